@@ -1,0 +1,3 @@
+//! The outside world: row readers, feed writers and recovery state.
+
+pub mod rows;

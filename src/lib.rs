@@ -1,0 +1,4 @@
+//! Keys points by a learned space-filling curve.
+
+#[cfg(feature = "cli")]
+mod connect;
