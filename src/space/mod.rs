@@ -1,0 +1,226 @@
+//! From values to grid cells: points, boxes and queries are checked here, and trusted after.
+
+pub(crate) mod bits;
+mod grid;
+pub(crate) mod infer;
+mod query;
+pub(crate) mod scale;
+#[cfg(test)]
+mod tests;
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+pub use grid::{Cell, Rect};
+pub(crate) use grid::{Grid, MAX_DIMS, Region};
+pub use query::Query;
+pub(crate) use query::{Ask, Shape};
+use scale::{Ruler, Scale};
+
+use crate::Error;
+
+/// A named axis, and the scale that lays its values on cells.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Dimension {
+    name: String,
+    timestamp: bool,
+    scale: Scale,
+}
+
+impl Dimension {
+    /// Cells of equal width from `min` to `max`. Values outside fall in the first or last cell.
+    pub fn linear(name: impl Into<String>, min: f64, max: f64) -> Self {
+        Self { name: name.into(), timestamp: false, scale: Scale::Linear(min, max) }
+    }
+
+    /// Cells that follow the ranks of a sample, with room for values beyond it.
+    ///
+    /// Give the sample in order of arrival: a dimension that rises or falls gets more room on
+    /// that side. `bits` must be those of the [`Space`].
+    pub fn inferred(
+        name: impl Into<String>,
+        sample: impl IntoIterator<Item = f64>,
+        bits: u32,
+    ) -> Self {
+        Self::infer(name.into(), sample.into_iter(), false, bits)
+    }
+
+    pub(crate) fn infer(
+        name: String,
+        sample: impl Iterator<Item = f64>,
+        timestamp: bool,
+        bits: u32,
+    ) -> Self {
+        Self { name, timestamp, scale: infer::infer(sample, timestamp, bits.min(63)) }
+    }
+
+    /// Marks the values as seconds since 1970, so that the commands read and print them as times.
+    #[must_use]
+    pub fn timestamp(self) -> Self {
+        Self { timestamp: true, ..self }
+    }
+
+    /// The name of its column.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether the values are seconds since 1970.
+    pub fn is_timestamp(&self) -> bool {
+        self.timestamp
+    }
+}
+
+/// One to eight dimensions, each cut into 2^`bits` cells. Cloning is cheap.
+///
+/// ```
+/// use bmtree::{Dimension, Space};
+///
+/// let dims = [Dimension::linear("lon", -180.0, 180.0), Dimension::linear("lat", -90.0, 90.0)];
+/// let space = Space::new(dims, 16)?;
+/// let berlin = space.cell(&[13.4, 52.5])?;
+/// assert!(space.contains(space.rect(&[13.0, 52.0], &[14.0, f64::INFINITY])?, berlin));
+/// assert!(space.cell(&[f64::NAN, 0.0]).is_err());
+/// # Ok::<(), bmtree::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Space(Arc<Parts>);
+
+struct Parts {
+    dimensions: Vec<Dimension>,
+    rulers: Vec<Ruler>,
+    grid: Grid,
+}
+
+impl Space {
+    /// Fails on an unusable scale, a repeated name, or more than 63 bits in all.
+    pub fn new(dimensions: impl IntoIterator<Item = Dimension>, bits: u32) -> Result<Self, Error> {
+        let dimensions: Vec<Dimension> = dimensions.into_iter().collect();
+        let grid = Grid::new(dimensions.len(), bits)?;
+        let mut rulers = Vec::new();
+        for (index, Dimension { name, scale, .. }) in dimensions.iter().enumerate() {
+            if dimensions[..index]
+                .iter()
+                .any(|other| other.name.to_lowercase() == name.to_lowercase())
+            {
+                return Err(Error::DuplicateName { name: name.clone() });
+            }
+            let unusable = |reason| Error::Scale { name: name.clone(), reason };
+            rulers.push(Ruler::new(scale, bits).map_err(unusable)?);
+        }
+        Ok(Self(Arc::new(Parts { dimensions, rulers, grid })))
+    }
+
+    /// The most bits a dimension that keep a key within the 53 that a JSON reader holds exactly.
+    pub fn default_bits(dims: usize) -> u32 {
+        (53 / dims.max(1)) as u32
+    }
+
+    /// The dimensions, in the order in which values are given.
+    pub fn dimensions(&self) -> &[Dimension] {
+        &self.0.dimensions
+    }
+
+    /// The bits of each dimension.
+    pub fn bits(&self) -> u32 {
+        self.grid().bits
+    }
+
+    /// The cell of a point. Fails on NaN, or the wrong number of values.
+    #[inline]
+    pub fn cell(&self, values: &[f64]) -> Result<Cell, Error> {
+        self.check(values)?;
+        Ok(self.locate(values))
+    }
+
+    /// The cells that an inclusive box meets. An open side is an infinite value.
+    pub fn rect(&self, min: &[f64], max: &[f64]) -> Result<Rect, Error> {
+        let rect = Rect { min: self.cell(min)?, max: self.cell(max)? };
+        match (0..min.len()).find(|&dim| min[dim] > max[dim]) {
+            Some(dim) => {
+                Err(Error::InvertedBox { name: self.name(dim), min: min[dim], max: max[dim] })
+            }
+            None => Ok(rect),
+        }
+    }
+
+    /// A query for the points in an inclusive box. An open side is an infinite value.
+    pub fn query(&self, min: &[f64], max: &[f64]) -> Result<Query, Error> {
+        Ok(Query(Ask::Within(self.rect(min, max)?, Shape::of_box(min, max))))
+    }
+
+    /// A query for the `k` points nearest to one. It counts as the box that holds about as many.
+    pub fn nearest(&self, values: &[f64], k: u32) -> Result<Query, Error> {
+        Ok(Query(Ask::Nearest(self.cell(values)?, k.max(1))))
+    }
+
+    /// Whether a cell is in a box. A cell on its edge may hold points outside the original box.
+    pub fn contains(&self, rect: Rect, cell: Cell) -> bool {
+        self.grid().inside(rect, cell)
+    }
+
+    /// A cell's number along each dimension.
+    pub fn coordinates(&self, cell: Cell) -> Vec<u64> {
+        self.grid().coordinates(cell)[..self.grid().dims].to_vec()
+    }
+
+    /// The values in the middle of a cell.
+    pub fn values(&self, cell: Cell) -> Vec<f64> {
+        let coordinates = self.grid().coordinates(cell);
+        self.rulers().iter().zip(coordinates).map(|(ruler, at)| ruler.value(at)).collect()
+    }
+
+    /// Whether a point lies beyond the end of a scale, and so shares a cell with all others there.
+    #[inline]
+    pub fn saturates(&self, values: &[f64]) -> bool {
+        self.rulers().iter().zip(values).any(|(ruler, value)| {
+            let (min, max) = ruler.bounds();
+            !(min..=max).contains(value)
+        })
+    }
+
+    /// The cell of values that are known to be usable.
+    #[inline]
+    pub(crate) fn locate(&self, values: &[f64]) -> Cell {
+        self.grid().cell(|dim| self.0.rulers[dim].coordinate(values[dim]))
+    }
+
+    #[inline]
+    pub(crate) fn grid(&self) -> &Grid {
+        &self.0.grid
+    }
+
+    pub(crate) fn rulers(&self) -> &[Ruler] {
+        &self.0.rulers
+    }
+
+    #[inline]
+    fn check(&self, values: &[f64]) -> Result<(), Error> {
+        if values.len() != self.grid().dims {
+            return Err(Error::Arity { expected: self.grid().dims, found: values.len() });
+        }
+        match values.iter().position(|value| value.is_nan()) {
+            Some(dim) => Err(Error::NotANumber { name: self.name(dim) }),
+            None => Ok(()),
+        }
+    }
+
+    fn name(&self, dim: usize) -> String {
+        self.0.dimensions[dim].name.clone()
+    }
+}
+
+impl PartialEq for Space {
+    fn eq(&self, other: &Self) -> bool {
+        self.bits() == other.bits() && self.dimensions() == other.dimensions()
+    }
+}
+
+impl fmt::Debug for Space {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let names: Vec<&str> = self.dimensions().iter().map(Dimension::name).collect();
+        f.debug_struct("Space").field("dimensions", &names).field("bits", &self.bits()).finish()
+    }
+}
