@@ -1,0 +1,279 @@
+//! The cost of a tree as a sum over its nodes, each scored from counts.
+//!
+//! One range scans rank(max corner) - rank(min corner) rows, and a key's rank is the sum of the
+//! lower halves that its path passes by. So a split costs the points in its lower half for each max
+//! corner in its upper half, less the same for each min corner. A store that skips pages starts
+//! from all rows, and a split saves it the half that a box does not meet, if the node is large
+//! enough to span pages. Nothing is ever sorted, and subtrees do not affect each other.
+
+use super::Cost;
+use super::workload::Weighted;
+use crate::curve::Tree;
+use crate::space::{Cell, Grid, Region};
+
+/// What `Cost::Balanced` charges for a row in a touched page, against one in the scanned range.
+const BALANCE: f64 = 2.0;
+/// Counts of fewer sample points than this say nothing about a page.
+const LEAST_PAGE: f64 = 4.0;
+
+/// What is being minimised, in sample points.
+#[derive(Clone, Copy)]
+pub(super) struct Model<'a> {
+    pub grid: &'a Grid,
+    range: f64,
+    pages: f64,
+    /// The sample points that stand for one page.
+    page: f64,
+    /// A bit for each dimension.
+    all: u8,
+}
+
+impl<'a> Model<'a> {
+    pub fn new(grid: &'a Grid, cost: Cost, page: f64) -> Self {
+        let (range, pages) = match cost {
+            Cost::Range => (1.0, 0.0),
+            Cost::Pages => (0.0, 1.0),
+            Cost::Balanced => (1.0, BALANCE),
+        };
+        Self { grid, range, pages, page: page.max(LEAST_PAGE), all: u8::MAX >> (8 - grid.dims) }
+    }
+
+    /// Whether boxes matter by their sides as well as their corners, which is far more work.
+    pub fn counts_pages(&self) -> bool {
+        self.pages > 0.0
+    }
+
+    /// What a box costs before any split has saved it a page.
+    pub fn base(&self, points: usize) -> f64 {
+        self.pages * points as f64
+    }
+
+    /// The worth of a row that a split of this many points lets a box skip. Pages do not end where
+    /// nodes do, so it fades in between one page and two.
+    fn skip_worth(&self, points: usize) -> f64 {
+        self.pages * (points as f64 / self.page - 1.0).clamp(0.0, 1.0)
+    }
+}
+
+/// A box that meets a region without covering it.
+#[derive(Clone, Copy)]
+struct Span {
+    min: u64,
+    max: u64,
+    weight: f32,
+    /// Its place in the workload.
+    query: u16,
+    /// The dimensions in which its lower side, and its upper side, lie within the region.
+    min_within: u8,
+    max_within: u8,
+}
+
+impl Span {
+    /// Whether it misses the lower half, and the upper half, of a split.
+    #[inline]
+    fn misses(&self, dim: usize, bit: u64) -> [bool; 2] {
+        [
+            (self.min_within >> dim & 1 == 1) & (self.min & bit != 0),
+            (self.max_within >> dim & 1 == 1) & (self.max & bit == 0),
+        ]
+    }
+}
+
+/// A split, with all that is needed to price it for one box.
+struct Cut {
+    dim: usize,
+    bit: u64,
+    all: u8,
+    /// The cost of a corner in the upper half.
+    passed: f64,
+    /// What a box saves by missing each half.
+    skipped: [f64; 2],
+}
+
+impl Cut {
+    fn new(model: &Model, dim: usize, bit: u64, counts: [usize; 2]) -> Self {
+        let worth = model.skip_worth(counts[0] + counts[1]);
+        let skipped = counts.map(|count| worth * count as f64);
+        Self { dim, bit, all: model.all, passed: model.range * counts[0] as f64, skipped }
+    }
+
+    #[inline]
+    fn price(&self, span: &Span) -> f64 {
+        let [lower, upper] = span.misses(self.dim, self.bit);
+        let max_passes = (span.max_within == self.all) & !upper;
+        let min_passes = (span.min_within == self.all) & lower;
+        let corners = f64::from(i8::from(max_passes) - i8::from(min_passes));
+        let saved = f64::from(lower) * self.skipped[0] + f64::from(upper) * self.skipped[1];
+        f64::from(span.weight) * (corners * self.passed - saved)
+    }
+}
+
+/// A region with the points in it and the boxes that its subtree can affect.
+pub(super) struct Site<'a> {
+    pub model: &'a Model<'a>,
+    pub region: Region,
+    points: &'a mut [Cell],
+    spans: Vec<Span>,
+}
+
+impl<'a> Site<'a> {
+    /// `points` are those in the region; they get reordered. Of `boxes` there are under 65,536.
+    pub fn new(
+        model: &'a Model<'a>,
+        region: Region,
+        points: &'a mut [Cell],
+        boxes: &[Weighted],
+    ) -> Self {
+        let within = |corner: Cell| {
+            let outside = (corner.0 ^ region.base) & !region.free;
+            let masks = model.grid.masks().iter().enumerate();
+            masks.fold(0, |dims, (dim, mask)| dims | u8::from(outside & mask == 0) << dim)
+        };
+        let spans = (boxes.iter().enumerate())
+            .filter(|(_, query)| model.grid.clip(query.rect, region).is_some())
+            .map(|(index, Weighted { rect, weight })| Span {
+                min: rect.min.0,
+                max: rect.max.0,
+                weight: *weight,
+                query: index as u16,
+                min_within: within(rect.min),
+                max_within: within(rect.max),
+            })
+            .filter(Self::matters(model, points.len()))
+            .collect();
+        Self { model, region, points, spans }
+    }
+
+    /// A box matters to a range by its corners, and to pages by any of its sides.
+    #[inline]
+    fn matters(model: &Model, points: usize) -> impl Fn(&Span) -> bool + use<> {
+        let (by_corner, by_side) =
+            (model.range > 0.0 && points > 0, model.skip_worth(points) > 0.0);
+        let all = model.all;
+        move |span| {
+            let corner = (span.min_within == all) | (span.max_within == all);
+            (by_corner & corner) | (by_side & (span.min_within | span.max_within != 0))
+        }
+    }
+
+    pub fn points(&self) -> &[Cell] {
+        self.points
+    }
+
+    /// The points and boxes that a split has to look at.
+    pub fn size(&self) -> usize {
+        self.points.len() + self.spans.len()
+    }
+
+    /// Whether boxes of this much weight, or more, care how the region is ordered.
+    pub fn has_evidence(&self, mut weight: f32) -> bool {
+        self.spans.iter().any(|span| {
+            weight -= span.weight;
+            weight <= 0.0
+        })
+    }
+
+    /// The dimensions along which it can still be halved, Z-order's choice first.
+    pub fn choices(&self) -> impl Iterator<Item = usize> + use<'a> {
+        let (grid, region) = (self.model.grid, self.region);
+        let first = grid.z_dim(region).unwrap_or(0);
+        (first..grid.dims).chain(0..first).filter(move |dim| grid.next_bit(region, *dim) != 0)
+    }
+
+    /// Halves the region along `dim`: the cost of that node alone, and the halves.
+    pub fn split(&mut self, dim: usize) -> (f64, [Site<'_>; 2]) {
+        let mut cost = 0.0;
+        let halves = self.split_with(dim, &mut |_, amount| cost += amount);
+        (cost, halves)
+    }
+
+    #[inline]
+    fn split_with(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
+        let model = self.model;
+        let bit = model.grid.next_bit(self.region, dim);
+        let (lower, upper) = partition(self.points, bit);
+        let cut = Cut::new(model, dim, bit, [lower.len(), upper.len()]);
+        let matters = [lower.len(), upper.len()].map(|points| Self::matters(model, points));
+
+        // Every box is written to both halves, and kept by moving on: no branch to mispredict.
+        let [mut below, mut above] = [self.spans.clone(), self.spans.clone()];
+        let mut kept = [0, 0];
+        for span in &self.spans {
+            charge(span.query, cut.price(span));
+            let misses = span.misses(dim, bit);
+            let max_within = span.max_within & !(u8::from(!misses[1]) << dim);
+            let min_within = span.min_within & !(u8::from(!misses[0]) << dim);
+            let parts = [Span { max_within, ..*span }, Span { min_within, ..*span }];
+            below[kept[0]] = parts[0];
+            above[kept[1]] = parts[1];
+            kept[0] += usize::from(!misses[0] & matters[0](&parts[0]));
+            kept[1] += usize::from(!misses[1] & matters[1](&parts[1]));
+        }
+        below.truncate(kept[0]);
+        above.truncate(kept[1]);
+        let regions = self.region.halves(bit);
+        [
+            Site { model, region: regions[0], points: lower, spans: below },
+            Site { model, region: regions[1], points: upper, spans: above },
+        ]
+    }
+
+    /// A guess at the cost of the region if it is halved along `dim`, from this level's counts.
+    ///
+    /// It takes a corner to lie in the middle of its half, and a box that stays whole to scan a
+    /// quarter of its half. So it prefers the cut through the fewest boxes.
+    pub fn guess(&self, dim: usize) -> f64 {
+        let model = self.model;
+        let bit = model.grid.next_bit(self.region, dim);
+        let upper = self.points.iter().filter(|cell| cell.0 & bit != 0).count();
+        let counts = [self.points.len() - upper, upper];
+        let cut = Cut::new(model, dim, bit, counts);
+        let middle = counts.map(|count| model.range * count as f64 / 2.0);
+        let guess = |span: &Span| {
+            let [lower, upper] = span.misses(dim, bit);
+            let min = f64::from(span.min_within == model.all) * middle[usize::from(lower)];
+            let max = f64::from(span.max_within == model.all) * middle[usize::from(!upper)];
+            let stays_whole = (lower | upper) & (span.min_within & span.max_within == model.all);
+            cut.price(span)
+                + f64::from(span.weight) * (max - min + f64::from(stays_whole) * max / 2.0)
+        };
+        self.spans.iter().map(guess).sum()
+    }
+
+    /// The cost of the region under a tree, all the way down.
+    pub fn cost(&mut self, tree: &Tree) -> f64 {
+        let mut cost = 0.0;
+        self.charge(tree, &mut |_, amount| cost += amount);
+        cost
+    }
+
+    /// Hands `charge` each part of the cost, with the place in the workload of the box that pays.
+    pub fn charge(&mut self, tree: &Tree, charge: &mut impl FnMut(u16, f64)) {
+        if self.spans.is_empty() {
+            return;
+        }
+        if let Some((dim, trees)) = tree.step(self.model.grid, self.region) {
+            for (mut half, tree) in self.split_with(dim, charge).into_iter().zip(trees) {
+                half.charge(tree, charge);
+            }
+            return;
+        }
+        // A range includes the points in the cell of its max corner.
+        let rows = self.model.range * self.points.len() as f64;
+        for span in self.spans.iter().filter(|span| span.max_within == self.model.all) {
+            charge(span.query, rows * f64::from(span.weight));
+        }
+    }
+}
+
+/// Moves the cells without `bit` before those with it, with no branch on either.
+fn partition(cells: &mut [Cell], bit: u64) -> (&mut [Cell], &mut [Cell]) {
+    let mut lower = 0;
+    for index in 0..cells.len() {
+        let cell = cells[index];
+        cells[index] = cells[lower];
+        cells[lower] = cell;
+        lower += usize::from(cell.0 & bit == 0);
+    }
+    cells.split_at_mut(lower)
+}

@@ -1,0 +1,98 @@
+//! The optimal tree, by dynamic programming over the regions that hold points and boxes.
+//!
+//! A region's best cost is the least, over its dimensions, of that split's own cost and the best
+//! costs of its halves. Many paths lead to one region, and it is solved once.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use foldhash::HashMap;
+
+use super::cost::Site;
+use super::search::Floor;
+use crate::curve::Tree;
+use crate::hash;
+use crate::space::{Grid, Region};
+
+/// The most memory that the table of regions may take.
+pub(super) const LIMIT_MB: usize = 400;
+/// An entry takes 33 bytes, in a table that is between 7/16 and 7/8 full.
+const MOST_REGIONS: usize = LIMIT_MB * 1_000_000 / 76;
+const SHARDS: usize = 256;
+/// Sites smaller than this are not worth handing to another thread.
+const PARALLEL: usize = 4096;
+
+/// Whether the regions of evenly spread points, to this depth, fit the limit.
+pub(super) fn fits(grid: &Grid, depth: u32) -> bool {
+    // The number of ways to share each number of splits among the dimensions.
+    let mut shapes = vec![0.0; depth.min(grid.key_bits()) as usize + 1];
+    shapes[0] = 1.0;
+    for _ in 0..grid.dims {
+        for total in (0..shapes.len()).rev() {
+            shapes[total] = shapes[total.saturating_sub(grid.bits as usize)..=total].iter().sum();
+        }
+    }
+    let regions: f64 =
+        shapes.iter().zip(0..).map(|(shapes, level)| shapes * 2_f64.powi(level)).sum();
+    regions <= MOST_REGIONS as f64
+}
+
+/// The best tree for a site, or `None` if uneven points took the table past its limit after all.
+pub(super) fn solve(site: &mut Site, floor: Floor) -> Option<Tree> {
+    let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
+    let table = Table { floor, shards, regions: AtomicUsize::new(0) };
+    table.cost(site)?;
+    Some(table.tree(site.model.grid, site.region))
+}
+
+/// A region's least cost, and the dimension that gives it unless it is a leaf.
+type Best = (f64, Option<u8>);
+
+/// Two threads may solve one region at once; they find the same answer.
+struct Table {
+    floor: Floor,
+    shards: Vec<Mutex<HashMap<Region, Best>>>,
+    regions: AtomicUsize,
+}
+
+impl Table {
+    fn shard(&self, region: Region) -> std::sync::MutexGuard<'_, HashMap<Region, Best>> {
+        let shard =
+            &self.shards[hash::mix(region.base ^ region.free.rotate_left(32)) as usize % SHARDS];
+        shard.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    }
+
+    fn cost(&self, site: &mut Site) -> Option<f64> {
+        if let Some(best) = self.shard(site.region).get(&site.region) {
+            return Some(best.0);
+        }
+        let mut best: Best = (0.0, None);
+        if self.floor.is_leaf(site) {
+            best.0 = site.cost(&Tree::Leaf);
+        } else {
+            let parallel = site.size() >= PARALLEL;
+            for dim in site.choices() {
+                let (own, [mut lower, mut upper]) = site.split(dim);
+                let (lower, upper) = if parallel {
+                    rayon::join(|| self.cost(&mut lower), || self.cost(&mut upper))
+                } else {
+                    (self.cost(&mut lower), self.cost(&mut upper))
+                };
+                // Z-order's choice comes first, and keeps a tie.
+                let cost = own + lower? + upper?;
+                if best.1.is_none() || cost < best.0 - 1e-9 * best.0.abs() {
+                    best = (cost, Some(dim as u8));
+                }
+            }
+        }
+        let added = self.shard(site.region).insert(site.region, best).is_none();
+        (self.regions.fetch_add(usize::from(added), Ordering::Relaxed) < MOST_REGIONS)
+            .then_some(best.0)
+    }
+
+    fn tree(&self, grid: &Grid, region: Region) -> Tree {
+        let Some(dim) = self.shard(region)[&region].1.map(usize::from) else { return Tree::Leaf };
+        let halves = region.halves(grid.next_bit(region, dim));
+        Tree::join(grid, region, dim, halves.map(|half| self.tree(grid, half)))
+    }
+}
