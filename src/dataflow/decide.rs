@@ -1,0 +1,150 @@
+//! The operator round the monitor. It runs on the first worker, and trains on rayon.
+//!
+//! A verdict takes effect at an epoch that the input alone fixes. If training is not done by then,
+//! the operator holds that epoch back while its worker goes on with other work.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::{Arc, mpsc};
+
+use serde::{Deserialize, Serialize};
+use timely::dataflow::StreamVec;
+use timely::dataflow::channels::pact::Exchange;
+use timely::dataflow::operators::Operator;
+use timely::scheduling::SyncActivator;
+
+use super::epochs::{self, Epochs};
+use crate::drift::{Event, Job, Memory, Monitor, Options, Report, Slider, Tick, Verdict, Window};
+
+/// What the monitor is told of an epoch.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Notice {
+    Report(Report),
+    /// From a driver that cuts epochs itself. Without one, ticks follow from the reports.
+    Tick(Tick),
+    /// The epoch's records were live before a restart: they are no arrivals, and cause no events.
+    Restore,
+    /// Asks for the monitor's memory as it is after the epoch.
+    Remember,
+}
+
+/// Is given the monitor's memory when a notice asks for it.
+pub(crate) type Keeper = Box<dyn FnMut(u64, &Memory)>;
+
+#[derive(Default)]
+struct Inbox {
+    report: Report,
+    tick: Option<Tick>,
+    restore: bool,
+    remember: bool,
+}
+
+/// The job that is on rayon, or its result.
+struct Trainer {
+    wake: Arc<SyncActivator>,
+    running: Option<(Arc<Job>, mpsc::Receiver<std::thread::Result<Verdict>>)>,
+}
+
+impl Trainer {
+    fn start(&mut self, job: &Arc<Job>) {
+        if self.running.as_ref().is_some_and(|(running, _)| Arc::ptr_eq(running, job)) {
+            return;
+        }
+        let (sender, receiver) = mpsc::channel();
+        self.running = Some((Arc::clone(job), receiver));
+        let (job, wake) = (Arc::clone(job), Arc::clone(&self.wake));
+        rayon::spawn(move || {
+            // Either fails only when the dataflow is gone, and nobody waits.
+            let _ = sender.send(panic::catch_unwind(AssertUnwindSafe(|| job.run())));
+            let _ = wake.activate();
+        });
+    }
+
+    fn verdict(&mut self) -> Option<Verdict> {
+        let result = self.running.as_ref()?.1.try_recv().ok()?;
+        self.running = None;
+        Some(result.unwrap_or_else(|cause| panic::resume_unwind(cause)))
+    }
+}
+
+/// The tick of an epoch that no driver has described: the dataflow's time is the clock.
+fn tick_of(slider: &mut Slider, window: Window, epoch: u64, report: &Report) -> Tick {
+    let clock = epoch.min(i64::MAX as u64 - 1) as i64;
+    let (points, queries) = (report.points, report.queries);
+    let slides = slider.count(window, points, queries)
+        | slider.reach(window, clock)
+        | slider.reach(window, clock + 1);
+    Tick { points, queries, clock, slides, last: false }
+}
+
+/// `memory` is needed on the first worker only.
+pub(super) fn decide<'s>(
+    notices: StreamVec<'s, u64, Notice>,
+    memory: Option<Memory>,
+    options: Options,
+    mut keeper: Keeper,
+) -> StreamVec<'s, u64, (u32, Event)> {
+    let (scope, window) = (notices.scope(), options.window);
+    let mut monitor =
+        memory.filter(|_| scope.index() == 0).map(|memory| Monitor::new(memory, options));
+    let (mut epochs, mut slider, mut clock) = (Epochs::<Inbox>::new(), Slider::default(), 0);
+    notices.unary_frontier(Exchange::new(|_| 0), "Decide", |_, info| {
+        let wake = Arc::new(scope.worker().sync_activator_for(info.address.to_vec()));
+        let mut trainer = Trainer { wake, running: None };
+        // The epoch that waits for a verdict; and, during training, the right to apply it at the end.
+        let (mut held, mut after) = (None, None);
+        move |(input, frontier), output| {
+            input.for_each(|message, notices| {
+                let inbox = epochs.of(&message);
+                for notice in notices.drain(..) {
+                    match notice {
+                        Notice::Report(report) => inbox.report.add(report),
+                        Notice::Tick(tick) => inbox.tick = Some(tick),
+                        Notice::Restore => inbox.restore = true,
+                        Notice::Remember => inbox.remember = true,
+                    }
+                }
+            });
+            let Some(monitor) = &mut monitor else { return };
+            let frontier = epochs::least(&[frontier]);
+            loop {
+                let Some((time, mut inbox)) =
+                    held.take().or_else(|| epochs.next_complete(frontier)).or_else(|| {
+                        let tick = Some(Tick { clock, last: true, ..Tick::default() });
+                        Some((
+                            after.take_if(|_| frontier.is_none())?,
+                            Inbox { tick, ..Inbox::default() },
+                        ))
+                    })
+                else {
+                    break;
+                };
+                let events = if inbox.restore {
+                    monitor.restore(inbox.report)
+                } else {
+                    let tick = *inbox
+                        .tick
+                        .get_or_insert_with(|| tick_of(&mut slider, window, *time, &inbox.report));
+                    let verdict = if monitor.is_due(tick) { trainer.verdict() } else { None };
+                    if verdict.is_none() && monitor.is_due(tick) {
+                        held = Some((time, inbox));
+                        break;
+                    }
+                    clock = tick.clock;
+                    monitor.step(tick, inbox.report, verdict)
+                };
+                if inbox.remember {
+                    keeper(*time, monitor.memory());
+                }
+                output.session(&time).give_iterator((0..).zip(events));
+                after = monitor.job().map(|job| {
+                    trainer.start(job);
+                    time.delayed(&time.saturating_add(1))
+                });
+            }
+            if let Some((after, frontier)) = after.as_mut().zip(frontier).filter(|_| held.is_none())
+            {
+                after.downgrade(&frontier.max(*after.time()));
+            }
+        }
+    })
+}

@@ -1,0 +1,130 @@
+//! What the monitor reports.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::space::Region;
+use crate::{Curve, Key, KeyRange, Rect};
+
+/// How far one node has drifted from its reference.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Score {
+    /// The path to it, such as `y0x1`: the upper half in x of the lower half in y. Or `root`.
+    pub node: Arc<str>,
+    /// The keys that it owns.
+    pub keys: KeyRange,
+    /// The cells that it holds.
+    pub cells: Rect,
+    /// The Jensen-Shannon divergence, from 0 to 1, of the window's points or of the live records,
+    /// whichever is greater.
+    pub data: f64,
+    /// The same for the centres of queries or for their shapes, whichever is greater.
+    pub query: f64,
+    /// `alpha * data + (1 - alpha) * query`.
+    pub shift: f64,
+    /// The optimisation potential: the rise in the share of the live records that its queries scan.
+    pub op: f64,
+    /// The shift reaches the threshold, and is too large for chance.
+    pub drifted: bool,
+}
+
+impl Score {
+    pub(crate) fn region(&self) -> Region {
+        Region { base: self.cells.min.0, free: self.cells.min.0 ^ self.cells.max.0 }
+    }
+}
+
+/// Why nodes are being retrained.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The stream began under Z-order, and there is now enough, or much more, to learn from.
+    WarmUp,
+    /// They drifted.
+    Drift,
+    /// The nodes of the trigger before it gained too little on their own.
+    Escalation,
+    /// A load has lasted long enough to be judged again, or a periodic review is due.
+    Review,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Cause::WarmUp => "warm-up",
+            Cause::Drift => "drift",
+            Cause::Escalation => "escalation",
+            Cause::Review => "review",
+        })
+    }
+}
+
+/// A decision to retrain. Unless the operator is frozen, one [`Retrain`] answers it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Trigger {
+    /// Why.
+    pub cause: Cause,
+    /// It names the root.
+    pub full: bool,
+    /// The nodes, none under another. Keys change only inside their ranges.
+    pub nodes: Vec<Score>,
+}
+
+/// The result of a trigger.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Retrain {
+    /// The curve changes in this epoch.
+    pub applied: bool,
+    /// Why or why not, as a sentence for people.
+    pub reason: String,
+    /// The mean cost, in rows, of the queries that the new subtrees were not fitted to.
+    pub cost_before: f64,
+    /// The same with the new subtrees.
+    pub cost_after: f64,
+    /// The records that change key, or would have, estimated from a sample.
+    pub moved: u64,
+}
+
+/// A key that holds too many records for its partition to be balanced.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HotSpot {
+    /// The key. Equal points share one, so no boundary can divide them.
+    pub key: Key,
+    /// Its records, estimated from a sample.
+    pub records: u64,
+}
+
+/// The state of the store at the end of a slide, estimated from a sample of the live records.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Usage {
+    /// The slide's queries, and the rows that they scanned under the curve and under Z-order.
+    pub queries: f64,
+    pub scanned: f64,
+    pub z_scanned: f64,
+    /// The records in each partition.
+    pub partitions: Vec<u64>,
+}
+
+/// One step of an epoch's story, in the order in which it is told.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Event {
+    Scores(Vec<Score>),
+    Trigger(Trigger),
+    Retrain(Retrain),
+    /// The curve from this epoch on, and the nodes in which it differs from the one before.
+    Curve {
+        curve: Curve,
+        version: u64,
+        nodes: Vec<Region>,
+    },
+    /// The first key of each partition from this epoch on.
+    Partitions(Vec<Key>),
+    HotSpot(HotSpot),
+    Usage(Usage),
+}

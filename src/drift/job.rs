@@ -1,0 +1,161 @@
+//! The work behind one trigger. It is a pure function of a snapshot, so it can run on any thread,
+//! and again after a restart.
+
+use serde::{Deserialize, Serialize};
+
+use super::events::{Cause, Retrain, Score, Trigger};
+use super::options::Options;
+use super::outlook::History;
+use super::payback::{Appraiser, Plan, Terms};
+use crate::learn::Problem;
+use crate::space::Region;
+use crate::{Cell, Curve, Error, Training};
+
+/// Fewer queries than this can neither train nor validate.
+pub(super) const LEAST_QUERIES: usize = 16;
+/// The paper's second round follows a gain under this share.
+const SECOND_ROUND: f64 = 0.01;
+/// A partial retrain that is worth this share of a wider one is preferred to it.
+const GOOD_ENOUGH: f64 = 0.85;
+/// The first curve serves every record still to come, and those cost nothing to move.
+const WARM_UP_HORIZON: f64 = 20.0;
+/// The most sample points to train on.
+const MOST_POINTS: usize = 32_768;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Job {
+    pub(super) trigger: Trigger,
+    /// Every watched node, the root first.
+    pub(super) scores: Vec<Score>,
+    pub(super) curve: Curve,
+    pub(super) sample: Vec<Cell>,
+    pub(super) records: u64,
+    pub(super) history: History,
+    pub(super) options: Options,
+}
+
+/// What a job found.
+#[derive(Clone, Debug)]
+pub(crate) struct Verdict {
+    /// The answer to the trigger.
+    pub(super) first: Retrain,
+    /// A wider trigger that paid where the first did not, and its answer.
+    pub(super) second: Option<(Trigger, Retrain)>,
+    /// The new curve, and the nodes in which it differs.
+    pub(super) swap: Option<(Curve, Vec<Region>)>,
+    /// The nodes that have now been judged.
+    pub(super) judged: Vec<Region>,
+    /// How many queries the load had had, and whether it swings.
+    pub(super) lasted: f64,
+    pub(super) swings: bool,
+}
+
+impl Job {
+    pub fn run(&self) -> Verdict {
+        self.appraise().unwrap_or_else(|error| self.decline(error.to_string()))
+    }
+
+    fn decline(&self, reason: String) -> Verdict {
+        let first = Retrain { applied: false, reason, cost_before: 0.0, cost_after: 0.0, moved: 0 };
+        let judged = vec![self.curve.space().grid().whole()];
+        Verdict { first, second: None, swap: None, judged, lasted: f64::INFINITY, swings: false }
+    }
+
+    fn appraise(&self) -> Result<Verdict, Error> {
+        let (space, options) = (self.curve.space(), &self.options);
+        let (grid, whole) = (space.grid(), space.grid().whole());
+        let outlook = self.history.outlook(grid);
+        if outlook.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
+            return Ok(self
+                .decline("there are too few recent queries or records to learn from".to_owned()));
+        }
+        // A stream retrains often, so it searches less than a single training would.
+        let rollouts = options.training.rollouts.or(Some(2 * (grid.dims as u32 - 1).max(1)));
+        let training = Training { rollouts, ..options.training.clone() };
+        let sample: Vec<Cell> =
+            self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
+        let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
+        let terms = Terms {
+            horizon: outlook.horizon
+                * if self.trigger.cause == Cause::WarmUp { WARM_UP_HORIZON } else { 1.0 },
+            move_cost: options.move_cost,
+            // Some room is left for the error of the sample, which the swap must allow for.
+            budget: self.records as f64
+                * if options.max_moved < 1.0 { 0.92 * options.max_moved } else { 2.0 },
+        };
+        let mut appraiser = Appraiser::new(&self.curve, &problem, terms);
+
+        let named: Vec<Region> = self.trigger.nodes.iter().map(Score::region).collect();
+        let is_named = |region: Region| named.iter().any(|node| node.covers(region));
+        let mut plan = appraiser.plan(&named)?;
+        let mut outcome = appraiser.judge(&plan);
+        let mut judged = named.clone();
+        let mut first = None;
+
+        let left_out = self.scores.iter().any(|score| score.drifted && !is_named(score.region()));
+        let gained_little = plan.gain < SECOND_ROUND * appraiser.cost && self.scores[0].op > 0.0;
+        if self.trigger.cause == Cause::Drift && !self.trigger.full && (left_out || gained_little) {
+            judged = vec![whole];
+            let wider = appraiser.plan(&judged)?;
+            let needed = outcome.is_err() || plan.worth < GOOD_ENOUGH * wider.worth;
+            if let Some(reason) = appraiser.judge(&wider).ok().filter(|_| needed) {
+                if !wider.grafts.iter().all(|(region, _)| is_named(*region)) {
+                    let why = outcome
+                        .err()
+                        .unwrap_or_else(|| "a wider retrain pays much more".to_owned());
+                    first = Some(answer(appraiser.cost, &plan, Err(why)));
+                }
+                (plan, outcome) = (wider, Ok(reason));
+            }
+        }
+
+        let mut last = answer(appraiser.cost, &plan, outcome);
+        if outlook.swings {
+            last.reason
+                .push_str("; the load swings back and forth, so it is judged over whole cycles");
+        }
+        let nodes: Vec<Region> = plan.grafts.iter().map(|graft| graft.0).collect();
+        let (first, second) = match first {
+            Some(first) => (first, Some((self.escalation(&nodes), last.clone()))),
+            None => (last.clone(), None),
+        };
+        let swap = last.applied.then(|| {
+            let grafts = plan.grafts.iter().map(|(region, tree)| (*region, tree));
+            (self.curve.grafted(grafts).fitted_to(&sample), nodes)
+        });
+        Ok(Verdict { first, second, swap, judged, lasted: outlook.lasted, swings: outlook.swings })
+    }
+
+    /// The trigger that names the least watched nodes above these, or the root if they are too large.
+    fn escalation(&self, regions: &[Region]) -> Trigger {
+        let above =
+            |region: &Region| self.scores.iter().rposition(|score| score.region().covers(*region));
+        let mut scores = self.scores.clone();
+        scores.iter_mut().for_each(|score| score.drifted = false);
+        regions.iter().filter_map(above).for_each(|index| scores[index].drifted = true);
+        let grid = self.curve.space().grid();
+        let mut nodes = super::select::select(grid, &scores, 1.0);
+        let area: f64 = nodes.iter().map(|score| grid.area(score.region())).sum();
+        let full = area > self.options.max_area || area == 1.0;
+        for node in &mut nodes {
+            node.drifted = self.scores.iter().any(|score| score.drifted && score.keys == node.keys);
+        }
+        Trigger {
+            cause: Cause::Escalation,
+            full,
+            nodes: if full { self.scores[..1].to_vec() } else { nodes },
+        }
+    }
+}
+
+fn answer(cost: f64, plan: &Plan, outcome: Result<String, String>) -> Retrain {
+    let applied = outcome.is_ok();
+    let (Ok(reason) | Err(reason)) = outcome;
+    Retrain {
+        applied,
+        reason,
+        cost_before: cost,
+        cost_after: cost - plan.gain,
+        moved: plan.moved as u64,
+    }
+}

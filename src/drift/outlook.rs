@@ -1,0 +1,153 @@
+//! Which of the recent queries speak for the future, and for how long.
+//!
+//! A load is what came since the latest significant change in where queries fall or in their
+//! shapes. It is expected to last several times as long as it has lasted. But a load that was here
+//! not long ago, with another in between, is one side of a swing: following it would re-key at
+//! every turn, so the whole cycle counts as the load.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::stats;
+use crate::space::{Ask, Grid, Shape};
+use crate::{Cell, Query};
+
+/// How many times as long as it has lasted a load is expected to go on.
+const STAYING_POWER: f64 = 5.0;
+/// Changes are looked for at steps of this many queries, and no load is shorter than two steps.
+const STEP: usize = 100;
+/// The evidence that makes a change.
+const CHANGE: f64 = 12.0;
+/// The divergence at which two loads are plainly different.
+const DIFFERENT: f64 = 0.2;
+/// The most queries to train on.
+const MOST: usize = 4000;
+/// Centres are compared in this many bins of equal rank along Z-order.
+const PLACES: usize = 16;
+
+/// The latest queries, oldest first, each with the number that it stands for.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct History(std::collections::VecDeque<(Query, f32)>);
+
+pub(super) struct Outlook {
+    pub queries: Vec<Query>,
+    /// How many queries the load has had, and how many more are expected.
+    pub lasted: f64,
+    pub horizon: f64,
+    pub swings: bool,
+}
+
+/// A query's bin of place, and of shape.
+type Bins = (usize, Shape);
+
+impl History {
+    /// Remembers eight query windows, within bounds.
+    pub fn extend(&mut self, queries: impl Iterator<Item = Query>, weight: f64, window: u64) {
+        self.0.extend(queries.map(|query| (query, weight as f32)));
+        let most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
+        self.0.drain(..self.0.len().saturating_sub(most));
+    }
+
+    pub fn outlook(&self, grid: &Grid) -> Outlook {
+        let bins = self.bins(grid);
+        let mut start = 0;
+        while let Some(change) = strongest_change(&bins[start..]) {
+            start += change;
+        }
+        let cycle = cycle_start(&bins, start);
+        let load = self.0.range(cycle.unwrap_or(start)..);
+        let lasted: f64 = load.clone().map(|(_, weight)| f64::from(*weight)).sum();
+        let queries = load
+            .clone()
+            .step_by(load.len().div_ceil(MOST).max(1))
+            .map(|(query, _)| *query)
+            .collect();
+        Outlook { queries, lasted, horizon: STAYING_POWER * lasted, swings: cycle.is_some() }
+    }
+
+    fn bins(&self, grid: &Grid) -> Vec<Bins> {
+        let described: Vec<(Cell, Shape)> =
+            self.0.iter().map(|(query, _)| describe(grid, *query)).collect();
+        let mut centres: Vec<Cell> = described.iter().map(|query| query.0).collect();
+        centres.sort_unstable();
+        let place = |centre: Cell| {
+            centres.partition_point(|other| *other < centre) * PLACES / centres.len()
+        };
+        described.into_iter().map(|(centre, shape)| (place(centre), shape)).collect()
+    }
+}
+
+/// A query's centre and shape.
+pub(super) fn describe(grid: &Grid, query: Query) -> (Cell, Shape) {
+    match query.0 {
+        Ask::Within(rect, shape) => (grid.centre(rect), shape),
+        Ask::Nearest(cell, k) => (cell, Shape::of_nearest(k)),
+    }
+}
+
+/// Counts of two sets of queries, by place and by shape within each quarter of the places.
+#[derive(Default)]
+struct Contrast {
+    places: [[f64; 2]; PLACES],
+    shapes: BTreeMap<Bins, [f64; 2]>,
+}
+
+impl Contrast {
+    fn count(&mut self, queries: &[Bins], times: [f64; 2]) {
+        for &(place, shape) in queries {
+            for bin in [
+                &mut self.places[place],
+                self.shapes.entry((place * 4 / PLACES, shape)).or_default(),
+            ] {
+                *bin = [bin[0] + times[0], bin[1] + times[1]];
+            }
+        }
+    }
+
+    fn evidence(&self) -> f64 {
+        stats::evidence(self.places.into_iter()).max(stats::evidence(self.shapes.values().copied()))
+    }
+
+    fn divergence(&self) -> f64 {
+        stats::divergence(self.places.into_iter())
+            .max(stats::divergence(self.shapes.values().copied()))
+    }
+}
+
+/// Where the queries before differ most significantly from those after, if they do anywhere.
+fn strongest_change(bins: &[Bins]) -> Option<usize> {
+    let mut contrast = Contrast::default();
+    contrast.count(bins, [1.0, 0.0]);
+    let (mut at, mut best) = (bins.len(), (CHANGE, None));
+    for step in bins.rchunks_exact(STEP) {
+        contrast.count(step, [-1.0, 1.0]);
+        at -= STEP;
+        let evidence = contrast.evidence();
+        if evidence > best.0 {
+            best = (evidence, Some(at.min(bins.len().saturating_sub(2 * STEP))));
+        }
+    }
+    best.1.filter(|at| *at > 0)
+}
+
+/// If the load since `start` was here before a different one, where it was first seen.
+fn cycle_start(bins: &[Bins], start: usize) -> Option<usize> {
+    const CHUNK: usize = 3 * STEP;
+    let (past, load) = bins.split_at(start);
+    let load = &load[load.len().saturating_sub(CHUNK)..];
+    let distance = |chunk: &[Bins]| {
+        let mut contrast = Contrast::default();
+        contrast.count(chunk, [1.0, 0.0]);
+        contrast.count(load, [0.0, 1.0]);
+        contrast.divergence()
+    };
+    let (mut farthest, mut cycle) = (0.0_f64, None);
+    for (nth, distance) in past.rchunks_exact(CHUNK).map(distance).enumerate() {
+        if farthest >= DIFFERENT && distance < farthest / 3.0 {
+            cycle = Some(start - (nth + 1) * CHUNK);
+        }
+        farthest = farthest.max(distance);
+    }
+    cycle
+}

@@ -1,0 +1,200 @@
+//! Which subtrees are worth the records that they move.
+//!
+//! Each node is retrained and judged on queries that it was not fitted to. Its worth is the rows
+//! that it will save before the load changes, less the price of its moves. A node's best plan is
+//! then itself or the best plans of its halves, whichever is worth more.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::stats;
+use crate::curve::{Node, Tree};
+use crate::learn::{Part, Problem};
+use crate::space::Region;
+use crate::{Curve, Error};
+
+/// A retrain must save this share of the cost, however cheap its moves.
+const LEAST_GAIN: f64 = 0.02;
+/// A node that saves less than this share is not searched for parts that do better.
+const FAINT_GAIN: f64 = 0.005;
+/// Nodes are divided down to this fraction of the points under the node that triggered.
+const FINEST: usize = 12;
+
+/// What retraining one node would do.
+struct Offer {
+    region: Region,
+    tree: Tree,
+    /// The rows saved on each held-out query.
+    gains: Vec<f64>,
+    /// The records that would change key.
+    moved: f64,
+}
+
+/// New subtrees for some nodes, none under another.
+#[derive(Default)]
+pub(super) struct Plan {
+    pub grafts: Vec<(Region, Tree)>,
+    /// The mean rows saved a query, and its standard error.
+    pub gain: f64,
+    pub error: f64,
+    pub moved: f64,
+    /// The rows saved over the horizon, less the price of the moves.
+    pub worth: f64,
+}
+
+pub(super) struct Terms {
+    /// The queries expected before the load changes.
+    pub horizon: f64,
+    /// The price of one move, in rows.
+    pub move_cost: f64,
+    /// The most records that may move.
+    pub budget: f64,
+}
+
+pub(super) struct Appraiser<'a> {
+    curve: &'a Curve,
+    problem: &'a Problem<'a>,
+    terms: Terms,
+    /// The mean cost of a held-out query under the curve in force.
+    pub cost: f64,
+    offers: HashMap<Region, Rc<Offer>>,
+}
+
+impl<'a> Appraiser<'a> {
+    pub fn new(curve: &'a Curve, problem: &'a Problem<'a>, terms: Terms) -> Self {
+        let cost = problem.cost(curve.tree(), Part::HeldOut);
+        Self { curve, problem, terms, cost, offers: HashMap::default() }
+    }
+
+    /// The plan under these nodes with the best gain for its price that fits the budget. If none
+    /// is worth anything, the plan of retraining them whole, to show why.
+    pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+        // Raising the price until the plan fits drops the nodes that gain least for their moves.
+        let mut price = self.terms.move_cost;
+        loop {
+            let mut offers = Vec::new();
+            for region in nodes {
+                let finest = self.problem.points_in(*region).len() / FINEST;
+                offers.extend(self.choose(self.curve.root().find(*region), price, finest)?.1);
+            }
+            if offers.is_empty() {
+                offers =
+                    nodes.iter().map(|region| self.offer(*region)).collect::<Result<_, _>>()?;
+                return Ok(self.sum(&offers));
+            }
+            let plan = self.sum(&offers);
+            if plan.moved <= self.terms.budget {
+                return Ok(plan);
+            }
+            price = price * 1.3 + 0.01;
+        }
+    }
+
+    /// Whether retraining this node whole, at no price, saves enough to look any closer.
+    pub fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
+        Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
+    }
+
+    /// Why a plan is or is not applied.
+    pub fn judge(&self, plan: &Plan) -> Result<String, String> {
+        let Terms { horizon, move_cost, budget } = self.terms;
+        let percent = 100.0 * plan.gain / self.cost.max(f64::MIN_POSITIVE);
+        let sums = format!(
+            "saves {:.0} rows over the next {horizon:.0} queries, and moving {:.0} records costs {:.0}",
+            plan.gain * horizon,
+            plan.moved,
+            plan.moved * move_cost,
+        );
+        if percent < 100.0 * LEAST_GAIN {
+            Err(format!(
+                "the gain on held-out queries is {percent:.1}%, under {:.0}%",
+                100.0 * LEAST_GAIN
+            ))
+        } else if plan.gain < 2.0 * plan.error {
+            Err(format!("the gain of {percent:.1}% on held-out queries is within their noise"))
+        } else if plan.moved > budget {
+            Err(format!("it would move {:.0} records, and the limit is {budget:.0}", plan.moved))
+        } else if plan.worth <= 0.0 {
+            Err(format!("it does not surely pay back: it {sums}"))
+        } else {
+            Ok(format!("it gains {percent:.1}%: it {sums}"))
+        }
+    }
+
+    /// The offers at or under a node that are worth most at this price, and their worth.
+    fn choose(
+        &mut self,
+        node: Node<'a>,
+        price: f64,
+        finest: usize,
+    ) -> Result<(f64, Vec<Rc<Offer>>), Error> {
+        let mut best = (0.0, Vec::new());
+        if !self.is_promising(node.region)? {
+            return Ok(best);
+        }
+        let offer = self.offer(node.region)?;
+        let (gain, error) = stats::mean_and_error(&offer.gains);
+        // No part can be worth more than the whole would be for nothing, and a little luck.
+        if (gain + error) * self.terms.horizon > price * finest as f64 * self.problem.scale() {
+            for half in self.dividing_halves(node, finest) {
+                let (worth, offers) = self.choose(half, price, finest)?;
+                best.0 += worth;
+                best.1.extend(offers);
+            }
+        }
+        let worth = (gain - error) * self.terms.horizon - price * offer.moved;
+        Ok(if worth > best.0 && offer.moved <= self.terms.budget {
+            (worth, vec![offer])
+        } else {
+            best
+        })
+    }
+
+    /// The halves of the first split at or under a node that divides its points.
+    fn dividing_halves(&self, node: Node<'a>, finest: usize) -> Vec<Node<'a>> {
+        let points = self.problem.points_in(node.region);
+        let mut next = node.fork().filter(|_| points.len() > finest.max(1));
+        while let Some(fork) = next {
+            if points.iter().any(|cell| (cell.0 ^ points[0].0) & fork.bit != 0) {
+                return fork.halves.to_vec();
+            }
+            next = fork.towards(points[0]).fork();
+        }
+        Vec::new()
+    }
+
+    fn offer(&mut self, region: Region) -> Result<Rc<Offer>, Error> {
+        if let Some(offer) = self.offers.get(&region) {
+            return Ok(Rc::clone(offer));
+        }
+        let (curve, problem) = (self.curve, self.problem);
+        let tree = problem.fit(region, Part::Fitted)?;
+        let before = problem.costs(region, curve.root().find(region).tree, Part::HeldOut);
+        let gains = before
+            .iter()
+            .zip(problem.costs(region, &tree, Part::HeldOut))
+            .map(|(a, b)| a - b)
+            .collect();
+        let grafted = curve.grafted([(region, &tree)]);
+        let moved = problem
+            .points_in(region)
+            .into_iter()
+            .filter(|cell| curve.key(*cell) != grafted.key(*cell));
+        let offer =
+            Rc::new(Offer { region, tree, gains, moved: moved.count() as f64 * problem.scale() });
+        self.offers.insert(region, Rc::clone(&offer));
+        Ok(offer)
+    }
+
+    fn sum(&self, offers: &[Rc<Offer>]) -> Plan {
+        let queries = 0..self.problem.boxes(Part::HeldOut).len();
+        let gains: Vec<f64> =
+            queries.map(|query| offers.iter().map(|offer| offer.gains[query]).sum()).collect();
+        let (gain, error) = stats::mean_and_error(&gains);
+        let moved: f64 = offers.iter().map(|offer| offer.moved).sum();
+        let worth = (gain - error) * self.terms.horizon - self.terms.move_cost * moved;
+        let grafts = offers.iter().map(|offer| (offer.region, offer.tree.clone())).collect();
+        Plan { grafts, gain, error, moved, worth }
+    }
+}

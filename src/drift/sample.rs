@@ -1,0 +1,177 @@
+//! Bounded samples that do not depend on how records are spread over workers.
+//!
+//! A record's grade is the number of leading zeros of its hash, so one in 2^g has grade g or more.
+//! A sample at level g holds exactly those. The level follows from a count, and a worker's count is
+//! never above the total, so what workers send always includes what the total calls for.
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::{Cell, Curve, KeyRange, Rect};
+
+/// An item, its grade, and how many times it came (or, if negative, went).
+pub(crate) type Graded<T> = (T, u8, i64);
+
+#[inline]
+pub(crate) fn grade(hash: u64) -> u8 {
+    hash.leading_zeros() as u8
+}
+
+/// The lowest level at which `count` items leave a sample of about `size` or fewer.
+pub(crate) fn level(count: u64, size: u64) -> u8 {
+    count.div_ceil(size).next_power_of_two().ilog2() as u8
+}
+
+/// What one worker's live records did in an epoch.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct LiveChange {
+    pub worker: usize,
+    /// The records gained, less those lost.
+    pub records: i64,
+    /// The level of the worker's sample from now on, and the changes to that sample.
+    pub level: u8,
+    pub sample: Vec<Graded<Cell>>,
+}
+
+/// A sample of the live records, sorted by cell and by key.
+pub(crate) struct LiveSample {
+    size: u64,
+    records: i64,
+    level: u8,
+    /// Each worker's level and sample.
+    workers: Vec<(u8, HashMap<(Cell, u8), i64>)>,
+    cells: SortedBag,
+    keys: SortedBag,
+}
+
+impl LiveSample {
+    pub fn new(size: u64, level: u8) -> Self {
+        let (cells, keys) = Default::default();
+        Self { size, records: 0, level, workers: Vec::new(), cells, keys }
+    }
+
+    pub fn records(&self) -> u64 {
+        self.records.max(0) as u64
+    }
+
+    pub fn level(&self) -> u8 {
+        self.level
+    }
+
+    /// Applies an epoch, and tells `count` of each cell that enters or leaves the sample.
+    pub fn apply(
+        &mut self,
+        changes: Vec<LiveChange>,
+        curve: &Curve,
+        mut count: impl FnMut(Cell, f64),
+    ) {
+        self.records += changes.iter().map(|change| change.records).sum::<i64>();
+        // The level falls late, so that a count which hovers at a boundary rebuilds nothing.
+        let records = self.records();
+        let new_level =
+            self.level.clamp(level(records, self.size), level(records + records / 4, self.size));
+        let (size, level, rebuild) = (self.size as i64, self.level, new_level != self.level);
+        let mut delta: Vec<(Cell, i64)> = Vec::new();
+        if rebuild {
+            delta.extend(self.cells.sorted().iter().map(|cell| (Cell(*cell), -1)));
+        }
+        for change in changes {
+            if self.workers.len() <= change.worker {
+                self.workers.resize_with(change.worker + 1, Default::default);
+            }
+            let (own_level, sample) = &mut self.workers[change.worker];
+            for (cell, grade, times) in change.sample {
+                let held = sample.entry((cell, grade)).or_default();
+                let before = std::mem::replace(held, *held + times);
+                if *held == 0 {
+                    sample.remove(&(cell, grade));
+                }
+                if !rebuild && grade >= level {
+                    delta.push((
+                        cell,
+                        (before + times).clamp(0, 2 * size) - before.clamp(0, 2 * size),
+                    ));
+                }
+            }
+            if std::mem::replace(own_level, change.level) < change.level {
+                sample.retain(|(_, grade), _| *grade >= change.level);
+            }
+        }
+        if rebuild {
+            let held = self.workers.iter().flat_map(|(_, sample)| sample);
+            let kept = held.filter(|((_, grade), _)| *grade >= new_level);
+            delta.extend(kept.map(|((cell, _), times)| (*cell, (*times).clamp(0, 2 * size))));
+            self.level = new_level;
+        }
+        for (cell, times) in delta {
+            self.cells.change(cell.0, times);
+            self.keys.change(curve.key(cell).0, times);
+            count(cell, times as f64);
+        }
+    }
+
+    /// Sorts the sample again, for a new curve.
+    pub fn rekey(&mut self, curve: &Curve) {
+        let sorted = curve.sorted_keys(&self.cells()).into_iter().map(|key| key.0).collect();
+        self.keys = SortedBag { sorted, pending: Vec::new() };
+    }
+
+    pub fn cells(&mut self) -> Vec<Cell> {
+        self.cells.sorted().iter().map(|cell| Cell(*cell)).collect()
+    }
+
+    pub fn keys(&mut self) -> &[u64] {
+        self.keys.sorted()
+    }
+
+    /// The shares of the live records that a box scans under the curve, and under Z-order.
+    pub fn scanned(&mut self, curve: &Curve, rect: Rect) -> [f64; 2] {
+        let range: KeyRange = curve.range(rect);
+        [self.keys.share(range.start().0, range.end().0), self.cells.share(rect.min.0, rect.max.0)]
+    }
+}
+
+/// Sorted numbers with repeats. Changes wait until the order is needed.
+#[derive(Default)]
+struct SortedBag {
+    sorted: Vec<u64>,
+    pending: Vec<(u64, i64)>,
+}
+
+impl SortedBag {
+    fn change(&mut self, value: u64, times: i64) {
+        self.pending.push((value, times));
+        if self.pending.len() > self.sorted.len().max(1024) {
+            self.sorted();
+        }
+    }
+
+    /// Merges by copying whole runs, so a few changes cost little more than a `memcpy`.
+    fn sorted(&mut self) -> &[u64] {
+        if !self.pending.is_empty() {
+            self.pending.sort_unstable_by_key(|change| change.0);
+            let mut merged = Vec::with_capacity(self.sorted.len() + self.pending.len());
+            let mut rest = &self.sorted[..];
+            for changes in self.pending.chunk_by(|a, b| a.0 == b.0) {
+                let value = changes[0].0;
+                let (below, from) = rest.split_at(rest.partition_point(|other| *other < value));
+                let held = from.iter().take_while(|other| **other == value).count();
+                let times = held as i64 + changes.iter().map(|change| change.1).sum::<i64>();
+                merged.extend_from_slice(below);
+                merged.extend(std::iter::repeat_n(value, times.max(0) as usize));
+                rest = &from[held..];
+            }
+            merged.extend_from_slice(rest);
+            self.pending.clear();
+            self.sorted = merged;
+        }
+        &self.sorted
+    }
+
+    fn share(&mut self, first: u64, last: u64) -> f64 {
+        let sorted = self.sorted();
+        let within = sorted.partition_point(|value| *value <= last)
+            - sorted.partition_point(|value| *value < first);
+        within as f64 / sorted.len().max(1) as f64
+    }
+}

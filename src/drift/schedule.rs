@@ -1,0 +1,144 @@
+//! When to trigger: while warming up, on drift but with rests in between, and to review.
+
+use serde::{Deserialize, Serialize};
+
+use super::events::{Cause, Score, Trigger};
+use super::job::{LEAST_QUERIES, Verdict};
+use super::options::{Length, Options};
+use super::select::select;
+use super::window::Tick;
+use crate::space::{Grid, Region};
+
+/// The queries, and the records, that are enough for a first curve.
+const FIRST_QUERIES: u64 = 100;
+const FIRST_RECORDS: u64 = 200;
+/// A warm-up with this many queries has had its chance.
+const FAIR_TRIAL: u64 = 250;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Schedule {
+    warm_up: Option<WarmUp>,
+    /// All queries so far, and how far the window has moved, in its own units.
+    queries: u64,
+    position: i64,
+    /// The slides since the latest trigger was answered, and how many must pass before the next.
+    quiet: u32,
+    rest: u32,
+    /// Nodes to judge again once this many queries have come.
+    review: Option<(u64, Vec<Region>)>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct WarmUp {
+    /// Where the window stood at the first query.
+    began: Option<i64>,
+    /// The queries at the latest try.
+    tried: u64,
+}
+
+impl Schedule {
+    pub fn new(warm_up: bool) -> Self {
+        Self { warm_up: warm_up.then(WarmUp::default), ..Self::default() }
+    }
+
+    pub fn count(&mut self, tick: Tick, options: &Options) {
+        self.queries += tick.queries;
+        let before = self.position;
+        self.position = match options.window.length {
+            Length::Count { .. } => self.position + tick.points as i64,
+            Length::Time(_) => tick.clock,
+        };
+        if let Some(warm_up) = self.warm_up.as_mut().filter(|_| tick.queries > 0) {
+            let by_count = matches!(options.window.length, Length::Count { .. });
+            warm_up.began.get_or_insert(if by_count { before } else { tick.clock });
+        }
+    }
+
+    /// The trigger at the end of a slide during which no retrain was in progress.
+    pub fn trigger(
+        &mut self,
+        grid: &Grid,
+        scores: &[Score],
+        records: u64,
+        options: &Options,
+    ) -> Option<Trigger> {
+        self.quiet = self.quiet.saturating_add(1);
+        let trigger = |cause, mut nodes: Vec<Score>| {
+            if nodes.is_empty() {
+                nodes.push(scores[0].clone());
+            }
+            Trigger { cause, full: nodes[0].keys == scores[0].keys, nodes }
+        };
+        if records >= FIRST_RECORDS && self.warms_up(options) {
+            return Some(trigger(Cause::WarmUp, Vec::new()));
+        }
+        if scores.iter().any(|score| score.drifted) {
+            let rested = self.quiet > self.rest;
+            return rested.then(|| trigger(Cause::Drift, select(grid, scores, options.max_area)));
+        }
+        if let Some((_, regions)) = self.review.take_if(|review| review.0 <= self.queries) {
+            let nodes = scores.iter().filter(|score| regions.contains(&score.region()));
+            return Some(trigger(Cause::Review, nodes.cloned().collect()));
+        }
+        options
+            .review_every
+            .filter(|every| self.quiet >= *every)
+            .map(|_| trigger(Cause::Review, Vec::new()))
+    }
+
+    /// Warm-up tries at the first fair number of queries and at each fourfold of it, and ends with
+    /// a try when the window has moved its own length, so a steady stream is then left alone.
+    fn warms_up(&mut self, options: &Options) -> bool {
+        let Some(WarmUp { began: Some(began), tried }) = &mut self.warm_up else { return false };
+        let window_passed = self.position.abs_diff(*began) >= options.window.span();
+        let due = match window_passed {
+            true => {
+                self.queries
+                    >= (LEAST_QUERIES as u64).max(if *tried < FAIR_TRIAL { 2 * *tried } else { 0 })
+            }
+            false => self.queries >= FIRST_QUERIES.max(4 * *tried) && *tried < 4 * FAIR_TRIAL,
+        };
+        if due {
+            *tried = self.queries;
+        }
+        if window_passed && *tried >= FAIR_TRIAL {
+            self.warm_up = None;
+        }
+        due
+    }
+
+    /// Notes the answer to a trigger; a frozen monitor has none.
+    pub fn answered(
+        &mut self,
+        trigger: &Trigger,
+        verdict: Option<&Verdict>,
+        window_queries: u64,
+        options: &Options,
+    ) {
+        let applied = verdict.is_some_and(|verdict| verdict.swap.is_some());
+        // Drift that keeps coming and never pays is looked at less often, down to twice a window.
+        let longest =
+            (options.window.span() / options.window.slide / 2).min(u32::MAX.into()) as u32;
+        let keeps_coming =
+            trigger.cause == Cause::Drift && !applied && self.quiet <= 2 * self.rest + 2;
+        self.rest = if keeps_coming { (2 * self.rest + 1).min(longest) } else { 0 };
+        self.quiet = 0;
+
+        let Some(verdict) = verdict else { return };
+        if trigger.cause == Cause::WarmUp {
+            let late = |warm_up: &mut WarmUp| {
+                warm_up
+                    .began
+                    .is_some_and(|began| self.position.abs_diff(began) >= options.window.span())
+            };
+            // Once there is a curve, a late warm-up would only disturb a steady stream.
+            self.warm_up.take_if(|warm_up| applied && late(warm_up));
+            return;
+        }
+        let nodes = trigger.nodes.iter().map(Score::region).collect();
+        let windows = if verdict.swings { 5 } else { 1 };
+        let young = verdict.lasted < window_queries as f64 && trigger.cause == Cause::Drift;
+        self.review =
+            (young || verdict.swings).then(|| (self.queries + windows * window_queries, nodes));
+    }
+}

@@ -1,0 +1,23 @@
+//! The paper's choice of the nodes to retrain.
+
+use super::events::Score;
+use crate::space::Grid;
+
+/// The drifted nodes, a level at a time and by highest OP within a level, that are not under one
+/// already chosen and that keep the chosen area within `max_area`.
+pub(super) fn select(grid: &Grid, scores: &[Score], max_area: f64) -> Vec<Score> {
+    let mut drifted: Vec<&Score> = scores.iter().filter(|score| score.drifted).collect();
+    let area = |score: &Score| grid.area(score.region());
+    drifted.sort_by(|a, b| area(b).total_cmp(&area(a)).then(b.op.total_cmp(&a.op)));
+
+    let (mut chosen, mut total): (Vec<Score>, f64) = (Vec::new(), 0.0);
+    for score in drifted {
+        let under = chosen.iter().any(|other| other.region().covers(score.region()));
+        if !under && total + area(score) <= max_area {
+            total += area(score);
+            chosen.push(score.clone());
+        }
+    }
+    chosen.sort_by_key(|score| *score.keys.start());
+    chosen
+}
