@@ -1,0 +1,183 @@
+//! Cuts one record of delimited text into fields.
+//!
+//! `csv-core` is not used because it takes neither a space before a quote nor runs of spaces, and
+//! lets one stray quote swallow the rows after it without a sign.
+
+use std::ops::Range;
+
+use memchr::{memchr, memchr2};
+
+use crate::connect::input::limits::MAX_COLUMNS;
+use crate::connect::input::record::{Kind, Record};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Split {
+    /// A record of this many bytes, up to its line break.
+    Line(usize),
+    /// Likewise, but with quotes, which may hold line breaks.
+    Lines(usize),
+    Incomplete,
+    TooWide,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Ordinary,
+    Separator,
+    Break,
+    Quote,
+    /// Needs escaping in JSON.
+    Escaped,
+}
+
+#[derive(Clone)]
+pub struct Splitter {
+    separator: u8,
+    classes: [Class; 256],
+}
+
+impl Splitter {
+    pub fn new(separator: u8) -> Self {
+        let classes = std::array::from_fn(|byte| match byte as u8 {
+            b'\n' | b'\r' => Class::Break,
+            byte if byte == separator => Class::Separator,
+            b'"' => Class::Quote,
+            b'\\' | ..0x20 => Class::Escaped,
+            _ => Class::Ordinary,
+        });
+        Self { separator, classes }
+    }
+
+    /// Splits the record at the start of `text`. `ended` says that no more text will come.
+    #[inline]
+    pub fn split(&self, text: &str, ended: bool, record: &mut Record) -> Split {
+        if self.separator == b' ' {
+            return self.split_quoted(text, ended, record);
+        }
+        let bytes = text.as_bytes();
+        let (mut start, mut at, mut plain) = (0, 0, true);
+        record.spans.clear();
+        loop {
+            let special = |&byte: &u8| self.classes[usize::from(byte)] != Class::Ordinary;
+            let Some(run) = bytes[at..].iter().position(special) else {
+                if !ended {
+                    return Split::Incomplete;
+                }
+                at = bytes.len();
+                break;
+            };
+            at += run;
+            match self.classes[usize::from(bytes[at])] {
+                Class::Break => break,
+                Class::Quote => return self.split_quoted(text, ended, record),
+                Class::Separator if record.spans.len() + 1 == MAX_COLUMNS => return Split::TooWide,
+                Class::Separator => {
+                    record.spans.push((trimmed(bytes, start..at), Kind::Field));
+                    start = at + 1;
+                }
+                Class::Escaped | Class::Ordinary => plain = false,
+            }
+            at += 1;
+        }
+        record.spans.push((trimmed(bytes, start..at), Kind::Field));
+        record.set_raw(&text[..at]);
+        record.plain = plain;
+        Split::Line(at)
+    }
+
+    fn split_quoted(&self, text: &str, ended: bool, record: &mut Record) -> Split {
+        let bytes = text.as_bytes();
+        let spaced = self.separator == b' ';
+        let skip_padding = |at: usize| {
+            let pads = |&&byte: &&u8| is_blank(byte) && (spaced || byte != self.separator);
+            at + bytes[at..].iter().take_while(pads).count()
+        };
+        let ends_field = |byte: &u8| {
+            matches!(self.classes[usize::from(*byte)], Class::Separator | Class::Break)
+                || (spaced && *byte == b'\t')
+        };
+        let (mut at, mut doubled) = (0, false);
+        record.spans.clear();
+        loop {
+            let start = skip_padding(at);
+            let mut inside = None;
+            if bytes.get(start) == Some(&b'"') {
+                let Some(close) = closing_quote(bytes, start + 1, &mut doubled) else {
+                    return if ended { unclosed(text, record) } else { Split::Incomplete };
+                };
+                at = if spaced { close + 1 } else { skip_padding(close + 1) };
+                if bytes.get(at).is_none_or(ends_field) {
+                    inside = Some(start + 1..close);
+                } else if memchr2(b'\n', b'\r', &bytes[start..close]).is_some() {
+                    // That quote opens a field of a later row.
+                    return unclosed(text, record);
+                }
+            }
+            // Until they are unescaped, quoted fields are told from the others as strings.
+            record.spans.push(match inside {
+                Some(inside) => (inside, Kind::String),
+                None => {
+                    at = start + bytes[start..].iter().take_while(|byte| !ends_field(byte)).count();
+                    (trimmed(bytes, start..at), Kind::Field)
+                }
+            });
+            if spaced {
+                at = skip_padding(at);
+            }
+            match bytes.get(at) {
+                None if !ended => return Split::Incomplete,
+                None | Some(b'\n' | b'\r') => break,
+                Some(_) if record.len() == MAX_COLUMNS => return Split::TooWide,
+                Some(_) => at += usize::from(!spaced),
+            }
+        }
+        record.set_raw(&text[..at]);
+        for (span, kind) in &mut record.spans {
+            if doubled && *kind == Kind::String {
+                let start = record.text.len();
+                for (index, piece) in text[span.clone()].split("\"\"").enumerate() {
+                    record.text.extend((index > 0).then_some('"'));
+                    record.text.push_str(piece);
+                }
+                *span = start..record.text.len();
+            }
+            *kind = Kind::Field;
+        }
+        Split::Lines(at)
+    }
+}
+
+fn closing_quote(bytes: &[u8], mut at: usize, doubled: &mut bool) -> Option<usize> {
+    loop {
+        at += memchr(b'"', &bytes[at..])?;
+        if bytes.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        *doubled = true;
+        at += 2;
+    }
+}
+
+/// Gives up on the first line alone, so that the rows after it are still read.
+fn unclosed(text: &str, record: &mut Record) -> Split {
+    let len = memchr2(b'\n', b'\r', text.as_bytes()).unwrap_or(text.len());
+    record.start(&text[..len]);
+    record.fault = Some("a quote is never closed".into());
+    Split::Line(len)
+}
+
+#[inline]
+fn is_blank(byte: u8) -> bool {
+    byte == b' ' || byte == b'\t'
+}
+
+#[inline]
+fn trimmed(bytes: &[u8], Range { mut start, mut end }: Range<usize>) -> Range<usize> {
+    while start < end && is_blank(bytes[start]) {
+        start += 1;
+    }
+    while start < end && is_blank(bytes[end - 1]) {
+        end -= 1;
+    }
+    start..end
+}

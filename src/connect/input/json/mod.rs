@@ -1,0 +1,40 @@
+//! JSON Lines, JSON arrays and GeoJSON.
+
+mod document;
+mod lines;
+mod members;
+mod object;
+mod scan;
+
+pub use document::Document;
+pub use lines::Lines;
+pub use members::for_each_member;
+pub use object::Objects;
+
+use anyhow::Result;
+
+use super::options::Format;
+use super::text::Text;
+use scan::Opening;
+
+/// What may stand between values. The last one opens each record of a JSON text sequence.
+const SPACE: [char; 5] = [' ', '\t', '\r', '\n', '\x1e'];
+
+/// Which kind of JSON the text starts as, if any. Consumes nothing.
+pub fn recognise(text: &mut Text) -> Result<Option<Format>> {
+    loop {
+        let (rest, ended) = (text.rest().trim_start_matches(SPACE), text.ended());
+        let mut marks = rest.chars().filter(|mark| !SPACE.contains(mark));
+        match (marks.next(), marks.next()) {
+            (None, _) | (Some('[' | '{'), None) if !ended => {}
+            (Some('['), Some('{' | '[' | ']') | None) => return Ok(Some(Format::Json)),
+            (Some('{'), Some('"' | '}' | '\'') | None) => match scan::opening(rest) {
+                None if !ended => {}
+                None | Some(Opening::Line) => return Ok(Some(Format::Jsonl)),
+                Some(Opening::Lines | Opening::Features(_)) => return Ok(Some(Format::Json)),
+            },
+            _ => return Ok(None),
+        }
+        text.fill()?;
+    }
+}

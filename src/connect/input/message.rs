@@ -1,0 +1,66 @@
+//! Reads rows that arrive one to a message, each a JSON object.
+
+use super::decode::Decoder;
+use super::json::Objects;
+use super::limits::MAX_ROW_BYTES;
+use super::options::Layout;
+use super::record::Record;
+use super::survey::Survey;
+use crate::connect::rows::{Batch, Rows};
+
+pub struct MessageDecoder {
+    dims: usize,
+    objects: Objects,
+    record: Record,
+    decoder: Decoder,
+}
+
+impl MessageDecoder {
+    /// `source` names the input in rejects.
+    pub fn new(source: &str, layout: &Layout) -> Self {
+        Self {
+            dims: layout.dims.len(),
+            objects: Objects::new(layout),
+            record: Record::default(),
+            decoder: Decoder::new(source, layout),
+        }
+    }
+
+    /// Pushes exactly one row to `batch.rows`. A reject gives `number` as its line.
+    ///
+    /// Each form is settled by the first message that shows it. A value that is ambiguous before
+    /// then is a reject, since no message may stop a topic from being read.
+    pub fn decode(&mut self, message: &[u8], number: u64, batch: &mut Batch) {
+        if batch.rows.is_empty() {
+            batch.rows = Rows::new(self.dims);
+        }
+        self.parse(message);
+        self.record.line = number;
+        while let Err(doubt) = self.decoder.decode(&self.record, &mut batch.rows) {
+            let mut survey = Survey::new(&self.decoder.forms);
+            survey.observe(&self.record);
+            if !survey.answer(doubt.question, &mut self.decoder.forms) {
+                let (cause, hint) = doubt.explain();
+                self.decoder.reject(&self.record, format!("{cause}; {hint}"), &mut batch.rows);
+                break;
+            }
+        }
+        batch.timestamps |= self.decoder.forms.timestamps;
+    }
+
+    fn parse(&mut self, message: &[u8]) {
+        let fault = match str::from_utf8(message) {
+            _ if message.len() > MAX_ROW_BYTES => {
+                format!("the message is longer than the limit of {} MiB", MAX_ROW_BYTES >> 20)
+            }
+            Ok(text) => {
+                let json = text.trim_start_matches('\u{feff}').trim_ascii();
+                return self.objects.parse(json, &mut self.record);
+            }
+            Err(error) => format!("the message is not UTF-8: {error}"),
+        };
+        self.record.start(&String::from_utf8_lossy(&message[..message.len().min(MAX_ROW_BYTES)]));
+        self.record.columns = Default::default();
+        self.record.fault = Some(fault);
+    }
+}
