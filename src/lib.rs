@@ -20,6 +20,13 @@ pub mod synthetic;
 #[cfg(feature = "cli")]
 mod connect;
 
+#[cfg(feature = "cli")]
+mod runtime;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
+
 pub use curve::{Curve, Key, KeyRange};
 pub use dataflow::{BmTreeExt, Change, LatestExt, Outputs, Placement};
 pub use drift::{Cause, HotSpot, Options, Retrain, Score, Trigger, Window};

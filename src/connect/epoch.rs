@@ -58,7 +58,7 @@ pub struct Insert<'a> {
     pub to: Placement,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Delete {
     pub id: Id,
     pub serial: u64,
@@ -66,7 +66,7 @@ pub struct Delete {
 }
 
 /// A record that changes key, or partition, or both.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Move {
     pub id: Id,
     pub from: Placement,

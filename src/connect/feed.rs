@@ -190,7 +190,7 @@ impl<'a> Note<'a> {
             },
             Event::Partitions(starts) => Note::Partitions { epoch, starts },
             Event::HotSpot(spot) => Note::Hotspot { epoch, key: spot.key, records: spot.records },
-            Event::Usage(_) => return None,
+            Event::Usage(_) | Event::Restored => return None,
         })
     }
 

@@ -3,5 +3,8 @@
 pub mod epoch;
 pub mod export;
 pub mod feed;
+pub mod file;
 pub mod input;
+pub mod inputs;
 pub mod rows;
+pub mod state;

@@ -27,6 +27,12 @@ pub struct Reject {
     pub raw: String,
 }
 
+impl std::fmt::Display for Reject {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{}, line {}: {}", self.source, self.line, self.reason)
+    }
+}
+
 /// What a row says. Values come a dimension at a time, and are never NaN.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Row<'a> {

@@ -17,6 +17,8 @@ use serde::{Deserialize, Serialize};
 
 use encoder::Encoder;
 pub(crate) use node::Node;
+#[cfg(feature = "cli")]
+pub(crate) use tree::LETTERS;
 pub(crate) use tree::Tree;
 
 use crate::space::Region;

@@ -28,7 +28,7 @@ pub(crate) enum Notice {
 }
 
 /// Is given the monitor's memory when a notice asks for it.
-pub(crate) type Keeper = Box<dyn FnMut(u64, &Memory)>;
+pub(crate) type Keeper = Box<dyn FnMut(&Memory)>;
 
 #[derive(Default)]
 struct Inbox {
@@ -133,7 +133,7 @@ pub(super) fn decide<'s>(
                     monitor.step(tick, inbox.report, verdict)
                 };
                 if inbox.remember {
-                    keeper(*time, monitor.memory());
+                    keeper(monitor.memory());
                 }
                 output.session(&time).give_iterator((0..).zip(events));
                 after = monitor.job().map(|job| {

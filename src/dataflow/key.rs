@@ -94,6 +94,7 @@ impl Keyer {
                     *layout = Some(Layout { curve, starts });
                 }
                 (Event::Partitions(starts), Some(layout)) => layout.starts = starts,
+                (Event::Restored, _) => inbox.updates = Vec::new(),
                 _ => {}
             }
         }

@@ -28,7 +28,10 @@ pub(crate) use decide::{Keeper, Notice};
 pub use key::{Change, Placement};
 pub use latest::LatestExt;
 #[cfg(feature = "cli")]
-pub(crate) use latest::{Upsert, latest};
+pub(crate) use {
+    epochs::time_of,
+    latest::{Upsert, latest},
+};
 
 use crate::drift::{Event, Memory};
 use crate::{Cell, Curve, Error, HotSpot, Key, Options, Query, Retrain, Score, Trigger};
@@ -74,7 +77,7 @@ impl<'s, V: ExchangeData + Hash> BmTreeExt<'s, V> for VecCollection<'s, u64, (Ce
     ) -> Result<Outputs<'s, V>, Error> {
         options.check(curve.space())?;
         let (undriven, memory) = (empty(self.scope()), Memory::new(curve, &options));
-        Ok(build(self, queries, undriven, Some(memory), options, Box::new(|_, _| {})))
+        Ok(build(self, queries, undriven, Some(memory), options, Box::new(|_| {})))
     }
 }
 
@@ -92,9 +95,9 @@ pub(crate) fn build<'s, V: ExchangeData + Hash>(
         census::points(placed.clone(), options.sample_size()).concat(census::queries(queries));
     let events =
         decide::decide(reports.map(Notice::Report).concat(notices), memory, options, keeper);
-    let layouts = events
-        .clone()
-        .filter(|(_, event)| matches!(event, Event::Curve { .. } | Event::Partitions(_)));
+    let layouts = events.clone().filter(|(_, event)| {
+        matches!(event, Event::Curve { .. } | Event::Partitions(_) | Event::Restored)
+    });
     Outputs { changes: key::key(placed, layouts.broadcast()), events }
 }
 

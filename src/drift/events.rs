@@ -127,4 +127,6 @@ pub(crate) enum Event {
     Partitions(Vec<Key>),
     HotSpot(HotSpot),
     Usage(Usage),
+    /// The epoch's records were live before a restart, so the store has them already.
+    Restored,
 }

@@ -79,6 +79,10 @@ impl Memory {
     pub fn curve(&self) -> &Curve {
         &self.curve
     }
+
+    pub fn version(&self) -> u64 {
+        self.version
+    }
 }
 
 pub(crate) struct Monitor {
@@ -122,7 +126,7 @@ impl Monitor {
         let change: i64 = report.live.iter().map(|change| change.records).sum();
         let verdict = verdict.map(|verdict| self.within_limit(verdict, change));
 
-        self.count_live(report.live);
+        self.count_live(report.live, None);
         let memory = &mut self.memory;
         // By hash: an order that does not depend on the workers, and says nothing of place.
         report.query_sample.sort_unstable_by_key(|query| (crate::hash::stable(&query.0), *query));
@@ -160,9 +164,12 @@ impl Monitor {
 
     /// Takes back the records that were live when the memory was kept, and tells their layout.
     pub fn restore(&mut self, report: Report) -> Vec<Event> {
-        self.count_live(report.live);
+        self.count_live(report.live, Some(self.memory.level));
         let starts = self.memory.partitions.as_ref().map(Partitions::starts);
-        std::iter::once(self.introduce()).chain(starts.map(Event::Partitions)).collect()
+        [Event::Restored, self.introduce()]
+            .into_iter()
+            .chain(starts.map(Event::Partitions))
+            .collect()
     }
 
     fn introduce(&mut self) -> Event {
@@ -174,9 +181,9 @@ impl Monitor {
         }
     }
 
-    fn count_live(&mut self, changes: Vec<LiveChange>) {
+    fn count_live(&mut self, changes: Vec<LiveChange>, level: Option<u8>) {
         let Self { memory, live, histograms, .. } = self;
-        live.apply(changes, &memory.curve, |cell, times| {
+        live.apply(changes, level, &memory.curve, |cell, times| {
             histograms.count_point(Population::Live, Side::Now, cell, 1.0, times);
         });
         memory.level = live.level();

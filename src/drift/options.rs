@@ -101,34 +101,26 @@ impl Options {
     pub(crate) fn check(&self, space: &Space) -> Result<(), Error> {
         let Window { length, slide } = self.window;
         let span = self.window.span();
-        require((1..=i64::MAX as u64).contains(&span), "the window", "above 0 and below 2^63")?;
-        require(
-            !matches!(length, Length::Count { queries: 0, .. }),
-            "the query window",
-            "at least 1",
-        )?;
-        require((1..=span).contains(&slide), "the slide", "above 0 and no longer than the window")?;
+        require((1..=i64::MAX as u64).contains(&span), "window", "above 0 and below 2^63")?;
+        require(!matches!(length, Length::Count { queries: 0, .. }), "query_window", "at least 1")?;
+        require((1..=span).contains(&slide), "slide", "above 0 and no longer than the window")?;
         let shares = [
-            (self.threshold, "the threshold"),
+            (self.threshold, "threshold"),
             (self.alpha, "alpha"),
-            (self.max_area, "the largest area"),
-            (self.max_moved, "the largest share moved"),
+            (self.max_area, "max_area"),
+            (self.max_moved, "max_moved"),
         ];
         for (share, name) in shares {
             require((0.0..=1.0).contains(&share), name, "from 0 to 1")?;
         }
         let rate = self.false_alarms > 0.0 && self.false_alarms <= 1.0;
-        require(rate, "the rate of false alarms", "above 0 and at most 1")?;
-        require((0.0..=1e12).contains(&self.move_cost), "the cost of a move", "from 0 to 1e12")?;
-        require(self.swap_after > 0, "the slides before a swap", "at least 1")?;
-        require(self.review_every != Some(0), "the slides between reviews", "at least 1")?;
+        require(rate, "false_alarms", "above 0 and at most 1")?;
+        require((0.0..=1e12).contains(&self.move_cost), "move_cost", "from 0 to 1e12")?;
+        require(self.swap_after > 0, "swap_after", "at least 1")?;
+        require(self.review_every != Some(0), "review_every", "at least 1")?;
         let most = u64::from(MOST_PARTITIONS).min(space.grid().whole().free + 1);
         let partitions = self.partitions.is_none_or(|count| (1..=most).contains(&count.into()));
-        require(
-            partitions,
-            "the number of partitions",
-            "from 1 to 1024, and no more than the keys",
-        )?;
+        require(partitions, "partitions", "from 1 to 1024, and no more than the keys")?;
         self.training.check(space.grid())
     }
 

@@ -62,14 +62,16 @@ impl LiveSample {
     pub fn apply(
         &mut self,
         changes: Vec<LiveChange>,
+        fixed_level: Option<u8>,
         curve: &Curve,
         mut count: impl FnMut(Cell, f64),
     ) {
         self.records += changes.iter().map(|change| change.records).sum::<i64>();
         // The level falls late, so that a count which hovers at a boundary rebuilds nothing.
         let records = self.records();
-        let new_level =
-            self.level.clamp(level(records, self.size), level(records + records / 4, self.size));
+        let new_level = fixed_level.unwrap_or_else(|| {
+            self.level.clamp(level(records, self.size), level(records + records / 4, self.size))
+        });
         let (size, level, rebuild) = (self.size as i64, self.level, new_level != self.level);
         let mut delta: Vec<(Cell, i64)> = Vec::new();
         if rebuild {

@@ -79,16 +79,12 @@ const EXACT_DEPTH: [u32; 8] = [13, 13, 12, 10, 9, 8, 10, 10];
 
 impl Training {
     pub(crate) fn check(&self, grid: &Grid) -> Result<(), Error> {
-        require(self.page_rows > 0, "the page size", "at least 1")?;
-        require(
-            self.depth.is_none_or(|depth| (1..=32).contains(&depth)),
-            "the depth",
-            "from 1 to 32",
-        )?;
+        require(self.page_rows > 0, "page_rows", "at least 1")?;
+        require(self.depth.is_none_or(|depth| (1..=32).contains(&depth)), "depth", "from 1 to 32")?;
         let rollouts = self.rollouts.is_none_or(|rollouts| (1..=1000).contains(&rollouts));
-        require(rollouts, "the number of rollouts", "from 1 to 1000")?;
+        require(rollouts, "rollouts", "from 1 to 1000")?;
         let weight = (0.0..=1e6).contains(&self.nearest_weight);
-        require(weight, "the weight of nearest-neighbour queries", "from 0 to 1000000")?;
+        require(weight, "nearest_weight", "from 0 to 1000000")?;
         if self.learner == Learner::Exact && !exact::fits(grid, self.depth_on(grid)) {
             return Err(self.too_large(grid));
         }

@@ -104,9 +104,7 @@ impl<'a> Problem<'a> {
         let boxes = workload::jittered(grid, self.boxes(part), about, training.seed);
         let mut points = self.points_in(region);
         let site = &mut Site::new(&self.model, region, &mut points, &boxes);
-        let lightest = self.boxes.iter().map(|query| query.weight).fold(1.0, f32::min);
-        let points = (self.points.len() as u64 >> training.depth_on(grid)).max(1) as usize;
-        let floor = Floor { points, evidence: EVIDENCE * lightest };
+        let floor = self.floor(EVIDENCE);
         let mcts = Mcts { floor, rollouts: training.rollouts_on(grid), unguided: None };
         Ok(match training.learner {
             Learner::Mcts => mcts.solve(site).0,
@@ -115,6 +113,19 @@ impl<'a> Problem<'a> {
             Learner::ZOrC => search::z_or_c(site, floor).0,
             Learner::Exact => exact::solve(site, floor).ok_or_else(|| training.too_large(grid))?,
         })
+    }
+
+    /// The best tree for all the queries just as they are, with no guard against their noise.
+    pub fn optimum(&self) -> Option<Tree> {
+        let mut points = self.points.clone();
+        let site = &mut Site::new(&self.model, self.model.grid.whole(), &mut points, &self.boxes);
+        exact::solve(site, self.floor(0.0))
+    }
+
+    fn floor(&self, evidence: f32) -> Floor {
+        let lightest = self.boxes.iter().map(|query| query.weight).fold(1.0, f32::min);
+        let points = (self.points.len() as u64 >> self.training.depth_on(self.model.grid)).max(1);
+        Floor { points: points as usize, evidence: evidence * lightest }
     }
 
     /// The single pattern that costs all the queries least.

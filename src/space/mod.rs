@@ -32,7 +32,7 @@ pub struct Dimension {
 impl Dimension {
     /// Cells of equal width from `min` to `max`. Values outside fall in the first or last cell.
     pub fn linear(name: impl Into<String>, min: f64, max: f64) -> Self {
-        Self { name: name.into(), timestamp: false, scale: Scale::Linear(min, max) }
+        Self::with_scale(name, Scale::Linear(min, max))
     }
 
     /// Cells that follow the ranks of a sample, with room for values beyond it.
@@ -60,6 +60,14 @@ impl Dimension {
     #[must_use]
     pub fn timestamp(self) -> Self {
         Self { timestamp: true, ..self }
+    }
+
+    pub(crate) fn with_scale(name: impl Into<String>, scale: Scale) -> Self {
+        Self { name: name.into(), timestamp: false, scale }
+    }
+
+    pub(crate) fn is_linear(&self) -> bool {
+        matches!(self.scale, Scale::Linear(..))
     }
 
     /// The name of its column.

@@ -9,9 +9,13 @@
 //! assert!(point.len() == 2 && min[0] <= max[0]);
 //! ```
 
+mod stream;
+
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
+
+pub use stream::{Drift, Item, Stream};
 
 use crate::hash;
 
@@ -46,8 +50,7 @@ impl Generator {
         Self { dims, rng: Xoshiro256PlusPlus::seed_from_u64(seed) }
     }
 
-    /// True with this probability, to mix two spreads.
-    pub fn chance(&mut self, probability: f64) -> bool {
+    fn chance(&mut self, probability: f64) -> bool {
         self.rng.random::<f64>() < probability
     }
 
@@ -96,6 +99,11 @@ impl Generator {
                 (if corner & 1 == 0 { 0.17 } else { 0.83 }, 0.1)
             }
         };
+        self.normal(mean, deviation)
+    }
+
+    /// A value within the grid, for a mean and a deviation that are shares of its side.
+    fn normal(&mut self, mean: f64, deviation: f64) -> f64 {
         loop {
             let value = (mean + deviation * self.rng.sample::<f64, _>(StandardNormal)) * LAST;
             if (0.0..=LAST).contains(&value) {

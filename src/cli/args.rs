@@ -1,0 +1,294 @@
+//! The options that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use clap::{Args, ValueEnum};
+
+use super::usage;
+use super::values::{self, Interval};
+use crate::connect::input::{Dialect, Layout};
+use crate::runtime::{Outline, Start};
+use crate::{Cost, Curve, Error, Learner, Space, Training};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum OnBadRow {
+    /// Warn, count it and go on
+    #[value(alias = "skip", alias = "reject")]
+    Warn,
+    /// Stop at the first
+    Fail,
+}
+
+#[derive(Args)]
+pub struct RowArgs {
+    /// Files of points and queries; - is standard input
+    #[arg(value_name = "INPUT")]
+    pub inputs: Vec<String>,
+
+    /// Column of ids; a repeated id replaces the earlier record [default: a point's number]
+    #[arg(long, value_name = "COL", help_heading = "Input")]
+    pub id: Option<String>,
+
+    /// Column of event time, by which several inputs are merged
+    #[arg(long, value_name = "COL", help_heading = "Input")]
+    pub time: Option<String>,
+
+    /// What to do with a row that cannot be used
+    #[arg(long, value_enum, default_value = "warn", value_name = "WHAT", help_heading = "Input")]
+    pub on_bad_row: OnBadRow,
+
+    #[command(flatten)]
+    pub dialect: Dialect,
+}
+
+impl RowArgs {
+    /// Refuses to write over an input.
+    pub fn spare(&self, output: &Path, flag: &str) -> Result<()> {
+        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
+        match self
+            .inputs
+            .iter()
+            .find(|input| real(output).is_some() && real(Path::new(input)) == real(output))
+        {
+            Some(input) => Err(usage(format!("{flag} would write over the input {input}"))),
+            None => Ok(()),
+        }
+    }
+
+    pub fn layout(&self, start: &Start, payload: bool) -> Result<Layout> {
+        if self.inputs.is_empty() {
+            return Err(usage("no input is named\n  hint: give a file, or - for standard input"));
+        }
+        if self.inputs.iter().filter(|name| *name == "-").count() > 1 {
+            return Err(usage("standard input can be read only once"));
+        }
+        let (dims, timestamps) = match start {
+            Start::ZOrder(outline) => (outline.dims.clone(), outline.timestamps),
+            Start::From(curve) => {
+                let dimensions = curve.space().dimensions().iter();
+                let timestamps = dimensions
+                    .clone()
+                    .rfold(0, |bits, dimension| bits << 1 | u8::from(dimension.is_timestamp()));
+                (dimensions.map(|dimension| dimension.name().to_owned()).collect(), timestamps)
+            }
+        };
+        Ok(Layout {
+            dims,
+            timestamps,
+            id: self.id.clone(),
+            time: self.time.clone(),
+            payload,
+            dialect: self.dialect.clone(),
+        })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Curve")]
+pub struct SpaceArgs {
+    /// The 1 to 8 columns of numbers or timestamps to key by
+    #[arg(long, value_name = "A,B", value_delimiter = ',', required_unless_present = "curve")]
+    dims: Vec<String>,
+
+    /// Linear scale of each dimension; a bare : leaves that one inferred [default: inferred]
+    #[arg(long, value_name = "LO:HI,LO:HI", value_delimiter = ',', allow_hyphen_values = true, value_parser = values::interval)]
+    bounds: Vec<Interval>,
+
+    /// Bits a dimension, at most 63 in all [default: the most within 53 in all]
+    #[arg(long, value_name = "N")]
+    bits: Option<u32>,
+
+    /// Start from this curve file, with its dimensions and scales [default: Z-order]
+    #[arg(long, value_name = "CURVE")]
+    curve: Option<PathBuf>,
+}
+
+impl SpaceArgs {
+    /// Where to start, and a space of the same grid on which other options can be checked at once.
+    pub fn start(&self) -> Result<(Start, Space)> {
+        let dims: Vec<String> = self.dims.iter().map(|name| name.trim().to_owned()).collect();
+        if dims.iter().any(String::is_empty) {
+            return Err(usage("--dims has an empty name"));
+        }
+        if let Some(path) = &self.curve {
+            let curve = read_curve(path)?;
+            self.agrees_with(&dims, curve.space())?;
+            return Ok((Start::From(curve.clone()), curve.space().clone()));
+        }
+        let outline = self.outline(dims, None)?;
+        let space = outline.space(0, |_| std::iter::empty()).map_err(|error| match error {
+            Error::Scale { .. } => usage(format!("--bounds: {error}")),
+            Error::Bits { .. } => usage(format!("--bits: {error}")),
+            _ => usage(format!("--dims: {error}")),
+        })?;
+        Ok((Start::ZOrder(outline), space))
+    }
+
+    fn outline(&self, dims: Vec<String>, bits: Option<u32>) -> Result<Outline> {
+        if !self.bounds.is_empty() && self.bounds.len() != dims.len() {
+            let (intervals, dims) = (self.bounds.len(), dims.len());
+            return Err(usage(format!("--bounds has {intervals} intervals for {dims} dimensions")));
+        }
+        let given = |dim: usize| {
+            self.bounds.get(dim).filter(|bounds| bounds.min.is_finite() || bounds.max.is_finite())
+        };
+        Ok(Outline {
+            bounds: (0..dims.len())
+                .map(|dim| given(dim).map(|bounds| (bounds.min, bounds.max)))
+                .collect(),
+            timestamps: self
+                .bounds
+                .iter()
+                .rfold(0, |bits, bounds| bits << 1 | u8::from(bounds.timestamp)),
+            bits: self.bits.or(bits).unwrap_or(Space::default_bits(dims.len())),
+            dims,
+        })
+    }
+
+    /// Beside `--curve` the other options may only repeat what it says.
+    fn agrees_with(&self, dims: &[String], space: &Space) -> Result<()> {
+        let names: Vec<String> =
+            space.dimensions().iter().map(|dimension| dimension.name().to_owned()).collect();
+        let differs = if !dims.is_empty()
+            && dims.join(",").to_lowercase() != names.join(",").to_lowercase()
+        {
+            format!("--dims differs from the curve's, which are {}", names.join(","))
+        } else if self.bits.is_some_and(|bits| bits != space.bits()) {
+            format!("--bits differs from the curve's {}", space.bits())
+        } else if (self.outline(names, Some(space.bits()))?.bounds.iter().zip(space.rulers()))
+            .any(|(bounds, ruler)| bounds.is_some_and(|bounds| bounds != ruler.bounds()))
+        {
+            "--bounds differs from the curve's scales".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(usage(format!("{differs}\n  hint: leave it out; the curve file holds it")))
+    }
+}
+
+/// A curve file is some kilobytes. This bounds what a wrong path can cost.
+const LARGEST_CURVE: u64 = 64 << 20;
+
+pub fn read_curve(path: &Path) -> Result<Curve> {
+    use std::io::Read;
+    let (name, mut bytes) = (path.display(), Vec::new());
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(LARGEST_CURVE).read_to_end(&mut bytes));
+    read.with_context(|| format!("cannot read the curve file {name}"))?;
+    // A shell on Windows may have saved it again as UTF-16, which its byte-order mark tells.
+    let text = encoding_rs::UTF_8.decode(&bytes).0;
+    Curve::from_json(&text)
+        .map_err(|error| anyhow!("{name}: {error}\n  hint: bmtree train writes curve files"))
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum LearnerName {
+    /// Monte Carlo tree search with greedy guidance
+    Mcts,
+    /// The optimal tree to a depth, within 400 MB
+    Exact,
+    /// Greedy action selection alone
+    Greedy,
+    /// Monte Carlo tree search without greedy guidance
+    Unguided,
+    /// Only Z-order or a C-curve in each region
+    Zc,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum CostName {
+    /// Both of the others
+    Balanced,
+    /// Rows in the one key range that covers a box
+    Range,
+    /// Rows in the pages that a box touches
+    Pages,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Learning")]
+pub struct CostArgs {
+    /// What to minimise; it should match how the store reads
+    #[arg(long, value_enum, default_value = "balanced")]
+    cost: CostName,
+
+    /// Rows in one page of the store
+    #[arg(long, visible_alias = "page-rows", value_name = "ROWS", default_value_t = Training::default().page_rows)]
+    page_size: u32,
+
+    /// Leave a region with at most 2^-N of the points in Z-order [default: 13; for exact, 13 to 8]
+    #[arg(long, value_name = "N")]
+    depth: Option<u32>,
+
+    /// What a nearest-neighbour query counts for against one box
+    #[arg(long, value_name = "W", default_value_t = Training::default().nearest_weight)]
+    knn_weight: f64,
+
+    /// Seed of all random choices
+    #[arg(long, value_name = "N", default_value_t = Training::default().seed)]
+    seed: u64,
+}
+
+impl CostArgs {
+    pub fn training(&self) -> Training {
+        let cost = match self.cost {
+            CostName::Balanced => Cost::Balanced,
+            CostName::Range => Cost::Range,
+            CostName::Pages => Cost::Pages,
+        };
+        Training {
+            cost,
+            page_rows: self.page_size,
+            depth: self.depth,
+            nearest_weight: self.knn_weight,
+            seed: self.seed,
+            ..Training::default()
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Learning")]
+pub struct LearnArgs {
+    /// How to search for a tree
+    #[arg(long, value_enum, default_value = "mcts")]
+    learner: LearnerName,
+
+    /// Rollouts before each choice of the search [default: 3 a dimension; fewer in run]
+    #[arg(long, value_name = "N")]
+    rollouts: Option<u32>,
+
+    #[command(flatten)]
+    cost: CostArgs,
+}
+
+impl LearnArgs {
+    pub fn training(&self) -> Training {
+        let learner = match self.learner {
+            LearnerName::Mcts => Learner::Mcts,
+            LearnerName::Exact => Learner::Exact,
+            LearnerName::Greedy => Learner::Greedy,
+            LearnerName::Unguided => Learner::Unguided,
+            LearnerName::Zc => Learner::ZOrC,
+        };
+        Training { learner, rollouts: self.rollouts, ..self.cost.training() }
+    }
+}
+
+/// The library's refusal of an option, in the command line's words.
+pub fn refusal(error: Error) -> anyhow::Error {
+    match error {
+        Error::Option { name, expected } => usage(format!("--{} must be {expected}", flag(name))),
+        Error::TooLarge { .. } => anyhow!("{error}\n  hint: --learner mcts"),
+        _ => error.into(),
+    }
+}
+
+fn flag(field: &str) -> String {
+    match field {
+        "page_rows" => "page-size".to_owned(),
+        "nearest_weight" => "knn-weight".to_owned(),
+        _ => field.replace('_', "-"),
+    }
+}

@@ -1,0 +1,221 @@
+//! `bmtree demo`: the real pipeline on a stream made up for it, with a sink that tells the story.
+
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use clap::Args;
+
+use super::run::{stop_on_signals, tell};
+use super::terminal::{self, count};
+use super::watch::{Watch, WatchArgs};
+use crate::connect::epoch::{Epoch, Sink};
+use crate::connect::inputs::{Input, Inputs};
+use crate::connect::rows::{Batch, Row, Rows, Source};
+use crate::drift::{Event, Usage};
+use crate::runtime::cluster::Cluster;
+use crate::runtime::{Outline, Rules, Run, Start};
+use crate::synthetic::{Drift, Item, LAST, Spread, Stream};
+use crate::{Options, Window};
+
+const WINDOW: u64 = 20_000;
+/// The points of each act; there is a query for every ten.
+const ACT: u64 = 3 * WINDOW;
+const BATCH: usize = 550;
+/// With `--listen`, the pause after each batch, which makes the whole last about a minute.
+const PAUSE: Duration = Duration::from_millis(120);
+
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  bmtree demo\n  bmtree demo --listen 9100\n  bmtree demo --report demo.html"
+)]
+pub struct Demo {
+    #[command(flatten)]
+    watch: WatchArgs,
+}
+
+/// What happens, and the stream in which it does.
+fn acts() -> [(&'static str, Stream); 4] {
+    let act = |seed, data, drift, drift_at| Stream {
+        points: ACT,
+        queries: ACT / 10,
+        seed,
+        data,
+        drift,
+        drift_at,
+        ..Stream::default()
+    };
+    [
+        (
+            "Points fall evenly, and queries are flat boxes. The curve starts as Z-order.",
+            act(1, Spread::Uniform, Drift::Region, 1.0),
+        ),
+        (
+            "In the lower left quarter the queries stand upright.",
+            act(2, Spread::Uniform, Drift::Region, 0.0),
+        ),
+        (
+            "The points crowd into the middle. The queries stay as they were.",
+            act(3, Spread::Gaussian, Drift::Region, 0.0),
+        ),
+        (
+            "The queries gather in three corners, with new shapes.",
+            act(4, Spread::Uniform, Drift::None, 0.0),
+        ),
+    ]
+}
+
+impl Demo {
+    pub fn execute(self) -> Result<()> {
+        let paced = self.watch.listen.is_some();
+        let items = acts().into_iter().flat_map(|(_, stream)| stream.items());
+        let open = Box::new(move |_| Ok(Box::new(Player { items, paced }) as Box<dyn Source>));
+        let options = Options {
+            window: Window::count(WINDOW, WINDOW / 10),
+            partitions: Some(8),
+            ..Options::default()
+        };
+        let outline = Outline {
+            dims: vec!["x".into(), "y".into()],
+            bounds: vec![Some((0.0, LAST)); 2],
+            timestamps: 0,
+            bits: 20,
+        };
+        let (watch, stop, began) =
+            (Arc::new(Watch::start(&self.watch, false)?), stop_on_signals()?, Instant::now());
+        let run = Run {
+            inputs: Inputs::new(
+                vec![Input { live: false, partitioned: false, open }],
+                false,
+                terminal::notify(),
+                Arc::default(),
+            ),
+            acknowledge: None,
+            open_sink: Box::new(|_, _| Ok(Box::new(Narrator::default()))),
+            start: Start::ZOrder(outline),
+            rules: Rules { options, retain: None, ids: false, fail_on_bad_row: true },
+            identity: Default::default(),
+            state: None,
+            checkpoint_every: Duration::ZERO,
+            cluster: Cluster::alone(),
+            stop: Arc::clone(&stop),
+            notify: terminal::notify(),
+            watcher: watch.clone(),
+        };
+        let summary = run.execute()?;
+        writeln!(std::io::stdout(), "\n{}", tell(&summary, began.elapsed()))?;
+        watch.finish()?;
+        if paced && !stop.load(Ordering::Relaxed) {
+            terminal::say("the page stays up until Ctrl-C");
+            while !stop.load(Ordering::Relaxed) {
+                std::thread::sleep(PAUSE);
+            }
+        }
+        Ok(())
+    }
+}
+
+struct Player<I> {
+    items: I,
+    paced: bool,
+}
+
+impl<I: Iterator<Item = Item> + Send> Source for Player<I> {
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        if self.paced {
+            std::thread::sleep(PAUSE);
+        }
+        let mut rows = Rows::new(2);
+        for item in self.items.by_ref().take(BATCH) {
+            match &item {
+                Item::Point(values) => {
+                    rows.push(Row::Point { values, id: "", payload: "{}" }, None)
+                }
+                Item::Query(min, max) => rows.push(Row::Query { min, max }, None),
+            }
+        }
+        let positions = vec![Default::default(); rows.len()];
+        Ok((!rows.is_empty()).then(|| Batch { rows, positions, ..Batch::default() }))
+    }
+}
+
+#[derive(Default)]
+struct Narrator {
+    acts_begun: usize,
+    live: u64,
+    /// The slides of the latest window.
+    recent: std::collections::VecDeque<Usage>,
+}
+
+impl Narrator {
+    fn tell_savings(&self, out: &mut impl Write) -> std::io::Result<()> {
+        let sum = |part: fn(&Usage) -> f64| self.recent.iter().map(part).sum::<f64>();
+        let (queries, own, z_order) =
+            (sum(|slide| slide.queries), sum(|slide| slide.scanned), sum(|slide| slide.z_scanned));
+        let (rows, z_rows, saved) = (
+            terminal::rows(own / queries),
+            terminal::rows(z_order / queries),
+            100.0 * (1.0 - own / z_order),
+        );
+        writeln!(
+            out,
+            "{:>9}  saved      {saved:.0}%: a query now scans {rows} rows, and would {z_rows} under Z-order",
+            count(self.live)
+        )
+    }
+}
+
+impl Sink for Narrator {
+    fn write(&mut self, epoch: &Epoch) -> Result<()> {
+        let out = &mut std::io::stdout().lock();
+        let acts = acts();
+        if epoch.totals.points > self.acts_begun as u64 * ACT {
+            self.acts_begun += 1;
+            writeln!(
+                out,
+                "\n{}. {}\n{:>9}",
+                self.acts_begun,
+                acts[self.acts_begun - 1].0,
+                "points"
+            )?;
+        }
+        let act_ends =
+            epoch.totals.points == self.acts_begun as u64 * ACT && self.live < epoch.totals.points;
+        self.live = epoch.totals.points;
+        let at = count(self.live);
+        for event in &epoch.events {
+            match event {
+                Event::Trigger(trigger) => {
+                    let names: Vec<&str> = trigger.nodes.iter().map(|node| &*node.node).collect();
+                    let shift = trigger.nodes.iter().map(|node| node.shift).fold(0.0, f64::max);
+                    let shown = if names.len() > 3 {
+                        format!("{} nodes", names.len())
+                    } else {
+                        names.join(", ")
+                    };
+                    writeln!(
+                        out,
+                        "{at:>9}  triggered  {} at {shown} (shift {shift:.2})",
+                        trigger.cause
+                    )?;
+                }
+                Event::Retrain(retrain) if retrain.applied => {
+                    let gain = 100.0 * (1.0 - retrain.cost_after / retrain.cost_before);
+                    let share = 100 * retrain.moved / self.live;
+                    writeln!(
+                        out,
+                        "{at:>9}  retrained  for a gain of {gain:.0}%, and moved {} records ({share}%)",
+                        count(retrain.moved)
+                    )?;
+                }
+                Event::Retrain(retrain) => writeln!(out, "{at:>9}  declined   {}", retrain.reason)?,
+                Event::Usage(usage) => self.recent.push_back(usage.clone()),
+                _ => {}
+            }
+        }
+        self.recent.drain(..self.recent.len().saturating_sub(10));
+        Ok(if act_ends { self.tell_savings(out)? } else { () })
+    }
+}

@@ -1,0 +1,99 @@
+//! The command line. It is public only so that `main.rs` can call it.
+
+mod args;
+mod demo;
+mod eval;
+mod gather;
+mod generate;
+mod key;
+mod plan;
+mod reading;
+mod run;
+mod terminal;
+mod train;
+mod values;
+mod watch;
+
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+#[derive(Parser)]
+#[command(name = "bmtree", version, max_term_width = 100, after_help = EXAMPLES)]
+#[command(
+    about = "Keys points by a learned space-filling curve, and re-keys only what drift makes worth moving"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  bmtree demo
+  bmtree generate --drift queries > stream.csv
+  bmtree run stream.csv --dims x,y --window 10000 > feed.jsonl
+  bmtree train stream.csv --dims x,y --out curve.json
+  bmtree eval stream.csv --curve curve.json";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the whole pipeline on a built-in drifting stream, and tell what happens
+    Demo(demo::Demo),
+    /// Key a stream of points, watch for drift, retrain and re-key
+    Run(Box<run::RunArgs>),
+    /// Learn a curve from points and queries
+    Train(train::Train),
+    /// Print the key of each point
+    Key(key::KeyArgs),
+    /// Print the key ranges that cover each query
+    Plan(plan::Plan),
+    /// Measure a curve beside Z-order, Hilbert and other baselines
+    Eval(eval::Eval),
+    /// Write the paper's synthetic points and queries, with optional drift
+    Generate(generate::Generate),
+    /// Print a completion script for a shell
+    #[command(after_help = "Examples:\n  source <(bmtree completions bash)")]
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Options that make no sense, which is exit status 2.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Usage(String);
+
+fn usage(message: impl ToString) -> anyhow::Error {
+    Usage(message.to_string()).into()
+}
+
+/// Runs the command that the process was given.
+pub fn main() -> ExitCode {
+    crate::runtime::panics::end_the_process();
+    let Err(error) = dispatch(Cli::parse().command) else { return ExitCode::SUCCESS };
+    // Connectors put their own words to a broken link, so a bare broken pipe is a closed output.
+    let cause = error.downcast_ref::<std::io::Error>();
+    if cause.is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    terminal::say(&format!("error: {error:#}"));
+    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+}
+
+fn dispatch(command: Command) -> Result<()> {
+    match command {
+        Command::Demo(demo) => demo.execute(),
+        Command::Run(run) => run.execute(),
+        Command::Train(train) => train.execute(),
+        Command::Key(key) => key.execute(),
+        Command::Plan(plan) => plan.execute(),
+        Command::Eval(eval) => eval.execute(),
+        Command::Generate(generate) => generate.execute(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "bmtree", &mut script);
+            Ok(std::io::stdout().write_all(&script)?)
+        }
+    }
+}

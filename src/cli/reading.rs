@@ -1,0 +1,71 @@
+//! One pass over the inputs, for the commands that do not run the dataflow.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+
+use super::args::{OnBadRow, RowArgs};
+use super::terminal::{self, Rejects};
+use crate::connect::input::Layout;
+use crate::connect::inputs::{Gauge, Inputs, Next};
+use crate::connect::rows::Row;
+use crate::runtime::endpoints::{self, Connectors};
+
+/// What a pass counted.
+#[derive(Clone, Copy, Default)]
+pub struct Read {
+    pub points: u64,
+    pub queries: u64,
+    pub rejects: u64,
+    /// A bit for each dimension that held timestamps.
+    pub timestamps: u8,
+}
+
+impl std::fmt::Display for Read {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let [points, queries, rejects] =
+            [self.points, self.queries, self.rejects].map(terminal::count);
+        write!(f, "read {points} points and {queries} queries; {rejects} rows rejected")
+    }
+}
+
+/// Gives `take` each row with the number of points before it, and `None` before it waits for input.
+pub fn each_row(
+    args: &RowArgs,
+    layout: &Layout,
+    gauge: Arc<Gauge>,
+    mut take: impl FnMut(Option<(Row, u64)>) -> Result<()>,
+) -> Result<Read> {
+    let connectors = Connectors { kafka_until_end: true, ..Connectors::default() };
+    let (inputs, _) = endpoints::inputs(&args.inputs, layout, &connectors)?;
+    let mut inputs = Inputs::new(inputs, layout.time.is_some(), terminal::notify(), gauge);
+    inputs.read_ahead(1, Duration::ZERO)?;
+    let (mut read, rejects, mut wait) = (Read::default(), Rejects::default(), Duration::ZERO);
+    loop {
+        let row = match inputs.peek(std::mem::take(&mut wait))? {
+            Next::Row(row, _) => row,
+            Next::Idle => {
+                take(None)?;
+                wait = Duration::from_secs(60);
+                continue;
+            }
+            Next::End => {
+                return Ok(Read {
+                    rejects: rejects.count(),
+                    timestamps: inputs.timestamps(),
+                    ..read
+                });
+            }
+        };
+        take(Some((row, read.points)))?;
+        match row {
+            Row::Point { .. } => read.points += 1,
+            Row::Query { .. } | Row::Nearest { .. } => read.queries += 1,
+            Row::Delete { .. } => {}
+            Row::Reject { reject, .. } if args.on_bad_row == OnBadRow::Fail => bail!("{reject}"),
+            Row::Reject { reject, .. } => rejects.warn(reject),
+        }
+        inputs.advance();
+    }
+}

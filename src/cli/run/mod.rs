@@ -1,0 +1,255 @@
+//! `bmtree run`
+
+mod machines;
+mod operator;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use clap::Args;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use machines::MachineArgs;
+use operator::OperatorArgs;
+
+use super::args::{self, LearnArgs, OnBadRow, RowArgs, SpaceArgs};
+use super::terminal::{self, Progress};
+use super::watch::{Watch, WatchArgs};
+use super::{usage, values};
+use crate::connect::inputs::{Gauge, Inputs};
+use crate::connect::state::Identity;
+use crate::runtime::endpoints::{self, Connectors};
+use crate::runtime::{self, Rules, Run, Start, Summary};
+
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  bmtree run points.csv queries.csv --dims longitude,latitude --time time > feed.jsonl
+  tail -f rows.jsonl | bmtree run - --dims x,y --bounds 0:100,0:100 --id id --time at --retain 7d
+  bmtree run rows.csv --dims x,y --frozen --listen 9100 --out /dev/null
+  bmtree run rows.csv --dims x,y --state state --out postgres://localhost/db --table points")]
+pub struct RunArgs {
+    /// Where the feed goes: a file, postgres://..., or kafka://host:port/topic
+    #[arg(long, value_name = "FILE|URL", default_value = "-")]
+    out: String,
+
+    #[command(flatten)]
+    space: SpaceArgs,
+    #[command(flatten)]
+    operator: OperatorArgs,
+    #[command(flatten)]
+    learn: LearnArgs,
+    #[command(flatten)]
+    rows: RowArgs,
+    #[command(flatten)]
+    durable: DurableArgs,
+    #[command(flatten)]
+    watch: WatchArgs,
+    #[command(flatten)]
+    machines: MachineArgs,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Recovery and connectors")]
+struct DurableArgs {
+    /// Folder of recovery state; the same command then resumes after a crash
+    #[arg(long, value_name = "DIR")]
+    state: Option<PathBuf>,
+
+    /// Time between checkpoints
+    #[arg(long, value_name = "DURATION", default_value = "1s", value_parser = values::duration)]
+    checkpoint_every: Duration,
+
+    /// The PostgreSQL table to keep current
+    #[arg(long, value_name = "NAME")]
+    table: Option<String>,
+
+    /// Empty that table first, if another run of bmtree wrote it
+    #[arg(long, requires = "table")]
+    overwrite: bool,
+
+    /// A setting for the Kafka client, such as security.protocol=SSL; repeat it for more
+    #[arg(long, value_name = "KEY=VALUE", value_parser = values::setting)]
+    kafka_option: Vec<(String, String)>,
+
+    /// Stop at the ends that the Kafka inputs had at the start
+    #[arg(long)]
+    kafka_until_end: bool,
+}
+
+impl RunArgs {
+    pub fn execute(self) -> Result<()> {
+        let (start, space) = self.space.start()?;
+        let (options, retain) =
+            self.operator.options(self.learn.training(), self.rows.time.is_some())?;
+        options.check(&space).map_err(args::refusal)?;
+        let rules = Rules {
+            options,
+            retain,
+            ids: self.rows.id.is_some(),
+            fail_on_bad_row: self.rows.on_bad_row == OnBadRow::Fail,
+        };
+        let mut identity = self.identity(&start, &rules);
+        let cluster = self.machines.cluster(identity.clone())?;
+        let (stop, notify) = (stop_on_signals()?, terminal::notify());
+        if cluster.process > 0 {
+            return runtime::follow(&cluster, rules, &notify);
+        }
+
+        let layout = self.rows.layout(&start, true)?;
+        let (out, durable) = (self.out, self.durable);
+        let to_postgres = matches!(endpoints::scheme(&out), Some("postgres" | "postgresql"));
+        if to_postgres != durable.table.is_some() {
+            return Err(usage("--out postgres://... and --table go together"));
+        }
+        self.rows.spare(Path::new(&out), "--out")?;
+        // Reading the files twice is only worth it where a run can be taken up again.
+        if durable.state.is_some() || endpoints::scheme(&out).is_some() {
+            identity.add("the number of inputs", self.rows.inputs.len());
+            identity.add(
+                "the kind of --out",
+                endpoints::scheme(&out)
+                    .map_or(if out == "-" { "standard output" } else { "a file" }, |scheme| {
+                        scheme.trim_end_matches("ql")
+                    }),
+            );
+            for (nth, name) in (1..).zip(&self.rows.inputs) {
+                match endpoints::scheme(name) {
+                    Some(_) => identity.add(
+                        &format!("input {nth}"),
+                        format!("the topic {}", name.rsplit('/').next().unwrap_or_default()),
+                    ),
+                    None if endpoints::is_file(name) => {
+                        identity.add_file(&format!("input {nth}"), name)?
+                    }
+                    None => identity.add(&format!("input {nth}"), "a pipe"),
+                }
+            }
+        }
+
+        let DurableArgs {
+            state,
+            checkpoint_every,
+            table,
+            overwrite,
+            kafka_option,
+            kafka_until_end,
+        } = durable;
+        let connectors =
+            Connectors { table, overwrite, kafka_options: kafka_option, kafka_until_end };
+        let (inputs, acknowledge) = endpoints::inputs(&self.rows.inputs, &layout, &connectors)?;
+        let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());
+        let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen)?);
+        let progress = if out == "-" { Progress::beside_output } else { Progress::start }(
+            "starting",
+            Arc::clone(&gauge),
+        );
+        let run = Run {
+            inputs: Inputs::new(inputs, layout.time.is_some(), Arc::clone(&notify), gauge),
+            acknowledge,
+            open_sink: Box::new(move |space, lineage| {
+                endpoints::sink(&out, &connectors, space, lineage)
+            }),
+            start,
+            rules,
+            identity,
+            state,
+            checkpoint_every,
+            cluster,
+            stop,
+            notify,
+            watcher: watch.clone(),
+        };
+        let summary = run.execute()?;
+        drop(progress);
+        terminal::say(&tell(&summary, began.elapsed()));
+        terminal::warn_of_saturation(summary.totals.saturated, summary.totals.points);
+        watch.finish()
+    }
+
+    /// Every option that the feed depends on. The names and forms are stored, so they must stay.
+    fn identity(&self, start: &Start, rules: &Rules) -> Identity {
+        let mut identity = Identity::default();
+        match start {
+            Start::From(curve) => identity.add(
+                "--curve",
+                format!("one with checksum {:08x}", crc32fast::hash(curve.to_json().as_bytes())),
+            ),
+            Start::ZOrder(outline) => {
+                identity.add("--curve", "not given");
+                identity.add("--dims", outline.dims.join(","));
+                identity.add_json("--bounds", &outline.bounds);
+                identity.add("--bits", outline.bits);
+            }
+        }
+        identity.add_json("--id", &self.rows.id);
+        identity.add_json("--time", &self.rows.time);
+        identity.add_json("--retain", &self.operator.retain.map(|retain| retain.to_string()));
+        identity.add_flags(&self.rows.dialect);
+        identity.add_flags(&rules.options);
+        identity
+    }
+}
+
+/// A flag that the first SIGINT or SIGTERM sets. The second ends the process at once.
+pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
+    let stop = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        let second = signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&stop));
+        second
+            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&stop)))
+            .context("cannot catch signals")?;
+    }
+    Ok(stop)
+}
+
+/// The lines with which a run ends.
+pub fn tell(summary: &Summary, took: Duration) -> String {
+    use terminal::{count, rows};
+    let Summary { totals, .. } = summary;
+    let extras = [
+        (totals.deletes, "deletes"),
+        (totals.rejects, "rows rejected"),
+        (totals.late, "rows late"),
+    ];
+    let extras: String = extras
+        .iter()
+        .filter(|extra| extra.0 > 0)
+        .map(|(number, what)| format!(", {} {what}", count(*number)))
+        .collect();
+    let mut moved = format!(
+        "{} records re-keyed ({:.2} a record)",
+        count(summary.rekeyed),
+        summary.rekeyed as f64 / totals.points.max(1) as f64
+    );
+    if summary.repartitioned > 0 {
+        moved += &format!(", {} changes of partition", count(summary.repartitioned));
+    }
+    let scanned = if summary.z_scanned > 0.0 {
+        let [own, z_order] =
+            [summary.scanned, summary.z_scanned].map(|total| rows(total / summary.priced));
+        format!(
+            "about {own} rows a query, against {z_order} under Z-order ({:.2} of it)",
+            summary.scanned / summary.z_scanned
+        )
+    } else {
+        "no query met any record".to_owned()
+    };
+    format!(
+        "read      {} points, {} queries{extras}, in {:.1} s\n\
+         live      {} records after {} epochs\n\
+         triggers  {}, with {} retrains applied\n\
+         moved     {moved}\n\
+         scanned   {scanned}",
+        count(totals.points),
+        count(totals.queries),
+        took.as_secs_f64(),
+        count(summary.live),
+        count(summary.epochs),
+        summary.triggers,
+        summary.applied,
+    )
+}

@@ -1,0 +1,203 @@
+//! The state folder: what a run needs to carry on after it is killed.
+//!
+//! One small `checkpoint`, replaced atomically, says how much of the record log counts and which
+//! journals are still needed. Whatever was written after it is dropped or replayed, so a crash or
+//! a full disk at any instant leaves the last checkpoint whole.
+
+mod frame;
+mod identity;
+mod journal;
+mod records;
+
+use std::fs::{self, File, TryLockError};
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use frame::Frame;
+pub use identity::Identity;
+pub use journal::Journal;
+pub use records::{Checked, Stored};
+use records::{Extent, Log};
+
+const MAGIC: &[u8] = b"bmtree-state\n";
+const VERSION: u32 = 1;
+const CHECKPOINT: &str = "checkpoint";
+const UNFINISHED: &str = "checkpoint.new";
+const LOCK: &str = "lock";
+
+/// What a folder held, all of it verified.
+pub struct Recovered<C, J> {
+    pub checkpoint: C,
+    pub records: Checked,
+    /// The journal's entries for the epochs after the checkpoint.
+    pub journal: Vec<J>,
+}
+
+pub struct StateFolder {
+    folder: PathBuf,
+    identity: Identity,
+    extent: Extent,
+    /// Opened at the first write, so that a run which is refused changes nothing.
+    log: Option<Log>,
+    /// The system lets go of it when the process ends, however it ends.
+    _lock: File,
+}
+
+impl StateFolder {
+    /// Takes the folder, and reads what it holds.
+    pub fn open<C: DeserializeOwned, J: DeserializeOwned>(
+        folder: &Path,
+        identity: Identity,
+    ) -> Result<(Self, Option<Recovered<C, J>>)> {
+        let name = folder.display();
+        let unusable = || format!("cannot use {name} as a state folder");
+        fs::create_dir_all(folder).with_context(unusable)?;
+        if !folder.join(CHECKPOINT).exists() {
+            let mut names = fs::read_dir(folder)
+                .with_context(unusable)?
+                .flatten()
+                .map(|entry| entry.file_name());
+            if let Some(other) = names.find(|file| {
+                [records::PREFIX, journal::PREFIX]
+                    .iter()
+                    .any(|prefix| file.to_string_lossy().starts_with(prefix))
+            }) {
+                bail!(
+                    "the state in {name} is damaged: it has {} and no checkpoint{RESTART}",
+                    other.display()
+                );
+            }
+        }
+        let lock = File::options()
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(folder.join(LOCK))
+            .with_context(unusable)?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => bail!(
+                "another bmtree is using the state folder {name}\n  hint: stop it, or name another folder"
+            ),
+            other => other.with_context(unusable)?,
+        }
+        let mut state = Self {
+            folder: folder.to_owned(),
+            identity,
+            extent: Extent::default(),
+            log: None,
+            _lock: lock,
+        };
+
+        let bytes = match fs::read(folder.join(CHECKPOINT)) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok((state, None)),
+            other => other.with_context(unusable)?,
+        };
+        let damaged =
+            |cause: anyhow::Error| anyhow!("the state in {name} is damaged: {cause:#}{RESTART}");
+        let (version, framed) = split_version(&bytes).map_err(damaged)?;
+        ensure!(
+            version == VERSION,
+            "the state in {name} has format version {version}, and this release reads version {VERSION}"
+        );
+        let (stored, extent, next_epoch, checkpoint): (Identity, Extent, u64, C) =
+            decode(framed).context(CHECKPOINT).map_err(damaged)?;
+        (state.identity.check(&stored, &format!("the run whose state is in {name}")))
+            .map_err(|cause| anyhow!("{cause}\n  hint: resume with the same options and files, or name an empty state folder"))?;
+        let records = Checked::new(folder, extent).map_err(damaged)?;
+        let journal = journal::read(folder, next_epoch).map_err(damaged)?;
+        state.extent = extent;
+        Ok((state, Some(Recovered { checkpoint, records, journal })))
+    }
+
+    pub fn journal(&self) -> Journal {
+        Journal::new(&self.folder)
+    }
+
+    /// Logs an epoch's changes. They count from the next checkpoint on.
+    pub fn append(&mut self, deletes: &[u64], inserts: &[Stored]) -> Result<()> {
+        self.log().and_then(|log| log.append(deletes, inserts)).with_context(|| self.unwritable())
+    }
+
+    /// Replaces the checkpoint with one that resumes at `next_epoch`, and removes what it outdates.
+    pub fn commit(&mut self, next_epoch: u64, checkpoint: &impl Serialize) -> Result<()> {
+        self.replace(next_epoch, checkpoint).with_context(|| self.unwritable())
+    }
+
+    fn replace(&mut self, next_epoch: u64, checkpoint: &impl Serialize) -> Result<()> {
+        if let Some(log) = &mut self.log {
+            self.extent = log.sync()?;
+        }
+        let mut file = File::create(self.folder.join(UNFINISHED))?;
+        file.write_all(&[MAGIC, &VERSION.to_le_bytes()].concat())?;
+        frame::write(
+            &mut file,
+            &(&self.identity, self.extent, next_epoch, checkpoint),
+            &mut Vec::new(),
+        )?;
+        file.sync_data()?;
+        // A new generation of the log must be in the folder before the checkpoint that names it.
+        sync_folder(&self.folder)?;
+        fs::rename(self.folder.join(UNFINISHED), self.folder.join(CHECKPOINT))?;
+        sync_folder(&self.folder)?;
+
+        let logs = numbered(&self.folder, records::PREFIX)?
+            .into_iter()
+            .filter(|log| log.0 != self.extent.generation);
+        let journals = numbered(&self.folder, journal::PREFIX)?
+            .into_iter()
+            .filter(|journal| journal.0 < next_epoch);
+        Ok(logs.chain(journals).try_for_each(|(_, path)| fs::remove_file(path))?)
+    }
+
+    fn log(&mut self) -> Result<&mut Log> {
+        let log = self.log.take().map_or_else(|| Log::open(&self.folder, self.extent), Ok)?;
+        Ok(self.log.insert(log))
+    }
+
+    fn unwritable(&self) -> String {
+        format!(
+            "cannot write the state in {}, which stays as it was at its last checkpoint",
+            self.folder.display()
+        )
+    }
+}
+
+const RESTART: &str = "\n  hint: restore the folder from a copy, or start again with an empty one";
+
+fn split_version(bytes: &[u8]) -> Result<(u32, &[u8])> {
+    let rest = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk);
+    let (version, framed) = rest.context("its checkpoint is not one of bmtree's")?;
+    Ok((u32::from_le_bytes(*version), framed))
+}
+
+fn decode<T: DeserializeOwned>(mut framed: &[u8]) -> Result<T> {
+    let mut bytes = Vec::new();
+    ensure!(frame::read(&mut framed, &mut bytes)? == Frame::Whole, "it is cut short");
+    ensure!(framed.is_empty(), "it has bytes after its end");
+    Ok(postcard::from_bytes(&bytes)?)
+}
+
+/// The files named `prefix` and a number, in order.
+fn numbered(folder: &Path, prefix: &str) -> Result<Vec<(u64, PathBuf)>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        let number =
+            path.file_name().and_then(|name| name.to_str()?.strip_prefix(prefix)?.parse().ok());
+        files.extend(number.map(|number| (number, path)));
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// Makes the folder's own entries durable, where the system can.
+fn sync_folder(folder: &Path) -> Result<()> {
+    if cfg!(unix) {
+        File::open(folder)?.sync_all()?;
+    }
+    Ok(())
+}

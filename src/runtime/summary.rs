@@ -1,0 +1,47 @@
+//! What a run has done so far, over all its restarts.
+
+use serde::{Deserialize, Serialize};
+
+use crate::connect::epoch::{Epoch, Totals};
+use crate::drift::Event;
+
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Summary {
+    pub totals: Totals,
+    pub epochs: u64,
+    pub live: u64,
+    pub triggers: u64,
+    pub applied: u64,
+    pub rekeyed: u64,
+    /// The records that changed partition, with or without their key.
+    pub repartitioned: u64,
+    /// The queries priced, and the rows that they scanned under the curve and under Z-order.
+    pub priced: f64,
+    pub scanned: f64,
+    pub z_scanned: f64,
+}
+
+impl Summary {
+    pub fn count(&mut self, epoch: &Epoch) {
+        self.totals = epoch.totals;
+        self.epochs = epoch.number + 1;
+        self.live =
+            self.live + epoch.placed.iter().flatten().count() as u64 - epoch.deletes.len() as u64;
+        for record in &epoch.moves {
+            self.rekeyed += u64::from(record.from.key != record.to.key);
+            self.repartitioned += u64::from(record.from.partition != record.to.partition);
+        }
+        for event in &epoch.events {
+            match event {
+                Event::Trigger(_) => self.triggers += 1,
+                Event::Retrain(retrain) => self.applied += u64::from(retrain.applied),
+                Event::Usage(usage) => {
+                    self.priced += usage.queries;
+                    self.scanned += usage.scanned;
+                    self.z_scanned += usage.z_scanned;
+                }
+                _ => {}
+            }
+        }
+    }
+}
