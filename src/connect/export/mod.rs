@@ -3,6 +3,7 @@
 //! Payloads are sorted as they are, in bounded memory, while their columns and types are noted.
 //! Only when all have been seen is the table's schema known, and the table written.
 
+mod footer;
 mod parquet;
 mod schema;
 mod sort;

@@ -11,6 +11,7 @@ use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 use parquet::schema::types::Type as Field;
 
+use super::footer::ClassicOrder;
 use super::schema::Schema;
 use super::sort::Sorted;
 use super::types::{self, Type};
@@ -39,6 +40,7 @@ pub fn write(out: impl Write + Send, schema: &Schema, mut rows: Sorted, count: u
         .set_data_page_row_count_limit(PAGE_ROWS)
         .set_sorting_columns(Some(vec![by_key]))
         .build();
+    let out = ClassicOrder::new(out, fields.len());
     let root = Field::group_type_builder("schema").with_fields(fields).build()?;
     let mut file = SerializedFileWriter::new(out, Arc::new(root), Arc::new(properties))?;
 
@@ -58,8 +60,7 @@ pub fn write(out: impl Write + Send, schema: &Schema, mut rows: Sorted, count: u
             bytes += row.id.len() + row.payload.len() + 8 * columns.len();
         }
         if keys.is_empty() {
-            file.close()?;
-            return Ok(());
+            return Ok(file.into_inner()?.finish()?);
         }
         let mut group = file.next_row_group()?;
         let mut columns = columns.iter();

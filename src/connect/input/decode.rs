@@ -1,5 +1,6 @@
 //! Says what a record means: a point, a query, a delete, or a reject with its reason.
 
+use super::clean;
 use super::limits::{MAX_RAW_BYTES, quoted};
 use super::options::{Layout, MAX_DIMS};
 use super::payload::{self, Payload};
@@ -49,7 +50,13 @@ impl Decoder {
         let outcome = match &record.fault {
             Some(fault) => Err(Fault::Bad(fault.clone())),
             None => match intent(record) {
-                Intent::Point => self.point(record, rows),
+                Intent::Point => {
+                    let Self { layout, forms, payload, .. } = self;
+                    if clean::push_point(record, layout, forms, payload, rows).is_some() {
+                        return Ok(());
+                    }
+                    self.point(record, rows)
+                }
                 Intent::Query => self.query(record, rows),
                 Intent::Nearest => self.nearest(record, rows),
                 Intent::Delete => self.delete(record, rows),
@@ -87,7 +94,7 @@ impl Decoder {
         raw.contains("\"knn\"") || self.layout.dims.iter().any(bounded)
     }
 
-    #[inline]
+    #[inline(never)]
     fn point(&mut self, record: &Record, rows: &mut Rows) -> Result<(), Fault> {
         let mut readings = [Reading::Number(0.0); MAX_DIMS];
         let values = self.position(record, &mut readings)?;

@@ -2,7 +2,7 @@
 
 use anyhow::{Result, anyhow};
 
-use super::columns::Columns;
+use super::columns::{Columns, Role};
 use super::limits::quoted;
 use super::options::{Layout, fold};
 use super::value::geometry;
@@ -40,6 +40,19 @@ pub fn check(label: &str, columns: &Columns, layout: &Layout, known: Known) -> R
         }
     }
     Ok(())
+}
+
+/// A warning for bounds that are ignored while a dimension has none, which suggests a wrong name.
+pub fn stray_bound(label: &str, columns: &Columns, layout: &Layout) -> Option<String> {
+    let open = columns.dims.iter().position(|dim| dim.min.is_none() && dim.max.is_none())?;
+    let stray = |(name, role): &(&String, &Role)| {
+        **role == Role::Other && ["_min", "_max"].iter().any(|side| fold(name).ends_with(side))
+    };
+    let (name, _) = columns.names.iter().zip(&columns.roles).find(stray)?;
+    (!columns.bounds.is_empty()).then(|| {
+        let (name, dim) = (quoted(name), &layout.dims[open]);
+        format!("{label} has {name}, which bounds no dimension, and its queries leave {dim} open")
+    })
 }
 
 fn no_column(

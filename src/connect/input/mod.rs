@@ -5,6 +5,7 @@
 //! each record means, so all formats agree on what a row is. A value that can be read in two ways
 //! raises a question, which a [`survey`] of the input answers or the user must.
 
+mod clean;
 mod columns;
 mod decode;
 mod delimited;

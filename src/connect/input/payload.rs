@@ -135,7 +135,7 @@ pub fn push_string(out: &mut String, mut text: &str) {
 
 /// Appends a key of the form `,"name":`, whose comma gives way to the object's opening brace.
 #[inline]
-fn push_key(out: &mut String, key: &str) {
+pub fn push_key(out: &mut String, key: &str) {
     if out.is_empty() {
         out.push('{');
         out.push_str(&key[1..]);
@@ -144,8 +144,9 @@ fn push_key(out: &mut String, key: &str) {
     }
 }
 
+/// Appends `text`, which needs no escaping, as a JSON string.
 #[inline]
-fn push_plain(out: &mut String, text: &str) {
+pub fn push_plain(out: &mut String, text: &str) {
     out.push('"');
     out.push_str(text);
     out.push('"');

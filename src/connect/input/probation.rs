@@ -60,11 +60,13 @@ impl Probation {
         self.rows == HEAD_ROWS
     }
 
-    pub fn verdict(self, label: &str, layout: &Layout) -> Result<()> {
+    /// Fails for an input that is not worth reading on, and may have a note about one that is.
+    pub fn verdict(self, label: &str, layout: &Layout) -> Result<Option<String>> {
+        let columns = Columns::new(&self.names, layout);
         if !self.names.is_empty() {
             let points = self.positions || (self.points && !self.usable);
             let known = Known { geometry: self.geometry, points };
-            missing::check(label, &Columns::new(&self.names, layout), layout, known)?;
+            missing::check(label, &columns, layout, known)?;
         }
         if let Some(Reject { line, reason, .. }) = self.first_reject.filter(|_| !self.usable) {
             let among = if self.rows == HEAD_ROWS { " among its first thousand" } else { "" };
@@ -73,6 +75,6 @@ impl Probation {
                  hint: check --dims, and the options under Input in --help"
             );
         }
-        Ok(())
+        Ok(missing::stray_bound(label, &columns, layout))
     }
 }

@@ -97,9 +97,9 @@ impl Reader {
     /// The rows of an input that fails are withheld, or their warnings would bury the error.
     fn end_probation(&mut self, batch: &mut Batch) -> Result<()> {
         let Some(probation) = self.probation.take() else { return Ok(()) };
-        probation
-            .verdict(label(&self.name), &self.layout)
-            .inspect_err(|_| *batch = Batch::default())
+        let verdict = probation.verdict(label(&self.name), &self.layout);
+        self.notes.extend(verdict.inspect_err(|_| *batch = Batch::default())?);
+        Ok(())
     }
 
     fn survey_head(&mut self) -> Result<()> {

@@ -56,6 +56,7 @@ pub struct Survey {
     orders: [u64; 2],
     /// By slot, the numbers whose size suggests each [`TimeUnit`].
     sizes: [[u64; 4]; MAX_DIMS + 1],
+    numbers: [u64; MAX_DIMS + 1],
     dates: [u64; MAX_DIMS + 1],
     scratch: String,
 }
@@ -126,7 +127,11 @@ impl Survey {
         }
         let decimal = if let Mark::Only(decimal) = mark { decimal } else { Decimal::Point };
         let plain = number::normalise(text, decimal, &mut self.scratch);
-        if let Some(value) = plain.and_then(|plain| fast_float2::parse(plain).ok()) {
+        self.numbers[slot] += 1;
+        // Zero is the same in every unit, and often stands for "unknown".
+        if let Some(value) = plain.and_then(|plain| fast_float2::parse(plain).ok())
+            && value != 0.0
+        {
             self.sizes[slot][TimeUnit::by_size(value) as usize] += 1;
         }
     }
@@ -204,20 +209,20 @@ impl Survey {
         majority(self.orders, [DateOrder::Dmy, DateOrder::Mdy])
     }
 
-    /// The unit of the median number; of two, the larger, since zero often stands for "unknown".
+    /// The unit of the median number.
     fn unit(&self, slot: usize) -> Option<TimeUnit> {
         let total: u64 = self.sizes[slot].iter().sum();
         let mut so_far = 0;
         let units = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns];
         units.into_iter().find(|&unit| {
             so_far += self.sizes[slot][unit as usize];
-            2 * so_far > total
+            so_far > 0 && 2 * so_far >= total
         })
     }
 
     /// Numbers can be timestamps but dates cannot be numbers, so a fifth of the votes is enough.
     fn holds_timestamps(&self, dim: usize) -> Option<bool> {
-        let (dates, numbers) = (self.dates[dim], self.sizes[dim].iter().sum::<u64>());
+        let (dates, numbers) = (self.dates[dim], self.numbers[dim]);
         (dates + numbers > 0).then_some(4 * dates >= numbers)
     }
 }

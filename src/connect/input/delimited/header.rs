@@ -157,9 +157,12 @@ impl Search<'_> {
             let spaced = line.separator == b' ' && self.separators.len() > 1;
             // Words in a title may be these names too, and a geometry shows only in a row.
             if spaced || !columns.can_hold_rows(geometry) {
+                if line.values > 0 {
+                    continue;
+                }
                 let Some((start, end)) = self.next_line(line.end)? else { continue };
                 let row = self.split(line.separator, start, end)?;
-                geometry |= row.has_geometry() && line.values == 0;
+                geometry |= row.has_geometry();
                 let fits = row.fields.len() == line.fields.len() && row.values > 0;
                 if !fits || !columns.can_hold_rows(geometry) {
                     continue;
@@ -205,6 +208,14 @@ impl Search<'_> {
         let columns = Columns::new(&header.fields, self.layout);
         missing::check(label, &columns, self.layout, Known::default())?;
         bail!("{label} has no header that fits its rows\n  hint: give --separator or --skip-lines")
+    }
+
+    /// Whether `name` is one that the user gave, or a bound on one.
+    fn is_wanted(&self, name: &str) -> bool {
+        let Layout { dims, id, time, .. } = self.layout;
+        let name = fold(name);
+        let stem = name.strip_suffix("_min").or(name.strip_suffix("_max")).unwrap_or(&name);
+        dims.iter().chain(id).chain(time).any(|given| fold(given) == stem)
     }
 
     /// The start and end of the first line from `at` that is not blank.
@@ -261,7 +272,8 @@ impl Search<'_> {
         let mut fields: Vec<String> = record.cells().map(|cell| cell.text.to_owned()).collect();
         // NumPy and gnuplot write the header as a comment.
         if let Some(first) = fields.first_mut()
-            && let Some(name) = first.strip_prefix("# ")
+            && let Some(name) = first.strip_prefix('#').map(str::trim_start)
+            && self.is_wanted(name)
         {
             *first = name.to_owned();
         } else if separator == b' ' && fields.first().is_some_and(|first| first == "#") {

@@ -58,8 +58,7 @@ impl Splitter {
         let (mut start, mut at, mut plain) = (0, 0, true);
         record.spans.clear();
         loop {
-            let special = |&byte: &u8| self.classes[usize::from(byte)] != Class::Ordinary;
-            let Some(run) = bytes[at..].iter().position(special) else {
+            let Some(run) = self.ordinary_run(&bytes[at..]) else {
                 if !ended {
                     return Split::Incomplete;
                 }
@@ -83,6 +82,26 @@ impl Splitter {
         record.set_raw(&text[..at]);
         record.plain = plain;
         Split::Line(at)
+    }
+
+    /// The place of the first byte that is not ordinary. Fields are too short for `memchr` to pay,
+    /// so this tests eight bytes at a time in a word.
+    #[inline]
+    fn ordinary_run(&self, bytes: &[u8]) -> Option<usize> {
+        const ONES: u64 = u64::from_le_bytes([1; 8]);
+        // Sets the top bit of the first byte below `limit`, and of none before it.
+        let below = |word: u64, limit: u64| word.wrapping_sub(ONES * limit) & !word & ONES << 7;
+        let (words, tail) = bytes.as_chunks();
+        for (index, &word) in words.iter().enumerate() {
+            let word = u64::from_le_bytes(word);
+            let equal = |byte: u8| below(word ^ (ONES * u64::from(byte)), 1);
+            let found = below(word, 0x20) | equal(self.separator) | equal(b'"') | equal(b'\\');
+            if found != 0 {
+                return Some(8 * index + found.trailing_zeros() as usize / 8);
+            }
+        }
+        let special = |&byte: &u8| self.classes[usize::from(byte)] != Class::Ordinary;
+        Some(8 * words.len() + tail.iter().position(special)?)
     }
 
     fn split_quoted(&self, text: &str, ended: bool, record: &mut Record) -> Split {

@@ -120,7 +120,7 @@ impl Forms {
         } else if value.is_infinite() || self.numbers >> dim & 1 == 1 {
             Ok(value)
         } else if self.timestamps >> dim & 1 == 1 {
-            let unit = self.unit(dim)?;
+            let unit = self.unit(dim, value)?;
             let far = || value / 10f64.powi(unit.places());
             Ok(Instant::from_epoch(plain, unit).map_or_else(far, Instant::seconds))
         } else {
@@ -141,7 +141,7 @@ impl Forms {
         }
         match self.number(cell, scratch)? {
             Some((value, _)) if !value.is_finite() => Err(Unread::Bad("is not a finite number")),
-            Some((value, plain)) => Instant::from_epoch(plain, self.unit(slot)?)
+            Some((value, plain)) => Instant::from_epoch(plain, self.unit(slot, value)?)
                 .map(|instant| Reading::Epoch(value, instant))
                 .ok_or(Unread::Bad("is not a time in the years 0 to 9999 (see --time-unit)")),
             None => self.date(cell.text, Unread::Bad("is not a date or a time")),
@@ -175,8 +175,9 @@ impl Forms {
         Ok(plain.and_then(|plain| Some((fast_float2::parse(plain).ok()?, plain))))
     }
 
-    fn unit(&self, slot: usize) -> Result<TimeUnit, Unread> {
-        self.units[slot].ok_or(Unread::Open(Question::Unit(slot)))
+    fn unit(&self, slot: usize, epoch: f64) -> Result<TimeUnit, Unread> {
+        let any = (epoch == 0.0).then_some(TimeUnit::S);
+        self.units[slot].or(any).ok_or(Unread::Open(Question::Unit(slot)))
     }
 
     fn date(&self, text: &str, otherwise: Unread) -> Result<Reading, Unread> {

@@ -74,6 +74,36 @@ pub fn is_json_number(text: &str) -> bool {
     }
 }
 
+/// The value of `text`, if it is a finite number that can be copied into JSON.
+#[inline]
+pub fn parse_json(text: &str) -> Option<f64> {
+    const POWERS: [f64; 15] =
+        [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14];
+    let in_full = || {
+        fast_float2::parse(text)
+            .ok()
+            .filter(|value: &f64| value.is_finite() && is_json_number(text))
+    };
+    let unsigned = text.strip_prefix('-').unwrap_or(text).as_bytes();
+    if unsigned.len() > POWERS.len() {
+        return in_full();
+    }
+    let (mut mantissa, mut whole) = (0, unsigned.len());
+    for (at, &byte) in unsigned.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
+            b'.' if whole == unsigned.len() => whole = at,
+            _ => return in_full(),
+        }
+    }
+    if whole == 0 || whole + 1 == unsigned.len() || (whole > 1 && unsigned[0] == b'0') {
+        return None;
+    }
+    // Both sides of the division are exact, so its one rounding is the right one.
+    let size = mantissa as f64 / POWERS[(unsigned.len() - whole).saturating_sub(1)];
+    Some(if unsigned.len() < text.len() { -size } else { size })
+}
+
 /// Splits off the leading digits.
 #[inline]
 pub fn digits(text: &str) -> (&str, &str) {

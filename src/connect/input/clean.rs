@@ -1,0 +1,74 @@
+//! A shortcut for the commonest row: a point whose values can be copied to its payload as written.
+//!
+//! It reads and writes each cell in one pass. At anything unusual it gives up, and leaves the row
+//! to the full decoder, whose result it must otherwise equal.
+
+use super::columns::Role;
+use super::options::{Layout, MAX_DIMS};
+use super::payload::{push_cell, push_key, push_plain};
+use super::record::{Kind, Record};
+use super::value::{Forms, date, number};
+use crate::connect::rows::{Row, Rows};
+
+/// Pushes the point in `record`, or returns none and pushes nothing. `payload` is scratch space.
+#[inline]
+pub fn push_point(
+    record: &Record,
+    layout: &Layout,
+    forms: &Forms,
+    payload: &mut String,
+    rows: &mut Rows,
+) -> Option<()> {
+    let columns = &record.columns;
+    if forms.commas_throughout || columns.needs_geometry || record.len() != columns.roles.len() {
+        return None;
+    }
+    let (mut values, mut filled, mut time) = ([0.0; MAX_DIMS], 0, None);
+    payload.clear();
+    for (column, &role) in columns.roles.iter().enumerate() {
+        let cell = record.cell(column)?;
+        let mut is_date = false;
+        match role {
+            Role::Dim(dim) if forms.numbers >> dim & 1 == 1 => {
+                values[dim] = number::parse_json(cell.text)?;
+                filled += 1;
+            }
+            Role::Dim(dim) if forms.timestamps >> dim & 1 == 0 => return None,
+            Role::Dim(_) | Role::Time => {
+                let instant = date::parse_canonical(cell.text)?.instant;
+                is_date = true;
+                if let Role::Dim(dim) = role {
+                    values[dim] = instant.seconds();
+                    filled += 1;
+                }
+                if columns.time == Some(column) {
+                    time = Some(instant.micros());
+                }
+            }
+            Role::Hidden => continue,
+            Role::Optional if cell.text.is_empty() => continue,
+            Role::Optional | Role::Other => {}
+        }
+        if layout.payload {
+            push_key(payload, &columns.keys[column]);
+            match role {
+                Role::Dim(_) if !is_date => payload.push_str(cell.text),
+                _ if is_date || record.plain => push_plain(payload, cell.text),
+                _ => push_cell(payload, cell),
+            }
+        }
+    }
+    if filled < layout.dims.len() || time.is_some() != columns.time.is_some() {
+        return None;
+    }
+    let mut id = "";
+    if layout.id.is_some() {
+        id = record.cell(columns.id?).filter(|cell| cell.kind != Kind::Json)?.text;
+        id.bytes().next().filter(u8::is_ascii_graphic)?;
+    }
+    if layout.payload {
+        payload.push('}');
+    }
+    rows.push(Row::Point { values: &values[..filled], id, payload }, time);
+    Some(())
+}
