@@ -7,6 +7,9 @@ use serde::Serialize;
 /// The most dimensions that a layout may have.
 pub const MAX_DIMS: usize = 8;
 
+/// Set on each option, since a heading for the group would pass on to the options after it.
+const HEADING: &str = "Input";
+
 /// Which columns to read, and how.
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
@@ -35,42 +38,41 @@ pub fn fold(name: &str) -> String {
 
 // Not a doc comment, which clap would take for the help of any command that flattens this.
 #[derive(Clone, Debug, Default, Args, Serialize)]
-#[command(next_help_heading = "Input")]
 pub struct Dialect {
     /// Format of the inputs [default: by content]
-    #[arg(long, value_enum)]
+    #[arg(long, value_enum, help_heading = HEADING)]
     pub format: Option<Format>,
 
     /// Text encoding, such as utf-16le, windows-1252 or shift_jis [default: detected]
-    #[arg(long, value_name = "NAME", value_parser = encoding)]
+    #[arg(long, value_name = "NAME", value_parser = encoding, help_heading = HEADING)]
     pub encoding: Option<String>,
 
     /// Field separator: one character, tab or space [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = separator)]
+    #[arg(long, value_name = "CHAR", value_parser = separator, help_heading = HEADING)]
     pub separator: Option<u8>,
 
     /// Decimal mark, which says whether 1,234 is 1234 or 1.234 [default: detected]
-    #[arg(long, value_enum, value_name = "MARK")]
+    #[arg(long, value_enum, value_name = "MARK", help_heading = HEADING)]
     pub decimal: Option<Decimal>,
 
     /// Whether 03/04/2021 has the day or the month first [default: detected]
-    #[arg(long, value_enum, value_name = "ORDER")]
+    #[arg(long, value_enum, value_name = "ORDER", help_heading = HEADING)]
     pub date_order: Option<DateOrder>,
 
     /// Unit of times given as numbers since 1970 [default: by their size]
-    #[arg(long, value_enum, value_name = "UNIT")]
+    #[arg(long, value_enum, value_name = "UNIT", help_heading = HEADING)]
     pub time_unit: Option<TimeUnit>,
 
     /// The first line is a row; the columns are named 1, 2, ...
-    #[arg(long)]
+    #[arg(long, help_heading = HEADING)]
     pub no_header: bool,
 
     /// Names for the columns of a file without a header
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',')]
+    #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = HEADING)]
     pub columns: Vec<String>,
 
     /// Lines to skip at the top of each input [default: those above the header]
-    #[arg(long, value_name = "N")]
+    #[arg(long, value_name = "N", help_heading = HEADING)]
     pub skip_lines: Option<u64>,
 }
 

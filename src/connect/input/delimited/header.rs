@@ -191,7 +191,7 @@ impl Search<'_> {
         let Some(first) = lines.first() else {
             return Ok(Header { separator: b',', columns: Columns::default(), note: None });
         };
-        if first.fields.iter().any(|field| field.contains('\0')) {
+        if lines.iter().flat_map(|line| &line.fields).any(|field| field.contains('\0')) {
             bail!(
                 "{label} is not CSV, JSON or Parquet\n  hint: if it is text, name its --encoding"
             );

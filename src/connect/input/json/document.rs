@@ -3,7 +3,7 @@
 
 use anyhow::{Result, bail};
 
-use super::scan::{self, Opening, Scanner};
+use super::scan::{Opening, Probe, Scanner};
 use super::{Objects, SPACE};
 use crate::connect::input::options::Layout;
 use crate::connect::input::record::{Record, Records, Step, skip_rows};
@@ -69,7 +69,7 @@ impl Document {
                 };
                 (len, Place::Top)
             }
-            (Place::Top, b'{') => match self.until(wait, scan::opening)? {
+            (Place::Top, b'{') => match self.opening(wait)? {
                 Some(Opening::Features(len)) => (len, Place::Features),
                 Some(Opening::Line | Opening::Lines) => return self.row(record, wait),
                 None => return Ok(None),
@@ -79,6 +79,11 @@ impl Document {
         self.text.advance_lines(len);
         self.place = place;
         Ok(Some(false))
+    }
+
+    fn opening(&mut self, wait: bool) -> Result<Option<Opening>> {
+        let mut probe = Probe::default();
+        self.until(wait, |rest| probe.opening(rest))
     }
 
     fn row(&mut self, record: &mut Record, wait: bool) -> Result<Option<bool>> {

@@ -1,6 +1,8 @@
 //! Finds where JSON values end without parsing them, so that a document of any size is read a row
 //! at a time and a broken row spoils only itself.
 
+use std::ops::Range;
+
 /// Follows strings and brackets, a byte at a time.
 #[derive(Default)]
 pub struct Scanner {
@@ -55,40 +57,57 @@ pub enum Opening {
     Features(usize),
 }
 
-/// Tells from the start of an object; none if more of it is needed.
-pub fn opening(text: &str) -> Option<Opening> {
-    let mut scanner = Scanner::default();
-    let (mut string_start, mut last_string) = (0, "");
-    let (mut collection, mut broke_line) = (false, false);
-    for (at, byte) in text.bytes().enumerate() {
-        let was_in_string = scanner.in_string;
-        scanner.step(byte);
-        match byte {
-            b'\n' | b'\r' if was_in_string || text[at + 1..].starts_with('{') => {
-                return Some(Opening::Line);
-            }
-            b'\n' | b'\r' => broke_line = true,
-            b'"' if !was_in_string => string_start = at + 1,
-            b'"' if !scanner.in_string && scanner.depth == 1 => {
-                let string = &text[string_start..at];
-                collection |= (last_string, string) == ("type", "FeatureCollection");
-                last_string = string;
-            }
-            b'[' if !was_in_string && scanner.depth == 2 && last_string == "features" => {
+/// Reads the start of an object for as long as it takes to tell its [`Opening`].
+#[derive(Default)]
+pub struct Probe {
+    scanner: Scanner,
+    at: usize,
+    string_start: usize,
+    /// The latest string among the object's own names and values.
+    last_string: Range<usize>,
+    collection: bool,
+    broke_line: bool,
+    /// Follows the first element of `features`.
+    element: Scanner,
+}
+
+impl Probe {
+    /// None if more text is needed; then call again with more.
+    pub fn opening(&mut self, text: &str) -> Option<Opening> {
+        loop {
+            let (at, in_string) = (self.at, self.scanner.in_string);
+            let byte = *text.as_bytes().get(at)?;
+            let last_string = || &text[self.last_string.clone()];
+            if byte == b'[' && !in_string && self.scanner.depth == 1 && last_string() == "features"
+            {
                 // The type may come last, and a plain row may have `features` of its own.
                 let first = text[at + 1..].trim_ascii_start();
-                if collection
-                    || first[..Scanner::default().value_len(first)?].contains("\"Feature\"")
+                if self.collection
+                    || first[..self.element.value_len(first)?].contains("\"Feature\"")
                 {
                     return Some(Opening::Features(at + 1));
                 }
-                last_string = "";
+                self.element = Scanner::default();
             }
-            _ if scanner.depth == 0 => {
-                return Some(if broke_line { Opening::Lines } else { Opening::Line });
+            self.scanner.step(byte);
+            self.at += 1;
+            match byte {
+                b'\n' | b'\r' if in_string => return Some(Opening::Line),
+                b'\n' | b'\r' => self.broke_line = true,
+                // The next row has begun, so this one lacks its end.
+                b'{' if text[..at].ends_with(['\n', '\r']) => return Some(Opening::Line),
+                b'"' if !in_string => self.string_start = at + 1,
+                b'"' if !self.scanner.in_string && self.scanner.depth == 1 => {
+                    let string = self.string_start..at;
+                    self.collection |=
+                        last_string() == "type" && &text[string.clone()] == "FeatureCollection";
+                    self.last_string = string;
+                }
+                _ if self.scanner.depth == 0 => {
+                    return Some(if self.broke_line { Opening::Lines } else { Opening::Line });
+                }
+                _ => {}
             }
-            _ => {}
         }
     }
-    None
 }
