@@ -82,6 +82,7 @@ impl<'a> Node<'a> {
     }
 
     /// The key of a cell in this node, a bit at a time. It defines what the encoder must give.
+    #[cfg(test)]
     pub fn walk(mut self, cell: Cell) -> Key {
         while let Some(fork) = self.fork() {
             self = fork.towards(cell);

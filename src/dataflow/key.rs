@@ -27,7 +27,7 @@ pub struct Placement {
 }
 
 /// What an epoch does to a record: an insert, a delete, or a move from one placement to another.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Change<V> {
     /// The record.
@@ -38,8 +38,6 @@ pub struct Change<V> {
     pub from: Option<Placement>,
     /// Where it is now; `None` for a delete.
     pub to: Option<Placement>,
-    /// How many copies of the record this happens to.
-    pub copies: isize,
 }
 
 /// A curve and the first key of each partition.
@@ -81,7 +79,7 @@ impl Keyer {
         epoch: u64,
         mut inbox: Inbox<V>,
         all: impl FnOnce() -> Vec<Batch<V>>,
-        mut emit: impl FnMut(Change<V>),
+        mut emit: impl FnMut(Change<V>, isize),
     ) {
         let before = self.0.clone().filter(|_| !inbox.events.is_empty());
         let mut regions = Vec::new();
@@ -108,20 +106,17 @@ impl Keyer {
                 {
                     let (from, to) = (Some(before.place(cell)), Some(now.place(cell)));
                     if from != to {
-                        emit(Change { record, cell, from, to, copies });
+                        emit(Change { record, cell, from, to }, copies);
                     }
                 }
             }
         }
         for ((cell, record), diff) in inbox.updates {
             let from = (diff < 0).then(|| before.as_ref().unwrap_or(now).place(cell));
-            emit(Change {
-                record,
-                cell,
-                from,
-                to: (diff > 0).then(|| now.place(cell)),
-                copies: diff.abs(),
-            });
+            emit(
+                Change { record, cell, from, to: (diff > 0).then(|| now.place(cell)) },
+                diff.abs(),
+            );
         }
     }
 }
@@ -180,7 +175,7 @@ fn survivors<V: ExchangeData>(
 pub(super) fn key<'s, V: ExchangeData>(
     placed: Arranged<'s, Trace<V>>,
     layouts: StreamVec<'s, u64, (u32, Event)>,
-) -> StreamVec<'s, u64, Change<V>> {
+) -> StreamVec<'s, u64, (Change<V>, u64, isize)> {
     let Arranged { stream, mut trace } = placed;
     let (mut epochs, mut keyer) = (Epochs::<Inbox<V>>::new(), Keyer(None));
     stream.binary_frontier(layouts, Pipeline, Pipeline, "Key", |_, _| {
@@ -197,12 +192,8 @@ pub(super) fn key<'s, V: ExchangeData>(
             let frontier = epochs::least(&[span_frontier, event_frontier]);
             while let Some((time, inbox)) = epochs.next_complete(frontier) {
                 let mut session = output.session(&time);
-                keyer.step(
-                    *time,
-                    inbox,
-                    || place::batches(&mut trace),
-                    |change| session.give(change),
-                );
+                let emit = |change, copies| session.give((change, *time, copies));
+                keyer.step(*time, inbox, || place::batches(&mut trace), emit);
             }
             place::compact(&mut trace, frontier);
         }

@@ -11,22 +11,23 @@ mod decide;
 mod epochs;
 mod key;
 mod latest;
+mod outputs;
 mod place;
 #[cfg(test)]
 mod tests;
 
 use std::hash::Hash;
 
-use differential_dataflow::{AsCollection, ExchangeData, VecCollection};
+use differential_dataflow::{ExchangeData, VecCollection};
 use timely::dataflow::StreamVec;
-use timely::dataflow::channels::pact::Pipeline;
+use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::{Broadcast, Filter, Map};
-use timely::dataflow::operators::{Concat, Operator};
 
 pub(crate) use decide::{Keeper, Notice};
 pub use key::{Change, Placement};
 pub use latest::LatestExt;
+pub use outputs::Outputs;
 #[cfg(feature = "cli")]
 pub(crate) use {
     epochs::time_of,
@@ -34,7 +35,7 @@ pub(crate) use {
 };
 
 use crate::drift::{Event, Memory};
-use crate::{Cell, Curve, Error, HotSpot, Key, Options, Query, Retrain, Score, Trigger};
+use crate::{Cell, Curve, Error, Options, Query};
 
 /// The operator, as a method on a collection of `(cell, record)`.
 pub trait BmTreeExt<'s, V> {
@@ -99,81 +100,4 @@ pub(crate) fn build<'s, V: ExchangeData + Hash>(
         matches!(event, Event::Curve { .. } | Event::Partitions(_) | Event::Restored)
     });
     Outputs { changes: key::key(placed, layouts.broadcast()), events }
-}
-
-/// What the operator gives. Records are spread over the workers; all else appears on the first.
-#[derive(Clone)]
-pub struct Outputs<'s, V: 'static> {
-    pub(crate) changes: StreamVec<'s, u64, Change<V>>,
-    /// Each with its place in its epoch.
-    pub(crate) events: StreamVec<'s, u64, (u32, Event)>,
-}
-
-impl<'s, V: ExchangeData> Outputs<'s, V> {
-    /// At every epoch, exactly the live records under the curve in force.
-    pub fn keyed(&self) -> VecCollection<'s, u64, (Key, V)> {
-        let updates = self.changes().unary(Pipeline, "Keyed", |_, _| {
-            |input, output| {
-                input.for_each(|message, changes| {
-                    let (epoch, mut session) =
-                        (epochs::time_of(&message), output.session(&message));
-                    for Change { record, from, to, copies, .. } in changes.drain(..) {
-                        match (from.map(|from| from.key), to.map(|to| to.key)) {
-                            (from, to) if from == to => {}
-                            (from, Some(to)) => {
-                                if let Some(from) = from {
-                                    session.give(((from, record.clone()), epoch, -copies));
-                                }
-                                session.give(((to, record), epoch, copies));
-                            }
-                            (Some(from), None) => session.give(((from, record), epoch, -copies)),
-                            (None, None) => {}
-                        }
-                    }
-                });
-            }
-        });
-        updates.as_collection()
-    }
-
-    /// The same as inserts, deletes and moves, with partitions: what a store needs to be told.
-    pub fn changes(&self) -> StreamVec<'s, u64, Change<V>> {
-        self.changes.clone()
-    }
-
-    /// The score of each watched node, at every slide.
-    pub fn scores(&self) -> StreamVec<'s, u64, Score> {
-        self.events.clone().flat_map(|(_, event)| {
-            if let Event::Scores(scores) = event { scores } else { Vec::new() }
-        })
-    }
-
-    /// Each decision to retrain.
-    pub fn triggers(&self) -> StreamVec<'s, u64, Trigger> {
-        self.pick(|event| if let Event::Trigger(trigger) = event { Some(trigger) } else { None })
-    }
-
-    /// The answer to each trigger.
-    pub fn retrains(&self) -> StreamVec<'s, u64, Retrain> {
-        self.pick(|event| if let Event::Retrain(retrain) = event { Some(retrain) } else { None })
-    }
-
-    /// Each curve, at the epoch from which it is in force. The first comes with the first data.
-    pub fn curves(&self) -> StreamVec<'s, u64, Curve> {
-        self.pick(|event| if let Event::Curve { curve, .. } = event { Some(curve) } else { None })
-    }
-
-    /// The first key of each partition, whenever they change.
-    pub fn partitions(&self) -> StreamVec<'s, u64, Vec<Key>> {
-        self.pick(|event| if let Event::Partitions(starts) = event { Some(starts) } else { None })
-    }
-
-    /// Each key that has become too heavy for one partition.
-    pub fn hot_spots(&self) -> StreamVec<'s, u64, HotSpot> {
-        self.pick(|event| if let Event::HotSpot(spot) = event { Some(spot) } else { None })
-    }
-
-    fn pick<T: 'static>(&self, pick: fn(Event) -> Option<T>) -> StreamVec<'s, u64, T> {
-        self.events.clone().flat_map(move |(_, event)| pick(event))
-    }
 }

@@ -151,7 +151,7 @@ fn outcomes<V: ExchangeData + Hash>(
     outputs: Outputs<'_, V>,
     name: impl Fn(V) -> (u64, Id) + 'static,
 ) -> StreamVec<'_, u64, Outcome> {
-    let changes = outputs.changes.flat_map(move |Change { record, cell, from, to, .. }| {
+    let changes = outputs.changes.flat_map(move |(Change { record, cell, from, to }, _, _)| {
         let (serial, id) = name(record);
         match (from, to) {
             (Some(from), Some(to)) => Some(Outcome::Move(Move { id, from, to })),

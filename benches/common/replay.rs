@@ -1,0 +1,224 @@
+//! Plays a stream through the operator, and scores each query under the curve that it met.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use bmtree::synthetic::Item;
+use bmtree::{BmTreeExt, Cell, Curve, Key, Options, Query, Rect, Space, Trigger};
+use differential_dataflow::input::Input;
+
+/// A stream on a grid. Places in it are counted in points.
+#[derive(Clone)]
+pub struct Replay {
+    pub space: Space,
+    pub cells: Vec<Cell>,
+    /// Each query, after how many points it came.
+    pub queries: Vec<(usize, Rect, Query)>,
+    /// The points of one window. An epoch is a tenth of it.
+    pub window: usize,
+    /// The points that stay live.
+    pub retain: usize,
+}
+
+/// Each curve, and the place from which it is in force.
+pub type Curves = Vec<(usize, Curve)>;
+
+#[derive(Clone, Default)]
+pub struct Played {
+    pub curves: Curves,
+    pub triggers: Vec<(usize, Trigger)>,
+    /// For each epoch, the records that changed key, those that changed partition, and the largest
+    /// partition against the mean.
+    pub rekeys: Vec<u64>,
+    pub repartitioned: Vec<u64>,
+    pub skew: Vec<f64>,
+}
+
+impl Replay {
+    pub fn new(
+        space: &Space,
+        items: impl Iterator<Item = Item>,
+        window: usize,
+    ) -> anyhow::Result<Self> {
+        let (mut cells, mut queries) = (Vec::new(), Vec::new());
+        for item in items {
+            match item {
+                Item::Point(values) => cells.push(space.cell(&values)?),
+                Item::Query(min, max) => {
+                    queries.push((cells.len(), space.rect(&min, &max)?, space.query(&min, &max)?))
+                }
+                _ => {}
+            }
+        }
+        Ok(Self { space: space.clone(), cells, queries, window, retain: usize::MAX })
+    }
+
+    pub fn slide(&self) -> usize {
+        (self.window / 10).max(1)
+    }
+
+    /// Runs the operator from Z-order, on one worker.
+    pub fn play(&self, options: &Options) -> Played {
+        let (replay, options, slide) = (self.clone(), options.clone(), self.slide());
+        timely::execute_directly(move |worker| {
+            let epochs = replay.cells.len().div_ceil(slide);
+            let played = Rc::new(RefCell::new(Played {
+                rekeys: vec![0; epochs + 1],
+                repartitioned: vec![0; epochs + 1],
+                ..Played::default()
+            }));
+            let sizes =
+                Rc::new(RefCell::new(vec![0_i64; options.partitions.unwrap_or(1) as usize]));
+            let (mut points, mut queries, probe) = worker.dataflow::<u64, _, _>(|scope| {
+                let ((point_input, points), (query_input, queries)) =
+                    (scope.new_collection(), scope.new_collection());
+                let outputs = points
+                    .bmtree(queries, Curve::z_order(replay.space.clone()), options)
+                    .expect("the options are sound");
+                // What an epoch decides is in force for the rows after it.
+                let after = move |epoch: &u64| (*epoch as usize + 1) * slide;
+                let [on_curve, on_trigger, on_change] = [(); 3].map(|()| Rc::clone(&played));
+                outputs.curves().inspect(move |(curve, epoch, _)| {
+                    on_curve.borrow_mut().curves.push((after(epoch), curve.clone()))
+                });
+                outputs.triggers().inspect(move |(trigger, epoch, _)| {
+                    on_trigger.borrow_mut().triggers.push((after(epoch), trigger.clone()))
+                });
+                let sizes = Rc::clone(&sizes);
+                let changes = outputs.changes().inspect(move |(change, epoch, _)| {
+                    for (placement, sign) in [(change.from, -1), (change.to, 1)] {
+                        placement.inspect(|placement| {
+                            sizes.borrow_mut()[placement.partition as usize] += sign
+                        });
+                    }
+                    if let Some((from, to)) = change.from.zip(change.to) {
+                        let mut played = on_change.borrow_mut();
+                        played.rekeys[*epoch as usize] += u64::from(from.key != to.key);
+                        played.repartitioned[*epoch as usize] +=
+                            u64::from(from.partition != to.partition);
+                    }
+                });
+                (point_input, query_input, changes.probe().0)
+            });
+            let mut asked = replay.queries.iter().peekable();
+            for epoch in 0..epochs {
+                let end = replay.cells.len().min((epoch + 1) * slide);
+                for serial in epoch * slide..end {
+                    points.insert((replay.cells[serial], serial as u64));
+                    if let Some(old) = serial.checked_sub(replay.retain) {
+                        points.remove((replay.cells[old], old as u64));
+                    }
+                }
+                while let Some((_, _, query)) = asked.next_if(|query| query.0 <= end) {
+                    queries.insert(*query);
+                }
+                points.advance_to(epoch as u64 + 1);
+                queries.advance_to(epoch as u64 + 1);
+                points.flush();
+                queries.flush();
+                worker.step_or_park_while(None, || probe.less_than(points.time()));
+                let sizes = sizes.borrow();
+                let mean = sizes.iter().sum::<i64>() as f64 / sizes.len() as f64;
+                played
+                    .borrow_mut()
+                    .skew
+                    .push(sizes.iter().max().map_or(0.0, |largest| *largest as f64 / mean));
+            }
+            let mut played = played.borrow().clone();
+            played.curves[0].0 = 0;
+            played
+        })
+    }
+
+    fn live_at(&self, place: usize) -> &[Cell] {
+        &self.cells[place.saturating_sub(self.retain)..place]
+    }
+
+    /// The curves of a policy that retrains in full on the latest `queries` after every window from
+    /// `from` on, whatever it costs, and the records that it re-keys.
+    pub fn retrain_every_window(
+        &self,
+        mut curves: Curves,
+        from: usize,
+        queries: usize,
+        options: &Options,
+    ) -> (Curves, u64) {
+        let mut rekeys = 0;
+        for place in (from + self.window..self.cells.len()).step_by(self.window) {
+            let live = self.live_at(place);
+            let sample: Vec<Cell> =
+                live.iter().copied().step_by(live.len().div_ceil(32_768)).collect();
+            let before = self.queries.iter().filter(|query| query.0 <= place);
+            let recent: Vec<Query> = before.rev().take(queries).map(|query| query.2).collect();
+            let trained = Curve::z_order(self.space.clone()).train(
+                &sample,
+                live.len() as u64,
+                &recent,
+                &options.training,
+            );
+            let (old, new) =
+                (&curves[curves.len() - 1].1, trained.expect("the options are sound").curve);
+            rekeys += live.iter().filter(|cell| old.key(**cell) != new.key(**cell)).count() as u64;
+            curves.push((place, new));
+        }
+        (curves, rekeys)
+    }
+
+    /// The mean rows that one range scans, over the queries from `from` on, counted exactly.
+    pub fn score(&self, curves: &[(usize, Curve)], from: usize) -> f64 {
+        let (mut rows, mut count) = (0, 0);
+        for (nth, (start, curve)) in curves.iter().enumerate() {
+            let end = curves.get(nth + 1).map_or(usize::MAX, |next| next.0);
+            let met: Vec<_> = self
+                .queries
+                .iter()
+                .filter(|query| (from.max(*start)..end).contains(&query.0))
+                .collect();
+            let (Some(first), Some(last)) = (met.first(), met.last()) else { continue };
+            let mut oldest = first.0.saturating_sub(self.retain);
+            let mut ranks = Ranks::new(
+                self.cells[oldest..last.0].iter().map(|cell| curve.key(*cell)).collect(),
+            );
+            let mut next = oldest;
+            for &&(place, rect, _) in &met {
+                (std::mem::replace(&mut next, place)..place)
+                    .for_each(|serial| ranks.add(curve.key(self.cells[serial]), 1));
+                let expired = place.saturating_sub(self.retain);
+                (std::mem::replace(&mut oldest, expired)..expired)
+                    .for_each(|serial| ranks.add(curve.key(self.cells[serial]), -1));
+                let range = curve.range(rect);
+                rows += ranks.below(Key::new(range.end().get() + 1)) - ranks.below(*range.start());
+            }
+            count += met.len();
+        }
+        rows as f64 / count.max(1) as f64
+    }
+}
+
+/// A Fenwick tree over keys that are known in advance.
+struct Ranks {
+    keys: Vec<Key>,
+    sums: Vec<i64>,
+}
+
+impl Ranks {
+    fn new(mut keys: Vec<Key>) -> Self {
+        keys.sort_unstable();
+        Self { sums: vec![0; keys.len() + 1], keys }
+    }
+
+    fn add(&mut self, key: Key, times: i64) {
+        let mut at = self.keys.partition_point(|other| *other < key) + 1;
+        while at < self.sums.len() {
+            self.sums[at] += times;
+            at += at & at.wrapping_neg();
+        }
+    }
+
+    fn below(&self, key: Key) -> i64 {
+        let start = self.keys.partition_point(|other| *other < key);
+        std::iter::successors(Some(start), |at| Some(at & at.checked_sub(1)?))
+            .map(|at| self.sums[at])
+            .sum()
+    }
+}
