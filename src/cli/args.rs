@@ -255,7 +255,7 @@ pub struct LearnArgs {
     #[arg(long, value_enum, default_value = "mcts")]
     learner: LearnerName,
 
-    /// Rollouts before each choice of the search [default: 3 a dimension; fewer in run]
+    /// Rollouts before the first choice of the search [default: 4 a dimension; 2 in run]
     #[arg(long, value_name = "N")]
     rollouts: Option<u32>,
 

@@ -19,8 +19,11 @@ const SECOND_ROUND: f64 = 0.01;
 const GOOD_ENOUGH: f64 = 0.85;
 /// The first curve serves every record still to come, and those cost nothing to move.
 const WARM_UP_HORIZON: f64 = 20.0;
+/// A page of a larger store holds a smaller region, so a curve fitted to today's pages ages. That
+/// of a growing store is fitted to it at this many times its size: in warm-up, and later.
+const GROWTH: [u32; 2] = [16, 2];
 /// The most sample points to train on.
-const MOST_POINTS: usize = 32_768;
+const MOST_POINTS: usize = 16_384;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Job {
@@ -30,6 +33,8 @@ pub(crate) struct Job {
     pub(super) curve: Curve,
     pub(super) sample: Vec<Cell>,
     pub(super) records: u64,
+    /// The store is expected to grow.
+    pub(super) grows: bool,
     pub(super) history: History,
     pub(super) options: Options,
 }
@@ -70,8 +75,14 @@ impl Job {
                 .decline("there are too few recent queries or records to learn from".to_owned()));
         }
         // A stream retrains often, so it searches less than a single training would.
-        let rollouts = options.training.rollouts.or(Some(2 * (grid.dims as u32 - 1).max(1)));
-        let training = Training { rollouts, ..options.training.clone() };
+        let rollouts = options.training.rollouts.or(Some(2 * grid.dims as u32));
+        let growth = match self.trigger.cause {
+            _ if !self.grows => 1,
+            Cause::WarmUp => GROWTH[0],
+            _ => GROWTH[1],
+        };
+        let page_rows = options.training.page_rows.div_ceil(growth);
+        let training = Training { rollouts, page_rows, ..options.training.clone() };
         let sample: Vec<Cell> =
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
         let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);

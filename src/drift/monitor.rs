@@ -46,6 +46,8 @@ pub(crate) struct Memory {
     curve: Curve,
     version: u64,
     level: u8,
+    /// All the records that have come, live or not.
+    arrivals: u64,
     open_points: OpenPane<Cell>,
     open_queries: OpenPane<Query>,
     pub(super) watch: Watch,
@@ -64,6 +66,7 @@ impl Memory {
         Self {
             version: 0,
             level: 0,
+            arrivals: 0,
             open_points: OpenPane::default(),
             open_queries: OpenPane::default(),
             watch: Watch::default(),
@@ -132,6 +135,7 @@ impl Monitor {
         report.query_sample.sort_unstable_by_key(|query| (crate::hash::stable(&query.0), *query));
         memory.open_points.add(&report.point_sample, report.points, tick.points);
         memory.open_queries.add(&report.query_sample, report.queries, tick.queries);
+        memory.arrivals += report.points;
         memory.schedule.count(tick, &self.options);
 
         let mut usage = (tick.slides || tick.last).then(|| self.slide(tick));
@@ -250,8 +254,17 @@ impl Monitor {
             History::default()
         };
         let (curve, sample, records) = (memory.curve.clone(), live.cells(), live.records());
-        let job =
-            Job { trigger, scores, curve, sample, records, history, options: options.clone() };
+        let grows = options.grows && records >= memory.arrivals / 2;
+        let job = Job {
+            trigger,
+            scores,
+            curve,
+            sample,
+            records,
+            grows,
+            history,
+            options: options.clone(),
+        };
         memory.pending = Some((Arc::new(job), options.swap_after));
     }
 

@@ -65,6 +65,9 @@ pub struct Options {
     pub move_cost: f64,
     /// The largest share of the live records that one retrain may re-key (1).
     pub max_moved: f64,
+    /// The store will grow, so curves are fitted to the pages that it will have (true). This has
+    /// no effect once half of the records have been deleted.
+    pub grows: bool,
     /// Scores and triggers, but never changes the curve.
     pub frozen: bool,
     /// The slides between a trigger and its result (1). Output waits there if training is not
@@ -88,6 +91,7 @@ impl Default for Options {
             false_alarms: 0.001,
             move_cost: 10.0,
             max_moved: 1.0,
+            grows: true,
             frozen: false,
             swap_after: 1,
             review_every: None,

@@ -21,6 +21,8 @@ const STEP: usize = 100;
 const CHANGE: f64 = 12.0;
 /// The divergence at which two loads are plainly different.
 const DIFFERENT: f64 = 0.2;
+/// The share of a full history, so 3.5 windows, beyond which a load is worth following.
+const BRIEF: f64 = 3.5 / 8.0;
 /// The most queries to train on.
 const MOST: usize = 4000;
 /// Centres are compared in this many bins of equal rank along Z-order.
@@ -28,7 +30,10 @@ const PLACES: usize = 16;
 
 /// The latest queries, oldest first, each with the number that it stands for.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct History(std::collections::VecDeque<(Query, f32)>);
+pub(super) struct History {
+    queries: std::collections::VecDeque<(Query, f32)>,
+    most: usize,
+}
 
 pub(super) struct Outlook {
     pub queries: Vec<Query>,
@@ -44,9 +49,9 @@ type Bins = (usize, Shape);
 impl History {
     /// Remembers eight query windows, within bounds.
     pub fn extend(&mut self, queries: impl Iterator<Item = Query>, weight: f64, window: u64) {
-        self.0.extend(queries.map(|query| (query, weight as f32)));
-        let most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
-        self.0.drain(..self.0.len().saturating_sub(most));
+        self.queries.extend(queries.map(|query| (query, weight as f32)));
+        self.most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
+        self.queries.drain(..self.queries.len().saturating_sub(self.most));
     }
 
     pub fn outlook(&self, grid: &Grid) -> Outlook {
@@ -55,9 +60,15 @@ impl History {
         while let Some(change) = strongest_change(&bins[start..]) {
             start += change;
         }
-        let cycle = cycle_start(&bins, start);
-        let load = self.0.range(cycle.unwrap_or(start)..);
-        let lasted: f64 = load.clone().map(|(_, weight)| f64::from(*weight)).sum();
+        let cycle = cycle_start(&bins, start, (BRIEF * self.most as f64) as usize);
+        let lasted: f64 = self
+            .queries
+            .range(cycle.unwrap_or(start)..)
+            .map(|(_, weight)| f64::from(*weight))
+            .sum();
+        let ample = bins.len().saturating_sub((self.most as f64 * 0.25) as usize).min(start);
+        let mild = Contrast::of(&bins[ample..start], &bins[start..]).divergence() < DIFFERENT;
+        let load = self.queries.range(cycle.unwrap_or(if mild { ample } else { start })..);
         let queries = load
             .clone()
             .step_by(load.len().div_ceil(MOST).max(1))
@@ -68,7 +79,7 @@ impl History {
 
     fn bins(&self, grid: &Grid) -> Vec<Bins> {
         let described: Vec<(Cell, Shape)> =
-            self.0.iter().map(|(query, _)| describe(grid, *query)).collect();
+            self.queries.iter().map(|(query, _)| describe(grid, *query)).collect();
         let mut centres: Vec<Cell> = described.iter().map(|query| query.0).collect();
         centres.sort_unstable();
         let place = |centre: Cell| {
@@ -94,6 +105,13 @@ struct Contrast {
 }
 
 impl Contrast {
+    fn of(before: &[Bins], after: &[Bins]) -> Self {
+        let mut contrast = Self::default();
+        contrast.count(before, [1.0, 0.0]);
+        contrast.count(after, [0.0, 1.0]);
+        contrast
+    }
+
     fn count(&mut self, queries: &[Bins], times: [f64; 2]) {
         for &(place, shape) in queries {
             for bin in [
@@ -117,8 +135,7 @@ impl Contrast {
 
 /// Where the queries before differ most significantly from those after, if they do anywhere.
 fn strongest_change(bins: &[Bins]) -> Option<usize> {
-    let mut contrast = Contrast::default();
-    contrast.count(bins, [1.0, 0.0]);
+    let mut contrast = Contrast::of(bins, &[]);
     let (mut at, mut best) = (bins.len(), (CHANGE, None));
     for step in bins.rchunks_exact(STEP) {
         contrast.count(step, [-1.0, 1.0]);
@@ -131,23 +148,21 @@ fn strongest_change(bins: &[Bins]) -> Option<usize> {
     best.1.filter(|at| *at > 0)
 }
 
-/// If the load since `start` was here before a different one, where it was first seen.
-fn cycle_start(bins: &[Bins], start: usize) -> Option<usize> {
-    const CHUNK: usize = 3 * STEP;
+/// If the load since `start` was here before a different one, and neither has lasted over `brief`
+/// queries, where the latest whole cycles began.
+fn cycle_start(bins: &[Bins], start: usize, brief: usize) -> Option<usize> {
+    const CHUNK: usize = 2 * STEP;
     let (past, load) = bins.split_at(start);
-    let load = &load[load.len().saturating_sub(CHUNK)..];
-    let distance = |chunk: &[Bins]| {
-        let mut contrast = Contrast::default();
-        contrast.count(chunk, [1.0, 0.0]);
-        contrast.count(load, [0.0, 1.0]);
-        contrast.divergence()
-    };
-    let (mut farthest, mut cycle) = (0.0_f64, None);
-    for (nth, distance) in past.rchunks_exact(CHUNK).map(distance).enumerate() {
-        if farthest >= DIFFERENT && distance < farthest / 3.0 {
-            cycle = Some(start - (nth + 1) * CHUNK);
-        }
-        farthest = farthest.max(distance);
-    }
-    cycle
+    let latest = &load[load.len().saturating_sub(2 * CHUNK)..];
+    let distance = |chunk: &[Bins]| Contrast::of(chunk, latest).divergence();
+    let distances: Vec<f64> = past.rchunks_exact(CHUNK).map(distance).collect();
+    let mut farthest = 0.0_f64;
+    let away = distances.iter().position(|distance| {
+        farthest = farthest.max(*distance);
+        farthest >= DIFFERENT && *distance < farthest / 3.0
+    })?;
+    let here = distances[away..].iter().position(|distance| *distance > farthest / 2.0);
+    let period = CHUNK * (away + here.unwrap_or(away.max(distances.len() - away)));
+    let cycles = (bins.len() / period).max(1);
+    (load.len().max(away * CHUNK) <= brief).then(|| bins.len().saturating_sub(cycles * period))
 }

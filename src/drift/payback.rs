@@ -70,6 +70,14 @@ impl<'a> Appraiser<'a> {
     /// The plan under these nodes with the best gain for its price that fits the budget. If none
     /// is worth anything, the plan of retraining them whole, to show why.
     pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+        let whole: Vec<Rc<Offer>> =
+            nodes.iter().map(|region| self.offer(*region)).collect::<Result<_, _>>()?;
+        // Parts seldom gain much more than the nodes do whole, and looking takes several trainings.
+        let at_best: f64 =
+            whole.iter().map(|offer| stats::mean_and_error(&offer.gains).0.max(0.0)).sum();
+        if at_best < 0.9 * LEAST_GAIN * self.cost {
+            return Ok(self.sum(&whole));
+        }
         // Raising the price until the plan fits drops the nodes that gain least for their moves.
         let mut price = self.terms.move_cost;
         loop {
@@ -79,9 +87,7 @@ impl<'a> Appraiser<'a> {
                 offers.extend(self.choose(self.curve.root().find(*region), price, finest)?.1);
             }
             if offers.is_empty() {
-                offers =
-                    nodes.iter().map(|region| self.offer(*region)).collect::<Result<_, _>>()?;
-                return Ok(self.sum(&offers));
+                return Ok(self.sum(&whole));
             }
             let plan = self.sum(&offers);
             if plan.moved <= self.terms.budget {
@@ -92,7 +98,7 @@ impl<'a> Appraiser<'a> {
     }
 
     /// Whether retraining this node whole, at no price, saves enough to look any closer.
-    pub fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
+    fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
         Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
     }
 

@@ -16,6 +16,9 @@ const BALANCE: f64 = 2.0;
 /// Counts of fewer sample points than this say nothing about a page.
 const LEAST_PAGE: f64 = 4.0;
 
+/// With this few points or boxes, comparing each with each beats splitting further.
+const FEW: usize = 12;
+
 /// What is being minimised, in sample points.
 #[derive(Clone, Copy)]
 pub(super) struct Model<'a> {
@@ -160,6 +163,11 @@ impl<'a> Site<'a> {
         self.points
     }
 
+    /// Whether it is only some pages large. There Z-order is often better than the greedy choices.
+    pub fn near_pages(&self) -> bool {
+        self.model.counts_pages() && (self.points.len() as f64) < 64.0 * self.model.page
+    }
+
     /// The points and boxes that a split has to look at.
     pub fn size(&self) -> usize {
         self.points.len() + self.spans.len()
@@ -227,7 +235,10 @@ impl<'a> Site<'a> {
         let bit = model.grid.next_bit(self.region, dim);
         let upper = self.points.iter().filter(|cell| cell.0 & bit != 0).count();
         let counts = [self.points.len() - upper, upper];
-        let cut = Cut::new(model, dim, bit, counts);
+        let mut cut = Cut::new(model, dim, bit, counts);
+        // Far above the size of a page, what one cut does not skip a later one will.
+        let urgency = (4.0 * model.page / self.points.len() as f64).min(1.0);
+        cut.skipped = cut.skipped.map(|rows| rows * urgency);
         let middle = counts.map(|count| model.range * count as f64 / 2.0);
         let guess = |span: &Span| {
             let [lower, upper] = span.misses(dim, bit);
@@ -252,16 +263,24 @@ impl<'a> Site<'a> {
         if self.spans.is_empty() {
             return;
         }
-        if let Some((dim, trees)) = tree.step(self.model.grid, self.region) {
+        let (model, points) = (self.model, self.points.len());
+        let is_small = *tree == Tree::Leaf
+            && model.skip_worth(points) == 0.0
+            && points.min(self.spans.len()) <= FEW;
+        if let Some((dim, trees)) = tree.step(model.grid, self.region).filter(|_| !is_small) {
             for (mut half, tree) in self.split_with(dim, charge).into_iter().zip(trees) {
                 half.charge(tree, charge);
             }
             return;
         }
-        // A range includes the points in the cell of its max corner.
-        let rows = self.model.range * self.points.len() as f64;
-        for span in self.spans.iter().filter(|span| span.max_within == self.model.all) {
-            charge(span.query, rows * f64::from(span.weight));
+        // Cells are Z-order keys, so under Z-order a corner's rank is a count of lesser cells.
+        let below = |end: u64| {
+            self.points.iter().map(|cell| cell.0.wrapping_sub(end) >> 63).sum::<u64>() as f64
+        };
+        for span in &self.spans {
+            let max = if span.max_within == model.all { below(span.max + 1) } else { 0.0 };
+            let min = if span.min_within == model.all { below(span.min) } else { 0.0 };
+            charge(span.query, model.range * f64::from(span.weight) * (max - min));
         }
     }
 }

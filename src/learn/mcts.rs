@@ -17,7 +17,7 @@ use crate::space::Region;
 #[derive(Clone, Copy)]
 pub(super) struct Mcts {
     pub floor: Floor,
-    /// Rollouts before each action is fixed.
+    /// Rollouts before the first action is fixed. Smaller regions get fewer.
     pub rollouts: u32,
     /// With a seed, simulations choose at random instead of greedily.
     pub unguided: Option<u64>,
@@ -64,15 +64,17 @@ impl State {
 
 impl Mcts {
     pub fn solve(self, site: &mut Site) -> Solution {
-        self.fix(site, Table::default())
+        self.fix(site, Table::default(), site.points().len())
     }
 
-    fn fix(self, site: &mut Site, mut table: Table) -> Solution {
+    fn fix(self, site: &mut Site, mut table: Table, all_points: usize) -> Solution {
         let plain = search::z_order(site);
         if self.floor.is_leaf(site) {
             return plain;
         }
-        for _ in 0..self.rollouts.max(1) {
+        // Every level costs as much as the first, and matters less.
+        let share = site.points().len() as f64 / all_points as f64;
+        for _ in 0..(f64::from(self.rollouts) * share.cbrt()).ceil() as u32 {
             self.rollout(site, &mut table);
         }
         let dim = table[&site.region].best;
@@ -86,7 +88,7 @@ impl Mcts {
         }
         search::cheaper(
             plain,
-            search::divide(site, dim, tables, |half, table| self.fix(half, table)),
+            search::divide(site, dim, tables, |half, table| self.fix(half, table, all_points)),
         )
     }
 
@@ -144,10 +146,9 @@ impl Mcts {
             let ranked = site.choices().map(|dim| (self.rank(site, dim), dim));
             let dim = ranked.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
             let (own, halves) = site.split(dim);
-            (
-                own + halves.map(|mut half| self.simulate(&mut half, table).0).iter().sum::<f64>(),
-                dim,
-            )
+            let cost =
+                own + halves.map(|mut half| self.simulate(&mut half, table).0).iter().sum::<f64>();
+            (if site.near_pages() { cost.min(site.cost(&Tree::Leaf)) } else { cost }, dim)
         };
         table.insert(site.region, State { cost, best, solved, actions: Vec::new() });
         (cost, solved)

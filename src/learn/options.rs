@@ -50,7 +50,7 @@ pub struct Training {
     /// A region with at most 2^-depth of the points is left in Z-order (13; for the exact learner,
     /// less in many dimensions).
     pub depth: Option<u32>,
-    /// Rollouts before each choice of the search (3 for each dimension).
+    /// Rollouts before the first choice of the search; deeper choices get fewer (4 a dimension).
     pub rollouts: Option<u32>,
     /// What one nearest-neighbour query counts for against one box (1).
     pub nearest_weight: f64,
@@ -100,7 +100,7 @@ impl Training {
     }
 
     pub(super) fn rollouts_on(&self, grid: &Grid) -> u32 {
-        self.rollouts.unwrap_or(3 * grid.dims as u32)
+        self.rollouts.unwrap_or(4 * grid.dims as u32)
     }
 
     pub(super) fn too_large(&self, grid: &Grid) -> Error {

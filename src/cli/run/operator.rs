@@ -106,6 +106,7 @@ impl OperatorArgs {
             ..
         } = *self;
         let options = Options {
+            grows: retain.is_none(),
             window,
             threshold,
             alpha,
