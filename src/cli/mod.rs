@@ -9,6 +9,7 @@ mod key;
 mod plan;
 mod reading;
 mod run;
+mod status;
 mod terminal;
 mod train;
 mod values;

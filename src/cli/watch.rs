@@ -1,11 +1,13 @@
 //! What a person sees of a run while it goes on: warnings, progress, and the status page.
 
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 use clap::Args;
 
+use super::status::Status;
 use super::terminal::{self, Rejects};
 use super::values;
 use crate::connect::epoch::Epoch;
@@ -31,24 +33,62 @@ pub struct WatchArgs {
 
 pub struct Watch {
     rejects: Rejects,
+    /// Kept only if there is a page or a report to show it.
+    status: Option<Status>,
+    report: Option<PathBuf>,
 }
 
 impl Watch {
-    pub fn start(args: &WatchArgs, _frozen: bool) -> Result<Self> {
-        ensure!(args.listen.is_none() && args.report.is_none(), "this build has no status page");
-        Ok(Self { rejects: Rejects::default() })
+    pub fn start(args: &WatchArgs, frozen: bool) -> Result<Self> {
+        let status = Status::new(args.stall_after);
+        if frozen {
+            status.set_frozen();
+        }
+        if let Some(path) = &args.report {
+            try_writing(path).with_context(|| cannot_save(path))?;
+        }
+        if let Some(address) = &args.listen {
+            terminal::say(&format!("listening on http://{}/", status.serve(address)?));
+        }
+        let status = (args.listen.is_some() || args.report.is_some()).then_some(status);
+        Ok(Self { rejects: Rejects::default(), status, report: args.report.clone() })
     }
 
     /// The input has ended.
     pub fn finish(&self) -> Result<()> {
+        let Some(status) = &self.status else { return Ok(()) };
+        status.finish();
+        let Some(path) = &self.report else { return Ok(()) };
+        fs::write(path, status.report()).with_context(|| cannot_save(path))?;
+        terminal::say(&format!("report    {}", path.display()));
         Ok(())
     }
 }
 
+/// Finds a mistyped path before a long replay, not after it, and leaves all as it was.
+fn try_writing(path: &Path) -> std::io::Result<()> {
+    match File::create_new(path) {
+        Ok(_) => fs::remove_file(path),
+        Err(_) if path.exists() => File::options().append(true).open(path).map(drop),
+        Err(error) => Err(error),
+    }
+}
+
+fn cannot_save(path: &Path) -> String {
+    format!("cannot write the report {}", path.display())
+}
+
 impl Watcher for Watch {
-    fn submitted(&self, _epoch: u64) {}
+    fn submitted(&self, epoch: u64) {
+        if let Some(status) = &self.status {
+            status.submitted(epoch);
+        }
+    }
 
     fn written(&self, epoch: &Epoch, summary: &Summary) {
+        if let Some(status) = &self.status {
+            status.observe(epoch, summary);
+        }
         for row in epoch.rows.iter().take(if epoch.totals.rejects > 0 { usize::MAX } else { 0 }) {
             if let Row::Reject { reject, .. } = row {
                 self.rejects.warn(reject);

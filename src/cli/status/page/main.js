@@ -1,0 +1,115 @@
+// Gets the view, from the page itself or from the run, and draws it whenever it or a choice changes.
+
+const POLL_MS = 500;
+const TIMEOUT_MS = 5000;
+
+/** @type {?View} */
+const saved = JSON.parse(byId("view").textContent ?? "null");
+let shown = saved;
+/** @type {?string} The decision whose nodes are marked on the map; the latest if none is picked. */
+let picked = null;
+
+const pickers = /** @type {HTMLSelectElement[]} */ (["across", "up"].map(byId));
+const layers = /** @type {HTMLInputElement[]} */ (["show-points", "show-queries"].map(byId));
+
+function draw() {
+  if (!shown) return;
+  drawFigures(shown);
+  const projection = drawChosenMap(shown);
+  drawTimeline(shown.timeline);
+  drawDecisions(shown, picked);
+  drawNodes(shown.map?.nodes ?? [], projection);
+  drawPartitions(shown);
+}
+
+/** @param {View} view */
+function drawChosenMap(view) {
+  const { map, decisions } = view;
+  const chosen = decisions.find((decision) => decisionId(decision) === picked);
+  const decision = chosen ?? decisions.at(0);
+  const training = decision !== undefined && outcome(view, decision) === "training";
+  write("marked", training ? "Being retrained" : chosen ? "Picked trigger" : "Latest trigger");
+  if (!map) {
+    drawNothing(byId("map"), "Waiting for the first epoch");
+    return null;
+  }
+  const names = map.axes.map(({ name }) => name);
+  write("subject", `${names.join(" × ")} · curve version ${view.version}`);
+  offerDimensions(names);
+  const [across, up] = pickers.map((picker) => picker.selectedIndex);
+  const [points, queries] = layers.map((layer) => layer.checked);
+  const marked = decision?.nodes ?? [];
+  return drawMap(map, { across, up: names.length > 1 ? up : null, points, queries, marked, training });
+}
+
+/** @param {string[]} names */
+function offerDimensions(names) {
+  byId("pickers").hidden = names.length < 2;
+  pickers.forEach((picker, first) => {
+    if (picker.length === names.length && names.every((name, dim) => picker.options[dim].value === name)) return;
+    picker.replaceChildren(...names.map((name, dim) => new Option(name, name, dim === first, dim === first)));
+    picker.dataset.before = String(first);
+  });
+}
+
+/**
+ * Picking the dimension that the other axis shows swaps the two.
+ * @type {(picker: HTMLSelectElement, other: HTMLSelectElement) => void}
+ */
+function pickDimension(picker, other) {
+  if (other.selectedIndex === picker.selectedIndex) other.selectedIndex = Number(picker.dataset.before);
+  for (const each of pickers) each.dataset.before = String(each.selectedIndex);
+  draw();
+}
+
+/** @type {(state: string, look?: string, alert?: string) => void} */
+function announce(state, look = "", alert = "") {
+  write("state", state);
+  write("alert", alert);
+  byId("state").className = `pill ${look}`;
+  byId("alert").hidden = !alert;
+}
+
+/** @param {View} view */
+function announceHealth({ finished, health: { stall, lag } }) {
+  if (finished) announce("Finished");
+  else if (stall) announce("Stalled", "bad", `${capitalised(stall)}.`);
+  else announce(lag < 2 ? "Live" : `Live, ${count(lag)} s behind`, "good");
+}
+
+/** Follows the run for as long as the page is open, and so also over a restart. */
+async function follow() {
+  for (let before = ""; ; await new Promise((resume) => setTimeout(resume, POLL_MS))) {
+    if (document.hidden && shown) continue;
+    const text = await fetch("status.json", { signal: AbortSignal.timeout(TIMEOUT_MS) })
+      .then((response) => (response.ok ? response.text() : null))
+      .catch(() => null);
+    if (text === null) {
+      if (!shown?.finished) announce("Disconnected", "bad", "The run does not answer. This is the last that it showed.");
+      before = "";
+    } else if (text !== before) {
+      before = text;
+      shown = /** @type {View} */ (JSON.parse(text));
+      announceHealth(shown);
+      draw();
+    }
+  }
+}
+
+pickers.forEach((picker, nth) => picker.addEventListener("change", () => pickDimension(picker, pickers[1 - nth])));
+layers.forEach((layer) => layer.addEventListener("change", draw));
+byId("decisions").addEventListener("click", ({ target }) => {
+  const button = target instanceof Element && target.closest("button");
+  if (!button) return;
+  picked = button.value === picked ? null : button.value;
+  draw();
+});
+addEventListener("resize", draw);
+
+if (saved) {
+  announce("Saved report");
+  draw();
+} else {
+  byId("links").hidden = false;
+  follow();
+}

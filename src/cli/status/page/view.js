@@ -1,0 +1,83 @@
+// The shape of /status.json, which view.rs writes. Times are seconds since 1970.
+
+/**
+ * @typedef {object} View
+ * @property {boolean} frozen
+ * @property {boolean} finished
+ * @property {{lag: number, in_flight: number, stall: ?string}} health
+ * @property {Summary} summary
+ * @property {number} version
+ * @property {number} declined
+ * @property {?Step} cost The latest slides that had queries.
+ * @property {number[]} partitions
+ * @property {?number} skew
+ * @property {Step[]} timeline
+ * @property {?MapView} map
+ * @property {Decision[]} decisions Newest first.
+ */
+
+/**
+ * @typedef {object} Summary
+ * @property {Record<"points"|"queries"|"deletes"|"rejects"|"late"|"saturated", number>} totals
+ * @property {number} epochs
+ * @property {number} live
+ * @property {number} triggers
+ * @property {number} applied
+ * @property {number} rekeyed
+ */
+
+/**
+ * @typedef {object} Step One slide, or several in a row.
+ * @property {number} rows
+ * @property {?number} time
+ * @property {number} shift Of the root.
+ * @property {number} drifted The greatest shift of a node that drifted.
+ * @property {number} queries
+ * @property {number} scanned
+ * @property {number} z_scanned
+ * @property {number} triggers
+ * @property {number} applied
+ * @property {number} rekeyed
+ */
+
+/**
+ * @typedef {object} MapView Positions are places, from 0 at an axis's `min` to `span` at its `max`.
+ * @property {number} span
+ * @property {Axis[]} axes
+ * @property {number[][]} points A column for each dimension.
+ * @property {Extent[]} queries Oldest first.
+ * @property {TreeNode[]} nodes Parents before their children.
+ */
+
+/** @typedef {{name: string, timestamp: boolean, min: number, max: number}} Axis */
+/** @typedef {number[][]} Extent The two ends of a box along each dimension. */
+
+/**
+ * @typedef {object} TreeNode
+ * @property {string} name
+ * @property {Extent} extent
+ * @property {number} data
+ * @property {number} query
+ * @property {number} shift
+ * @property {number} op
+ * @property {boolean} drifted
+ */
+
+/**
+ * @typedef {object} Decision
+ * @property {number} epoch
+ * @property {number} rows
+ * @property {?number} time
+ * @property {string} cause
+ * @property {TreeNode[]} nodes
+ * @property {?{applied: boolean, reason: string, moved: number}} retrain
+ */
+
+/**
+ * @param {View} view
+ * @param {Decision} decision
+ */
+function outcome(view, { retrain }) {
+  if (retrain) return retrain.applied ? "applied" : "declined";
+  return view.frozen || view.finished ? "noted" : "training";
+}

@@ -1,0 +1,132 @@
+//! The board as the JSON that the page draws. `page/view.js` describes it from the other side.
+
+use serde::Serialize;
+
+use super::axis::{Axis, SPAN};
+use super::board::{Board, Decision, Values};
+use super::health::Health;
+use super::timeline::Step;
+use crate::runtime::Summary;
+use crate::{Retrain, Score, Space};
+
+#[derive(Serialize)]
+struct View<'a> {
+    frozen: bool,
+    finished: bool,
+    health: &'a Health,
+    summary: &'a Summary,
+    version: u64,
+    declined: u64,
+    cost: Option<Step>,
+    partitions: &'a [u64],
+    skew: Option<f64>,
+    timeline: &'a [Step],
+    /// `None` until an epoch has been written.
+    map: Option<Map<'a>>,
+    /// Newest first.
+    decisions: Vec<Told<'a>>,
+}
+
+/// Positions are places on the axes, from 0 to `span`.
+#[derive(Serialize)]
+struct Map<'a> {
+    span: i32,
+    axes: &'a [Axis<'a>],
+    /// A column for each dimension.
+    points: Vec<Vec<i32>>,
+    queries: Vec<Extent>,
+    nodes: Vec<Node<'a>>,
+}
+
+/// The two ends of a box along each dimension.
+type Extent = Vec<[i32; 2]>;
+
+#[derive(Serialize)]
+struct Node<'a> {
+    name: &'a str,
+    extent: Extent,
+    data: f64,
+    query: f64,
+    shift: f64,
+    op: f64,
+    drifted: bool,
+}
+
+#[derive(Serialize)]
+struct Told<'a> {
+    epoch: u64,
+    rows: u64,
+    time: Option<f64>,
+    cause: String,
+    nodes: Vec<Node<'a>>,
+    retrain: Option<&'a Retrain>,
+}
+
+pub fn json(board: &Board, health: &Health) -> String {
+    let chart = board.curve.as_ref().map(|curve| Chart::fit(curve.space(), board));
+    let told = |chart| board.decisions.iter().rev().map(move |each| Chart::told(chart, each));
+    let view = View {
+        frozen: board.frozen,
+        finished: board.finished,
+        health,
+        summary: &board.summary,
+        version: board.version,
+        declined: board.declined(),
+        cost: board.recent_cost(),
+        partitions: &board.partitions,
+        skew: board.skew(),
+        timeline: board.timeline.steps(),
+        map: chart.as_ref().map(|chart| chart.map(board)),
+        decisions: chart.iter().flat_map(told).collect(),
+    };
+    serde_json::to_string(&view).expect("a view holds only text, numbers and lists")
+}
+
+/// A space, with an axis fitted to each of its dimensions.
+struct Chart<'a> {
+    space: &'a Space,
+    axes: Vec<Axis<'a>>,
+}
+
+impl<'a> Chart<'a> {
+    fn fit(space: &'a Space, board: &Board) -> Self {
+        let axis = |dim: usize| {
+            let points = board.points.iter().map(|point| point[dim]).collect();
+            let centres = board.queries.iter().map(|[min, max]| min[dim].midpoint(max[dim]));
+            Axis::fit(&space.dimensions()[dim], &space.rulers()[dim], [points, centres.collect()])
+        };
+        Self { space, axes: (0..space.dimensions().len()).map(axis).collect() }
+    }
+
+    fn map(&'a self, board: &'a Board) -> Map<'a> {
+        let axes = || self.axes.iter().enumerate();
+        let column = |(dim, axis): (usize, &Axis)| {
+            board.points.iter().map(|point| axis.place(point[dim])).collect()
+        };
+        let extent = |corners: &[Values; 2]| {
+            axes().map(|(dim, axis)| corners.map(|corner| axis.place(corner[dim]))).collect()
+        };
+        Map {
+            span: SPAN,
+            axes: &self.axes,
+            points: axes().map(column).collect(),
+            queries: board.queries.iter().map(extent).collect(),
+            nodes: board.scores.iter().map(|score| self.node(score)).collect(),
+        }
+    }
+
+    fn node(&self, score: &'a Score) -> Node<'a> {
+        let Score { cells, data, query, shift, op, drifted, .. } = *score;
+        let [min, max] = [cells.min, cells.max].map(|cell| self.space.coordinates(cell));
+        let ends = |(dim, axis): (usize, &Axis)| [axis.edge(min[dim]), axis.edge(max[dim] + 1)];
+        let extent = self.axes.iter().enumerate().map(ends).collect();
+        Node { name: &score.node, extent, data, query, shift, op, drifted }
+    }
+
+    fn told(&self, decision: &'a Decision) -> Told<'a> {
+        let Decision { epoch, rows, time, ref trigger, ref retrain } = *decision;
+        let nodes = trigger.nodes.iter().map(|score| self.node(score)).collect();
+        let cause = trigger.cause.to_string();
+        Told { epoch, rows, time, cause, nodes, retrain: retrain.as_ref() }
+    }
+}
