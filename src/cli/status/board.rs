@@ -12,7 +12,9 @@ use crate::runtime::Summary;
 use crate::space::MAX_DIMS;
 use crate::{Curve, Retrain, Score, Trigger};
 
-const DECISIONS: usize = 50;
+const DECISIONS: usize = 40;
+/// The most drifted nodes that are kept with a decision.
+const WITNESSES: usize = 16;
 /// The slides with queries over which the present cost of a query is averaged.
 const PRICED_SLIDES: usize = 10;
 
@@ -27,6 +29,8 @@ pub struct Decision {
     pub rows: u64,
     pub time: Option<f64>,
     pub trigger: Arc<Trigger>,
+    /// The nodes that had drifted most. A retrain calms them, so the evidence would be lost.
+    pub drifted: Arc<[Score]>,
     pub retrain: Option<Retrain>,
 }
 
@@ -61,6 +65,7 @@ impl Board {
     pub fn observe(&mut self, epoch: &Epoch, summary: &Summary) {
         if self.curve.is_none() {
             self.resumed = epoch.number > 0;
+            // What was re-keyed before a restart has no place on this process's timeline.
             let rekeys = epoch.moves.iter().filter(|record| record.from.key != record.to.key);
             self.summary.rekeyed = summary.rekeyed - rekeys.count() as u64;
         }
@@ -79,6 +84,10 @@ impl Board {
                 _ => {}
             }
         }
+    }
+
+    pub fn drifted(&self) -> impl Iterator<Item = &Score> {
+        self.scores.iter().filter(|score| score.drifted)
     }
 
     /// The trigger whose retrain is awaited.
@@ -126,13 +135,17 @@ impl Board {
 
     fn score(&mut self, scores: &[Score]) {
         self.scores = scores.into();
-        let drifted = scores.iter().filter(|score| score.drifted);
-        self.open.drifted = drifted.map(|score| score.shift).fold(0.0, f64::max);
+        self.open.slides = 1;
+        self.open.shift = scores.first().map_or(0.0, |root| root.shift);
+        self.open.drifted = self.drifted().map(|score| score.shift).fold(0.0, f64::max);
     }
 
     fn trigger(&mut self, epoch: u64, trigger: &Trigger) {
         let (Step { rows, time, .. }, trigger) = (self.open, Arc::new(trigger.clone()));
-        self.decisions.push_back(Decision { epoch, rows, time, trigger, retrain: None });
+        let mut drifted: Vec<&Score> = self.drifted().collect();
+        drifted.sort_by(|a, b| b.shift.total_cmp(&a.shift));
+        let drifted = drifted.into_iter().take(WITNESSES).cloned().collect();
+        self.decisions.push_back(Decision { epoch, rows, time, trigger, drifted, retrain: None });
         self.decisions.drain(..self.decisions.len().saturating_sub(DECISIONS));
         self.open.triggers += 1;
     }
@@ -147,9 +160,7 @@ impl Board {
 
     fn slide(&mut self, usage: &Usage) {
         let Usage { queries, scanned, z_scanned, ref partitions } = *usage;
-        let shift = self.scores.first().map_or(0.0, |root| root.shift);
-        let open = std::mem::take(&mut self.open);
-        let step = Step { slides: 1, shift, queries, scanned, z_scanned, ..open };
+        let step = Step { queries, scanned, z_scanned, ..std::mem::take(&mut self.open) };
         self.timeline.push(step);
         if queries > 0.0 {
             self.priced.push_back(step);

@@ -33,12 +33,11 @@ fn progress(text: &mut Exposition, board: &Board, health: &Health) {
 
 fn drift(text: &mut Exposition, board: &Board) {
     let Board { scores, summary, .. } = board;
-    let drifted = || scores.iter().filter(|score| score.drifted);
     let mut by_node = |name, help, of: fn(&Score) -> f64| {
         text.gauge(name, help).with("node", "root", scores.first().map_or(0.0, of)).with(
             "node",
             "drifted",
-            drifted().map(of).reduce(f64::max).unwrap_or_default(),
+            board.drifted().map(of).reduce(f64::max).unwrap_or_default(),
         );
     };
     by_node("shift", "Shift of the root, and the greatest of a drifted node.", |node| node.shift);
@@ -47,7 +46,7 @@ fn drift(text: &mut Exposition, board: &Board) {
     by_node("optimisation_potential", "Rise in the share of records scanned.", |node| node.op);
     text.gauge("nodes", "Nodes that are watched, have drifted, and are being retrained.")
         .with("state", "watched", scores.len())
-        .with("state", "drifted", drifted().count())
+        .with("state", "drifted", board.drifted().count())
         .with("state", "training", board.training().map_or(0, |trigger| trigger.nodes.len()));
     text.counter("triggers_total", "Decisions to retrain.").is(summary.triggers);
     text.counter("retrains_total", "Retrains that have ended.")

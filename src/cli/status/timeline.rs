@@ -13,6 +13,7 @@ pub struct Step {
     pub rows: u64,
     /// The event time at its end, in seconds since 1970.
     pub time: Option<f64>,
+    /// Zero for what is left over when the input ends, which is too little to stand alone.
     pub slides: u64,
     /// The shift of the root, and the greatest of any node that drifted.
     pub shift: f64,
@@ -55,7 +56,9 @@ pub struct Timeline {
 impl Timeline {
     pub fn push(&mut self, slide: Step) {
         match self.steps.last_mut() {
-            Some(last) if last.slides < 1 << self.halvings => *last = last.then(slide),
+            Some(last) if last.slides + slide.slides <= 1 << self.halvings => {
+                *last = last.then(slide)
+            }
             _ => self.steps.push(slide),
         }
         if self.steps.len() > MOST_STEPS {

@@ -59,6 +59,7 @@ struct Told<'a> {
     time: Option<f64>,
     cause: String,
     nodes: Vec<Node<'a>>,
+    drifted: Vec<Node<'a>>,
     retrain: Option<&'a Retrain>,
 }
 
@@ -111,8 +112,12 @@ impl<'a> Chart<'a> {
             axes: &self.axes,
             points: axes().map(column).collect(),
             queries: board.queries.iter().map(extent).collect(),
-            nodes: board.scores.iter().map(|score| self.node(score)).collect(),
+            nodes: self.nodes(&board.scores),
         }
+    }
+
+    fn nodes(&self, scores: &'a [Score]) -> Vec<Node<'a>> {
+        scores.iter().map(|score| self.node(score)).collect()
     }
 
     fn node(&self, score: &'a Score) -> Node<'a> {
@@ -124,9 +129,9 @@ impl<'a> Chart<'a> {
     }
 
     fn told(&self, decision: &'a Decision) -> Told<'a> {
-        let Decision { epoch, rows, time, ref trigger, ref retrain } = *decision;
-        let nodes = trigger.nodes.iter().map(|score| self.node(score)).collect();
+        let Decision { epoch, rows, time, ref trigger, ref drifted, ref retrain } = *decision;
+        let [nodes, drifted] = [&trigger.nodes[..], drifted].map(|scores| self.nodes(scores));
         let cause = trigger.cause.to_string();
-        Told { epoch, rows, time, cause, nodes, retrain: retrain.as_ref() }
+        Told { epoch, rows, time, cause, nodes, drifted, retrain: retrain.as_ref() }
     }
 }

@@ -23,7 +23,8 @@ function furnish(element, attributes, children) {
 }
 
 /** @type {(tag: string, attributes?: Attributes, ...children: (Node | string)[]) => HTMLElement} */
-const html = (tag, attributes = {}, ...children) => furnish(document.createElement(tag), attributes, children);
+const html = (tag, attributes = {}, ...children) =>
+  furnish(document.createElement(tag), attributes, children);
 
 /** @type {(tag: string, attributes?: Attributes, ...children: (Node | string)[]) => SVGElement} */
 const svg = (tag, attributes = {}, ...children) =>
@@ -65,8 +66,9 @@ const ticksBeside = (ticks, x, y) =>
 function heat({ shift, drifted }) {
   const level = Math.min(Math.sqrt(Math.max(shift, 0) / 0.5), 1);
   /** @type {(from: string, to: string, share: number) => string} */
-  const mix = (from, to, share) => `color-mix(in srgb, var(--${from}), var(--${to}) ${Math.round(100 * share)}%)`;
-  if (!drifted) return mix("calm", "mild", level);
+  const mix = (from, to, share) =>
+    `color-mix(in srgb, var(--${from}), var(--${to}) ${Math.round(100 * share)}%)`;
+  if (!drifted) return mix("calm", "mild", 0.7 * level ** 2);
   return level < 0.5 ? mix("mild", "warm", 2 * level) : mix("warm", "hot", 2 * level - 1);
 }
 
@@ -95,11 +97,14 @@ function explain(chart, probe) {
     found = probe(clientX - left, clientY - top);
     if (!found) return;
     chart.append(found.mark);
-    const facts = found.facts.map((pair) => html("p", {}, ...pair.map((text) => html("span", {}, text))));
+    const facts = found.facts.map((pair) =>
+      html("p", {}, ...pair.map((text) => html("span", {}, text))),
+    );
     tip.replaceChildren(html("strong", {}, found.title), ...facts);
     tip.hidden = false;
     /** @type {(at: number, size: number, room: number) => string} */
-    const beside = (at, size, room) => `${at + 28 + size < room ? at + 14 : Math.max(at - 14 - size, 0)}px`;
+    const beside = (at, size, room) =>
+      `${at + 28 + size < room ? at + 14 : Math.max(at - 14 - size, 0)}px`;
     tip.style.left = beside(clientX, tip.offsetWidth, innerWidth);
     tip.style.top = beside(clientY, tip.offsetHeight, innerHeight);
   };

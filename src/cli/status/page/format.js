@@ -10,7 +10,8 @@ const DAY_STEPS = [DAY, 2 * DAY, 7 * DAY, 14 * DAY];
 const [FIRST_TIME, LAST_TIME] = [-62135596800, 253402300799];
 
 const count = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
-const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 }).format;
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 })
+  .format;
 
 /** @param {number} number */
 const brief = (number) => (number >= 100 && number < 1e5 ? count(number) : compact(number));
@@ -23,6 +24,13 @@ const counted = (number, one, many = `${one}s`) => `${brief(number)} ${number ==
 
 /** @param {string} text */
 const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** @type {(when: {rows: number, time: ?number}) => string} */
+const moment = ({ rows, time }) => (time === null ? `row ${count(rows)}` : dateTime(time));
+
+/** @param {string} text */
+const sentence = (text) =>
+  `${capitalised(text).replace(/\b\d{4,}\b/g, (digits) => count(+digits))}.`;
 
 /** @param {number} seconds */
 function dateTime(seconds) {
@@ -57,7 +65,10 @@ function numberTicks(min, max, most) {
     maximumSignificantDigits: Math.min(Math.max(digits, 1), 17),
     useGrouping: largest >= 1e4,
   });
-  return multiples(step, min, max).map((value) => ({ value, label: format(value).replace("-", "−") }));
+  return multiples(step, min, max).map((value) => ({
+    value,
+    label: format(value).replace("-", "−"),
+  }));
 }
 
 /** @type {(min: number, max: number, most: number) => Tick[]} */
@@ -72,7 +83,9 @@ function timeTicks(min, max, most) {
     return multiples(step, min, max).map((value) => (value % DAY ? clock : showing(0, 10))(value));
   }
   // Months and years are of uneven length, so they are counted on the calendar.
-  const months = [1, 3, 6].find((each) => each * MONTH >= rough) ?? 12 * Math.ceil(roundStep(rough / MONTH / 12));
+  const months =
+    [1, 3, 6].find((each) => each * MONTH >= rough) ??
+    12 * Math.ceil(roundStep(rough / MONTH / 12));
   const [first, last] = [min, max]
     .map((seconds) => new Date(seconds * 1000))
     .map((date) => 12 * date.getUTCFullYear() + date.getUTCMonth());

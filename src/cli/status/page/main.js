@@ -6,7 +6,7 @@ const TIMEOUT_MS = 5000;
 /** @type {?View} */
 const saved = JSON.parse(byId("view").textContent ?? "null");
 let shown = saved;
-/** @type {?string} The decision whose nodes are marked on the map; the latest if none is picked. */
+/** @type {?string} The decision that the map shows in place of the present. */
 let picked = null;
 
 const pickers = /** @type {HTMLSelectElement[]} */ (["across", "up"].map(byId));
@@ -29,6 +29,9 @@ function drawChosenMap(view) {
   const decision = chosen ?? decisions.at(0);
   const training = decision !== undefined && outcome(view, decision) === "training";
   write("marked", training ? "Being retrained" : chosen ? "Picked trigger" : "Latest trigger");
+  write("map-title", chosen ? `Drift at ${moment(chosen)}` : "Where it drifts");
+  // The samples are of the present, so they fade under the nodes of the past.
+  byId("map").classList.toggle("past", chosen !== undefined);
   if (!map) {
     drawNothing(byId("map"), "Waiting for the first epoch");
     return null;
@@ -39,15 +42,25 @@ function drawChosenMap(view) {
   const [across, up] = pickers.map((picker) => picker.selectedIndex);
   const [points, queries] = layers.map((layer) => layer.checked);
   const marked = decision?.nodes ?? [];
-  return drawMap(map, { across, up: names.length > 1 ? up : null, points, queries, marked, training });
+  const nodes = chosen ? [...chosen.nodes, ...chosen.drifted] : map.nodes;
+  return drawMap(
+    { ...map, nodes },
+    { across, up: names.length > 1 ? up : null, points, queries, marked, training },
+  );
 }
 
 /** @param {string[]} names */
 function offerDimensions(names) {
   byId("pickers").hidden = names.length < 2;
   pickers.forEach((picker, first) => {
-    if (picker.length === names.length && names.every((name, dim) => picker.options[dim].value === name)) return;
-    picker.replaceChildren(...names.map((name, dim) => new Option(name, name, dim === first, dim === first)));
+    if (
+      picker.length === names.length &&
+      names.every((name, dim) => picker.options[dim].value === name)
+    )
+      return;
+    picker.replaceChildren(
+      ...names.map((name, dim) => new Option(name, name, dim === first, dim === first)),
+    );
     picker.dataset.before = String(first);
   });
 }
@@ -57,7 +70,8 @@ function offerDimensions(names) {
  * @type {(picker: HTMLSelectElement, other: HTMLSelectElement) => void}
  */
 function pickDimension(picker, other) {
-  if (other.selectedIndex === picker.selectedIndex) other.selectedIndex = Number(picker.dataset.before);
+  if (other.selectedIndex === picker.selectedIndex)
+    other.selectedIndex = Number(picker.dataset.before);
   for (const each of pickers) each.dataset.before = String(each.selectedIndex);
   draw();
 }
@@ -85,7 +99,12 @@ async function follow() {
       .then((response) => (response.ok ? response.text() : null))
       .catch(() => null);
     if (text === null) {
-      if (!shown?.finished) announce("Disconnected", "bad", "The run does not answer. This is the last that it showed.");
+      if (!shown?.finished)
+        announce(
+          "Disconnected",
+          "bad",
+          "The run does not answer. This is the last that it showed.",
+        );
       before = "";
     } else if (text !== before) {
       before = text;
@@ -96,13 +115,16 @@ async function follow() {
   }
 }
 
-pickers.forEach((picker, nth) => picker.addEventListener("change", () => pickDimension(picker, pickers[1 - nth])));
+pickers.forEach((picker, nth) =>
+  picker.addEventListener("change", () => pickDimension(picker, pickers[1 - nth])),
+);
 layers.forEach((layer) => layer.addEventListener("change", draw));
 byId("decisions").addEventListener("click", ({ target }) => {
   const button = target instanceof Element && target.closest("button");
   if (!button) return;
   picked = button.value === picked ? null : button.value;
   draw();
+  byId("map").scrollIntoView({ block: "nearest" });
 });
 addEventListener("resize", draw);
 

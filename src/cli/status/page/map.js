@@ -37,9 +37,17 @@ class Projection {
   box(extent) {
     const ends = [extent[this.across], this.up === null ? [0, this.span] : extent[this.up]];
     if (ends.some(([min, max]) => max < 0 || min > this.span)) return undefined;
-    const [[left, right], [low, high]] = ends.map(([min, max]) => [Math.max(min, 0), Math.min(max, this.span)]);
+    const [[left, right], [low, high]] = ends.map(([min, max]) => [
+      Math.max(min, 0),
+      Math.min(max, this.span),
+    ]);
     const [x, y] = [this.x(left), this.y(high)];
-    return { x, y, width: Math.max(this.x(right) - x, 0.5), height: Math.max(this.y(low) - y, 0.5) };
+    return {
+      x,
+      y,
+      width: Math.max(this.x(right) - x, 0.5),
+      height: Math.max(this.y(low) - y, 0.5),
+    };
   }
 
   /**
@@ -72,7 +80,8 @@ function drawMap(map, { across, up, points, queries, marked, training }) {
   const chart = byId("map");
   const { width, height } = chart.getBoundingClientRect();
   const upTicks = up === null ? [] : axisTicks(map, up, height / 55);
-  const left = up === null ? 14 : 28 + LETTER * Math.max(...upTicks.map(({ label }) => label.length), 1);
+  const left =
+    up === null ? 14 : 28 + LETTER * Math.max(...upTicks.map(({ label }) => label.length), 1);
   const frame = { x: left, y: 6, width: width - left - 14, height: height - 44 };
   const on = new Projection(map, frame, across, up);
   const nodes = [...map.nodes].sort(byHeat);
@@ -83,14 +92,22 @@ function drawMap(map, { across, up, points, queries, marked, training }) {
     svg("rect", { ...frame, class: "ground" }),
     ...on.rects(nodes, (node) => ({ class: "node", fill: heat(node) })),
     ...(!points ? [] : up === null ? [density(map, on)] : scatter(map, on, up)),
-    ...on.rects(nodes, () => ({ class: "outline" })),
+    ...on.rects(nodes, (node) => ({ class: node.drifted ? "outline drifted" : "outline" })),
     svg("g", { class: "queries" }, ...(queries ? queryMarks(map, on) : [])),
     svg("rect", { ...frame, class: "axis" }),
     ...on.rects(marked, () => ({ class: training ? "marked training" : "marked" })),
     ...ticksBelow(axisTicks(map, across, frame.width / 80), on.x, bottom),
     ...ticksBeside(upTicks, frame.x, on.y),
-    svg("text", { class: "title middle", x: on.x(map.span / 2), y: bottom + 33 }, map.axes[across].name),
-    svg("text", { class: "title middle", transform: upright }, up === null ? "" : map.axes[up].name),
+    svg(
+      "text",
+      { class: "title middle", x: on.x(map.span / 2), y: bottom + 33 },
+      map.axes[across].name,
+    ),
+    svg(
+      "text",
+      { class: "title middle", transform: upright },
+      up === null ? "" : map.axes[up].name,
+    ),
   );
   explain(chart, (x, y) => probeNodes(nodes, on, x, y));
   return on;
@@ -112,7 +129,8 @@ function scatter({ points }, on, up) {
   const layers = Array(POINT_LAYERS).fill("");
   points[on.across].forEach((x, nth) => {
     const y = points[up][nth];
-    if (on.shows(x) && on.shows(y)) layers[nth % POINT_LAYERS] += `M${on.x(x).toFixed(1)} ${on.y(y).toFixed(1)}h0`;
+    if (on.shows(x) && on.shows(y))
+      layers[nth % POINT_LAYERS] += `M${on.x(x).toFixed(1)} ${on.y(y).toFixed(1)}h0`;
   });
   return layers.map((d) => svg("path", { class: "points", d }));
 }
@@ -127,8 +145,13 @@ function density({ points, span }, on) {
     bins[Math.floor((place * DENSITY_BINS) / (span + 1))] += 1;
   }
   const tallest = Math.max(...bins, 1);
-  const steps = bins.map((bin) => `V${on.y((bin / tallest) * span * 0.55)}h${on.frame.width / DENSITY_BINS}`);
-  return svg("path", { class: "density", d: `M${on.x(0)} ${on.y(0)}${steps.join("")}V${on.y(0)}z` });
+  const steps = bins.map(
+    (bin) => `V${on.y((bin / tallest) * span * 0.55)}h${on.frame.width / DENSITY_BINS}`,
+  );
+  return svg("path", {
+    class: "density",
+    d: `M${on.x(0)} ${on.y(0)}${steps.join("")}V${on.y(0)}z`,
+  });
 }
 
 /**
@@ -169,5 +192,9 @@ function probeNodes(nodes, on, x, y) {
     ["Optimisation potential", score(node.op)],
     ["Drifted", node.drifted ? "yes" : "no"],
   ];
-  return { title: `Node ${node.name}`, facts, mark: on.rects([node], () => ({ class: "pointed" }))[0] };
+  return {
+    title: `Node ${node.name}`,
+    facts,
+    mark: on.rects([node], () => ({ class: "pointed" }))[0],
+  };
 }

@@ -11,8 +11,14 @@ function drawFigures(view) {
   const drifted = nodes.filter((node) => node.drifted);
   const perPoint = (rekeyed / Math.max(totals.points, 1)).toFixed(2);
   /** @type {[number, string][]} */
-  const troubles = [[totals.rejects, "rejected"], [totals.late, "late"], [totals.saturated, "saturated"]];
-  const notes = troubles.filter(([number]) => number).map(([number, what]) => `${brief(number)} ${what}`);
+  const troubles = [
+    [totals.rejects, "rejected"],
+    [totals.late, "late"],
+    [totals.saturated, "saturated"],
+  ];
+  const notes = troubles
+    .filter(([number]) => number)
+    .map(([number, what]) => `${brief(number)} ${what}`);
   /** @type {Figure[]} */
   const figures = [
     costFigure(view.cost),
@@ -24,9 +30,17 @@ function drawFigures(view) {
     },
     view.frozen
       ? { name: "Triggers", value: count(triggers), note: "frozen: the curve is kept" }
-      : { name: "Retrains applied", value: count(applied), note: `${counted(triggers, "trigger")}, ${brief(view.declined)} declined` },
+      : {
+          name: "Retrains applied",
+          value: count(applied),
+          note: `${counted(triggers, "trigger")}, ${brief(view.declined)} declined`,
+        },
     { name: "Records re-keyed", value: brief(rekeyed), note: `${perPoint} for each point read` },
-    { name: "Live records", value: brief(live), note: `after ${counted(view.summary.epochs, "epoch")}` },
+    {
+      name: "Live records",
+      value: brief(live),
+      note: `after ${counted(view.summary.epochs, "epoch")}`,
+    },
     {
       name: "Points read",
       value: brief(totals.points),
@@ -34,7 +48,13 @@ function drawFigures(view) {
     },
   ];
   const tile = (/** @type {Figure} */ { name, value, note, look = "" }) =>
-    html("div", {}, html("dt", {}, name), html("dd", { class: `value ${look}` }, value), html("dd", {}, note));
+    html(
+      "div",
+      {},
+      html("dt", {}, name),
+      html("dd", { class: `value ${look}` }, value),
+      html("dd", {}, note),
+    );
   byId("figures").replaceChildren(...figures.map(tile));
 }
 
@@ -61,11 +81,15 @@ const decisionId = ({ epoch, cause }) => `${epoch} ${cause}`;
 function drawDecisions(view, picked) {
   const list = byId("decisions");
   // Building the list again would take the focus from it, so that waits for news.
-  const news = view.decisions.map((decision) => decisionId(decision) + outcome(view, decision)).join();
+  const news = view.decisions
+    .map((decision) => decisionId(decision) + outcome(view, decision))
+    .join();
   if (list.dataset.news !== news) {
     list.dataset.news = news;
     const items = view.decisions.map((decision) => html("li", {}, decisionButton(view, decision)));
-    list.replaceChildren(...(items.length ? items : [html("li", { class: "empty" }, "No trigger so far.")]));
+    list.replaceChildren(
+      ...(items.length ? items : [html("li", { class: "empty" }, "No trigger so far.")]),
+    );
   }
   for (const button of list.querySelectorAll("button")) {
     button.setAttribute("aria-pressed", String(button.value === picked));
@@ -74,36 +98,63 @@ function drawDecisions(view, picked) {
 
 /** @type {(view: View, decision: Decision) => HTMLElement} */
 function decisionButton(view, decision) {
-  const { cause, nodes, rows, time, retrain } = decision;
+  const { cause, nodes, retrain } = decision;
   const result = outcome(view, decision);
-  const where = nodes.length > 2 ? `${nodes.length} nodes` : html("code", {}, nodes.map(({ name }) => name).join(", "));
+  const where =
+    nodes.length > 2
+      ? `${nodes.length} nodes`
+      : html("code", {}, nodes.map(({ name }) => name).join(", "));
   const shift = Math.max(0, ...nodes.map((node) => node.shift));
-  const unanswered = result === "training" ? "new subtrees are being learned" : "the curve is left as it is";
+  const unanswered =
+    result === "training" ? "new subtrees are being learned" : "the curve is left as it is";
   return html(
     "button",
     { type: "button", value: decisionId(decision) },
     html("span", { class: `pill ${result}` }, capitalised(result)),
-    html("span", {}, html("strong", {}, capitalised(cause)), " at ", where, shift ? `, shift ${score(shift)}` : ""),
-    html("span", { class: "when" }, time === null ? `row ${count(rows)}` : dateTime(time)),
-    html("span", { class: "reason" }, `${capitalised(retrain?.reason ?? unanswered)}.`),
+    html(
+      "span",
+      {},
+      html("strong", {}, capitalised(cause)),
+      " at ",
+      where,
+      shift ? `, shift ${score(shift)}` : "",
+    ),
+    html("span", { class: "when" }, moment(decision)),
+    html("span", { class: "reason" }, sentence(retrain?.reason ?? unanswered)),
   );
 }
 
 /** @type {(nodes: TreeNode[], on: ?Projection) => void} */
 function drawNodes(nodes, on) {
-  const rows = [...nodes].sort(byHeat).reverse().slice(0, LISTED_NODES).map((node) => {
-    const swatch = html("i");
-    swatch.style.background = heat(node);
-    const scores = [node.shift, node.data, node.query, node.op].map((value) => html("td", {}, score(value)));
-    const row = html("tr", {}, html("td", { title: node.name }, swatch, html("code", {}, node.name)), ...scores);
-    const marks = on?.rects([node], () => ({ class: "pointed" })) ?? [];
-    row.onpointerenter = () => byId("map").append(...marks);
-    row.onpointerleave = () => marks.forEach((mark) => mark.remove());
-    return row;
-  });
+  const rows = [...nodes]
+    .sort(byHeat)
+    .reverse()
+    .slice(0, LISTED_NODES)
+    .map((node) => {
+      const swatch = html("i");
+      swatch.style.background = heat(node);
+      const scores = [node.shift, node.data, node.query, node.op].map((value) =>
+        html("td", {}, score(value)),
+      );
+      const row = html(
+        "tr",
+        {},
+        html("td", { title: node.name }, swatch, html("code", {}, node.name)),
+        ...scores,
+      );
+      const marks = on?.rects([node], () => ({ class: "pointed" })) ?? [];
+      row.onpointerenter = () => byId("map").append(...marks);
+      row.onpointerleave = () => marks.forEach((mark) => mark.remove());
+      return row;
+    });
   byId("nodes").replaceChildren(...rows);
   const calm = nodes.length && !nodes.some((node) => node.drifted);
-  write("watched", calm ? "None has drifted: these shifts are small, or may be chance." : "Drifted nodes come first.");
+  write(
+    "watched",
+    calm
+      ? "None has drifted: these shifts are small, or may be chance."
+      : "Drifted nodes come first.",
+  );
 }
 
 /** @param {View} view */
@@ -111,7 +162,10 @@ function drawPartitions({ partitions, skew }) {
   const chart = byId("partitions");
   chart.classList.toggle("absent", skew === null);
   if (skew === null) return write("skew", "None to show. A run keeps them with --partitions N.");
-  write("skew", `${counted(partitions.length, "key range")}; the largest holds ${skew.toFixed(2)} times the mean.`);
+  write(
+    "skew",
+    `${counted(partitions.length, "key range")}; the largest holds ${skew.toFixed(2)} times the mean.`,
+  );
 
   const { width, height } = chart.getBoundingClientRect();
   const [left, floor, largest] = [42, height - 6, Math.max(...partitions)];
@@ -119,7 +173,8 @@ function drawPartitions({ partitions, skew }) {
   const gap = each > 4 ? Math.min(each / 5, 8) : 0;
   const y = linear([0, largest], [floor, 8]);
   /** @param {number} nth */
-  const bar = (nth) => `M${left + nth * each + gap / 2} ${floor}V${y(partitions[nth])}h${each - gap}V${floor}z`;
+  const bar = (nth) =>
+    `M${left + nth * each + gap / 2} ${floor}V${y(partitions[nth])}h${each - gap}V${floor}z`;
   chart.replaceChildren(
     svg("path", { class: "bars partition", d: partitions.map((_, nth) => bar(nth)).join("") }),
     svg("path", { class: "mean", d: `M${left} ${y(largest / skew)}H${width}` }),

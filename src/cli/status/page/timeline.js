@@ -26,8 +26,18 @@ const LANES = [
     least: 4,
     format: brief,
     series: [
-      { name: "This curve", look: "current", form: "area", of: (step) => step.scanned / step.queries },
-      { name: "Z-order", look: "z-order", form: "line", of: (step) => step.z_scanned / step.queries },
+      {
+        name: "This curve",
+        look: "current",
+        form: "area",
+        of: (step) => step.scanned / step.queries,
+      },
+      {
+        name: "Z-order",
+        look: "z-order",
+        form: "line",
+        of: (step) => step.z_scanned / step.queries,
+      },
     ],
   },
   {
@@ -57,7 +67,12 @@ function drawTimeline(steps) {
 
   const edges = LANE_SHARES.map(linear([0, 1], [top, bottom]));
   const lanes = LANES.map((lane, nth) => {
-    const frame = { x: left, y: edges[nth] + 36, width: right - left, height: edges[nth + 1] - edges[nth] - 36 };
+    const frame = {
+      x: left,
+      y: edges[nth] + 36,
+      width: right - left,
+      height: edges[nth + 1] - edges[nth] - 36,
+    };
     return drawLane(lane, steps, xs, frame);
   });
   const caption = dated ? "event time (UTC)" : "rows read";
@@ -68,7 +83,10 @@ function drawTimeline(steps) {
     svg("text", { class: "title middle", x: (left + right) / 2, y: bottom + 33 }, caption),
   );
   explain(chart, (at) => {
-    const nth = xs.reduce((best, x, nth) => (Math.abs(x - at) < Math.abs(xs[best] - at) ? nth : best), 0);
+    const nth = xs.reduce(
+      (best, x, nth) => (Math.abs(x - at) < Math.abs(xs[best] - at) ? nth : best),
+      0,
+    );
     const mark = svg("path", { class: "cursor", d: `M${xs[nth]} ${top}V${bottom}` });
     return { ...describeStep(steps[nth]), mark };
   });
@@ -77,7 +95,10 @@ function drawTimeline(steps) {
 /** @type {(lane: Lane, steps: Step[], xs: number[], frame: Box) => SVGElement} */
 function drawLane({ title, least, series }, steps, xs, frame) {
   const floor = frame.y + frame.height;
-  const most = Math.max(least, ...series.flatMap(({ of }) => steps.map(of)).filter(Number.isFinite));
+  const most = Math.max(
+    least,
+    ...series.flatMap(({ of }) => steps.map(of)).filter(Number.isFinite),
+  );
   const y = linear([0, most], [floor, frame.y]);
   const ticks = numberTicks(0, most, Math.max(frame.height / 26, 2.5));
   const rule = (/** @type {Tick} */ { value }) =>
@@ -87,7 +108,9 @@ function drawLane({ title, least, series }, steps, xs, frame) {
     svg("tspan", {}, name),
   ]);
   const plots = series.map(({ look, form, of }) => {
-    const points = steps.map((step, nth) => [xs[nth], y(of(step))]).filter(([, y]) => Number.isFinite(y));
+    const points = steps
+      .map((step, nth) => [xs[nth], y(of(step))])
+      .filter(([, y]) => Number.isFinite(y));
     return svg("g", { class: look }, ...plot(form, points, floor));
   });
   return svg(
@@ -97,7 +120,11 @@ function drawLane({ title, least, series }, steps, xs, frame) {
     ...ticksBeside(ticks, frame.x, y),
     ...plots.reverse(),
     svg("text", { class: "title", x: 0, y: frame.y - 12 }, title),
-    svg("text", { class: "end", x: frame.x + frame.width, y: frame.y - 12 }, ...(series.length > 1 ? keys : [])),
+    svg(
+      "text",
+      { class: "end", x: frame.x + frame.width, y: frame.y - 12 },
+      ...(series.length > 1 ? keys : []),
+    ),
   );
 }
 
@@ -105,32 +132,44 @@ function drawLane({ title, least, series }, steps, xs, frame) {
 function plot(form, points, floor) {
   if (!points.length) return [];
   if (form === "bars") {
-    const bars = points.filter(([, y]) => y < floor).map(([x, y]) => `M${x - 2} ${floor}V${Math.min(y, floor - 1)}h4V${floor}z`);
+    const bars = points
+      .filter(([, y]) => y < floor)
+      .map(([x, y]) => `M${x - 2} ${floor}V${Math.min(y, floor - 1)}h4V${floor}z`);
     return [svg("path", { class: "bars", d: bars.join("") })];
   }
   // The closing `h0` leaves a dot where there is only one point.
   const d = `M${points.map(([x, y]) => `${x.toFixed(1)} ${y.toFixed(1)}`).join("L")}h0`;
   const line = svg("path", { class: "line", d });
-  return form === "line" ? [line] : [svg("path", { class: "area", d: `${d}V${floor}H${points[0][0]}z` }), line];
+  return form === "line"
+    ? [line]
+    : [svg("path", { class: "area", d: `${d}V${floor}H${points[0][0]}z` }), line];
 }
 
 /** @type {(steps: Step[], xs: number[], top: number, bottom: number) => SVGElement[]} */
 function triggerMarks(steps, xs, top, bottom) {
   /** @type {(look: string, has: (step: Step) => number, ruled: boolean) => SVGElement[]} */
   const marks = (look, has, ruled) =>
-    xs.filter((_, nth) => has(steps[nth])).map((x) => {
-      const rule = ruled ? [svg("line", { x1: x, x2: x, y1: top, y2: bottom })] : [];
-      return svg("g", { class: look }, ...rule, svg("circle", { cx: x, cy: top, r: 3.5 }));
-    });
+    xs
+      .filter((_, nth) => has(steps[nth]))
+      .map((x) => {
+        const rule = ruled ? [svg("line", { x1: x, x2: x, y1: top, y2: bottom })] : [];
+        return svg("g", { class: look }, ...rule, svg("circle", { cx: x, cy: top, r: 3.5 }));
+      });
   // A rule for each of very many triggers would hide the lanes.
   const few = steps.filter((step) => step.triggers).length <= 24;
-  return [...marks("trigger", (step) => step.triggers, few), ...marks("trigger applied", (step) => step.applied, !few)];
+  return [
+    ...marks("trigger", (step) => step.triggers, few),
+    ...marks("trigger applied", (step) => step.applied, !few),
+  ];
 }
 
 /** @param {Step} step */
 function describeStep(step) {
   const facts = LANES.flatMap(({ series, format }) =>
-    series.map(({ name, of }) => [name, Number.isFinite(of(step)) ? format(of(step)) : "no queries"]),
+    series.map(({ name, of }) => [
+      name,
+      Number.isFinite(of(step)) ? format(of(step)) : "no queries",
+    ]),
   );
   if (step.triggers) facts.push(["Triggers", count(step.triggers)]);
   if (step.applied) facts.push(["New curves", count(step.applied)]);

@@ -69,7 +69,8 @@
  * @property {number} rows
  * @property {?number} time
  * @property {string} cause
- * @property {TreeNode[]} nodes
+ * @property {TreeNode[]} nodes Those that the trigger names.
+ * @property {TreeNode[]} drifted Those that had drifted most at the time.
  * @property {?{applied: boolean, reason: string, moved: number}} retrain
  */
 
