@@ -6,5 +6,9 @@ pub mod feed;
 pub mod file;
 pub mod input;
 pub mod inputs;
+#[cfg(feature = "kafka")]
+pub mod kafka;
+#[cfg(feature = "postgres")]
+pub mod postgres;
 pub mod rows;
 pub mod state;

@@ -9,13 +9,18 @@ use crate::connect::epoch::{Lineage, Sink};
 use crate::connect::file::FeedWriter;
 use crate::connect::input::{self, Layout};
 use crate::connect::inputs::{Bookmark, Input};
+#[cfg(feature = "kafka")]
+use crate::connect::kafka;
+#[cfg(feature = "postgres")]
+use crate::connect::postgres;
 use crate::connect::rows::Position;
 
 /// Is told the bookmarks of all inputs once the rows before them are durable.
 pub type Acknowledge = Box<dyn FnMut(&[Bookmark]) -> Result<()> + Send>;
 
 /// The settings of the connectors.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
+#[cfg_attr(not(all(feature = "kafka", feature = "postgres")), allow(dead_code))]
 pub struct Connectors {
     pub table: Option<String>,
     pub overwrite: bool,
@@ -39,33 +44,99 @@ pub fn is_file(name: &str) -> bool {
 pub fn inputs(
     names: &[String],
     layout: &Layout,
-    _connectors: &Connectors,
+    connectors: &Connectors,
 ) -> Result<(Vec<Input>, Option<Acknowledge>)> {
-    let mut inputs = Vec::new();
-    for name in names {
-        if let Some(scheme) = scheme(name) {
-            bail!("this build cannot read from {scheme}://");
+    let (mut inputs, mut listeners) = (Vec::new(), Vec::new());
+    for (nth, name) in names.iter().enumerate() {
+        match scheme(name) {
+            Some("kafka") => {
+                let (input, acknowledge) = topic(nth, name, layout, connectors)?;
+                inputs.push(input);
+                listeners.push(acknowledge);
+            }
+            Some(scheme) => bail!("bmtree cannot read from {scheme}://"),
+            None => inputs.push(file(name, layout)),
         }
-        let (name, layout, live) = (name.clone(), layout.clone(), input::is_live(name));
-        // A pipe goes on wherever it is now.
-        let open = move |from: Bookmark| {
-            input::open(&name, &layout, if live { Position::default() } else { from.position })
-        };
-        inputs.push(Input { live, partitioned: false, open: Box::new(open) });
     }
-    Ok((inputs, None))
+    let any = !listeners.is_empty();
+    let tell_all = move |bookmarks: &[Bookmark]| {
+        listeners.iter_mut().try_for_each(|acknowledge| acknowledge(bookmarks))
+    };
+    Ok((inputs, any.then(|| Box::new(tell_all) as Acknowledge)))
+}
+
+fn file(name: &str, layout: &Layout) -> Input {
+    let (name, layout, live) = (name.to_owned(), layout.clone(), input::is_live(name));
+    // A pipe goes on wherever it is now.
+    let open = move |from: Bookmark| {
+        input::open(&name, &layout, if live { Position::default() } else { from.position })
+    };
+    Input { live, partitioned: false, open: Box::new(open) }
+}
+
+/// A topic that is the `nth` input.
+#[cfg(feature = "kafka")]
+fn topic(
+    nth: usize,
+    url: &str,
+    layout: &Layout,
+    connectors: &Connectors,
+) -> Result<(Input, Acknowledge)> {
+    use std::sync::{Arc, OnceLock};
+
+    let (url, layout) = (url.to_owned(), layout.clone());
+    let Connectors { kafka_options, kafka_until_end, .. } = connectors.clone();
+    // The topic is opened later, on its reader's thread; until then there is nobody to tell.
+    let opened = Arc::new(OnceLock::<kafka::Acknowledger>::new());
+    let acknowledger = Arc::clone(&opened);
+    let open = move |from: Bookmark| {
+        let (source, acknowledger) =
+            kafka::open_source(&url, &kafka_options, &layout, &from.offsets, kafka_until_end)?;
+        opened.get_or_init(|| acknowledger);
+        Ok(source)
+    };
+    let acknowledge = move |bookmarks: &[Bookmark]| {
+        let told = acknowledger.get().zip(bookmarks.get(nth));
+        told.map_or(Ok(()), |(acknowledger, bookmark)| acknowledger.commit(&bookmark.offsets))
+    };
+    Ok((Input { live: true, partitioned: true, open: Box::new(open) }, Box::new(acknowledge)))
+}
+
+#[cfg(not(feature = "kafka"))]
+fn topic(_: usize, _: &str, _: &Layout, _: &Connectors) -> Result<(Input, Acknowledge)> {
+    Err(left_out("kafka"))
 }
 
 /// `out` is a file, a URL, or `-` for standard output.
+#[cfg_attr(not(feature = "postgres"), allow(unused_variables))]
 pub fn sink(
     out: &str,
-    _connectors: &Connectors,
-    _space: &Space,
+    connectors: &Connectors,
+    space: &Space,
     lineage: &Lineage,
 ) -> Result<Box<dyn Sink>> {
     match scheme(out) {
-        Some(scheme) => bail!("this build cannot write to {scheme}://"),
+        #[cfg(feature = "postgres")]
+        Some("postgres" | "postgresql") => {
+            let table = connectors.table.as_deref().unwrap_or_default();
+            postgres::open(out, table, space, lineage, connectors.overwrite)
+        }
+        #[cfg(not(feature = "postgres"))]
+        Some("postgres" | "postgresql") => Err(left_out("postgres")),
+        #[cfg(feature = "kafka")]
+        Some("kafka") => kafka::open_sink(out, &connectors.kafka_options, lineage),
+        #[cfg(not(feature = "kafka"))]
+        Some("kafka") => Err(left_out("kafka")),
+        Some(scheme) => bail!("bmtree cannot write to {scheme}://"),
         None if out == "-" => Ok(Box::new(FeedWriter::stdout())),
         None => Ok(Box::new(FeedWriter::open(Path::new(out), lineage)?)),
     }
+}
+
+#[cfg(not(all(feature = "kafka", feature = "postgres")))]
+fn left_out(feature: &str) -> anyhow::Error {
+    anyhow::anyhow!(
+        "this build of bmtree has no {feature}:// connector\n  \
+         hint: build it with `cargo install --path . --features {feature}`"
+    )
 }
