@@ -72,7 +72,13 @@ impl Status {
 
     /// The page as it is now, as one file that needs nothing else.
     pub fn report(&self) -> String {
-        page::html(Some(&view::json(&self.board(), &self.health())))
+        page::html(Some(&self.show(view::json)))
+    }
+
+    /// Health is read first, so that an epoch that is no longer in flight is on the board.
+    fn show(&self, format: fn(&Board, &Health) -> String) -> String {
+        let health = self.health();
+        format(&self.board(), &health)
     }
 
     fn board(&self) -> Board {

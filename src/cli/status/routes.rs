@@ -8,11 +8,10 @@ const JSON: &str = "application/json";
 pub fn answer(status: &Status, path: &str) -> Response {
     match path {
         "/" => Response::ok("text/html; charset=utf-8", page::html(None)),
-        "/status.json" => Response::ok(JSON, view::json(&status.board(), &status.health())),
-        "/metrics" => Response::ok(
-            "text/plain; version=0.0.4; charset=utf-8",
-            metrics::render(&status.board(), &status.health()),
-        ),
+        "/status.json" => Response::ok(JSON, status.show(view::json)),
+        "/metrics" => {
+            Response::ok("text/plain; version=0.0.4; charset=utf-8", status.show(metrics::render))
+        }
         "/healthz" => match status.health().stall {
             None => Response::text(Code::Ok, "ok"),
             Some(reason) => Response::text(Code::Unavailable, &format!("stalled: {reason}")),

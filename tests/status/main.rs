@@ -1,0 +1,8 @@
+//! Metrics, health, the page and the report, as an operator meets them: through the binary.
+
+#![cfg(feature = "cli")]
+
+mod browser;
+mod clients;
+mod metrics;
+mod running;
