@@ -8,20 +8,19 @@ use anyhow::Result;
 use bmtree::synthetic::{Drift, Item, LAST, Spread, Stream};
 use bmtree::{Cause, Curve, Dimension, Options, Space, Window};
 use common::replay::{Curves, Replay};
-use common::{at_least, at_most, table, timed, wanted};
+use common::{at_least, at_most, table, timed};
 
 const WINDOW: usize = 20_000;
 const QUERY_WINDOW: usize = 2000;
 
 fn main() -> Result<()> {
-    let parts: [(&str, fn() -> Result<()>); 5] = [
+    common::run(&[
         ("steady", steady),
         ("abrupt", abrupt),
         ("quakes", quakes),
         ("shifts", shifts),
         ("moving", moving),
-    ];
-    parts.into_iter().filter(|part| wanted(part.0)).try_for_each(|part| part.1())
+    ])
 }
 
 fn options() -> Options {

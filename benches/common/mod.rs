@@ -26,6 +26,14 @@ pub fn wanted(part: &str) -> bool {
     named.is_empty() || named.iter().any(|name| name == part)
 }
 
+/// A part of a benchmark, and its name.
+pub type Part = (&'static str, fn() -> anyhow::Result<()>);
+
+/// Runs the parts that are wanted.
+pub fn run(parts: &[Part]) -> anyhow::Result<()> {
+    parts.iter().filter(|part| wanted(part.0)).try_for_each(|part| part.1())
+}
+
 /// The named columns of a plain CSV file, a row at a time.
 pub fn columns(path: &std::path::Path, names: &[&str]) -> anyhow::Result<Vec<Vec<String>>> {
     let mut reader = csv::Reader::from_path(path)?;

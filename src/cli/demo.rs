@@ -171,7 +171,11 @@ impl Sink for Narrator {
     fn write(&mut self, epoch: &Epoch) -> Result<()> {
         let out = &mut std::io::stdout().lock();
         let acts = acts();
-        if epoch.totals.points > self.acts_begun as u64 * ACT {
+        // An act's last slide may end a little way into the next.
+        if self.live >= self.acts_begun as u64 * ACT && epoch.totals.points > self.live {
+            if self.acts_begun > 0 {
+                self.tell_savings(out)?;
+            }
             self.acts_begun += 1;
             writeln!(
                 out,
@@ -181,8 +185,8 @@ impl Sink for Narrator {
                 "points"
             )?;
         }
-        let act_ends =
-            epoch.totals.points == self.acts_begun as u64 * ACT && self.live < epoch.totals.points;
+        let ends =
+            epoch.totals.points == acts.len() as u64 * ACT && self.live < epoch.totals.points;
         self.live = epoch.totals.points;
         let at = count(self.live);
         for event in &epoch.events {
@@ -216,6 +220,9 @@ impl Sink for Narrator {
             }
         }
         self.recent.drain(..self.recent.len().saturating_sub(10));
-        Ok(if act_ends { self.tell_savings(out)? } else { () })
+        if ends {
+            self.tell_savings(out)?;
+        }
+        Ok(())
     }
 }

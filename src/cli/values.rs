@@ -70,13 +70,13 @@ pub fn interval(text: &str) -> Result<Interval, String> {
         },
     };
     // Timestamps hold colons too, so each is tried as the one between the sides.
-    let readings = text.match_indices(':').filter_map(|(at, _)| {
+    let mut readings = text.rmatch_indices(':').filter_map(|(at, _)| {
         let (min, max) =
             (side(&text[..at], f64::NEG_INFINITY)?, side(&text[at + 1..], f64::INFINITY)?);
         Some(Interval { min: min.0, max: max.0, timestamp: min.1 || max.1 })
     });
     let expected = "expected lo:hi, such as -180:180 or 2020-01-01:2021-01-01";
-    readings.last().ok_or_else(|| expected.to_owned())
+    readings.next().ok_or_else(|| expected.to_owned())
 }
 
 /// `key=value`.

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
@@ -93,8 +92,6 @@ pub struct Epoch {
     pub moves: Vec<Move>,
     /// The rows of each kind so far, this epoch's included.
     pub totals: Totals,
-    /// When its last row was handed to the dataflow.
-    pub closed: Instant,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

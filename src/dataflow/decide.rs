@@ -27,8 +27,8 @@ pub(crate) enum Notice {
     Remember,
 }
 
-/// Is given the monitor's memory when a notice asks for it.
-pub(crate) type Keeper = Box<dyn FnMut(&Memory)>;
+/// Is shown the monitor when a notice asks for its memory.
+pub(crate) type Keeper = Box<dyn FnMut(&Monitor)>;
 
 #[derive(Default)]
 struct Inbox {
@@ -133,7 +133,7 @@ pub(super) fn decide<'s>(
                     monitor.step(tick, inbox.report, verdict)
                 };
                 if inbox.remember {
-                    keeper(monitor.memory());
+                    keeper(monitor);
                 }
                 output.session(&time).give_iterator((0..).zip(events));
                 after = monitor.job().map(|job| {

@@ -251,15 +251,18 @@ impl Histograms {
         }
     }
 
-    /// The regions of a node's bins, each with its weight of each population now.
+    /// The region of each slot at the bottom, with its weight of each population now.
     #[cfg(test)]
-    pub fn bins_now(&self, node: &Watched) -> Vec<(Region, [f64; 3])> {
-        let halves = |(slot, region): (usize, Region)| match self.forks[slot] {
-            (0, _) => vec![(slot, region)],
-            (bit, lower) => (lower as usize..).zip(region.halves(bit)).collect(),
-        };
-        let bins = halves((node.slot, node.region)).into_iter().flat_map(halves);
-        bins.map(|(slot, region)| (region, self.counts[slot].tallies.map(|tally| tally.weight[1])))
-            .collect()
+    pub fn bins_now(&self, whole: Region) -> Vec<(Region, [f64; 3])> {
+        let (mut open, mut bins) = (vec![(0, whole)], Vec::new());
+        while let Some((slot, region)) = open.pop() {
+            match self.forks[slot] {
+                (0, _) => {
+                    bins.push((region, self.counts[slot].tallies.map(|tally| tally.weight[1])))
+                }
+                (bit, lower) => open.extend((lower as usize..).zip(region.halves(bit))),
+            }
+        }
+        bins
     }
 }

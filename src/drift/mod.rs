@@ -13,10 +13,10 @@ mod partitions;
 mod payback;
 pub(crate) mod sample;
 mod schedule;
+#[cfg(test)]
+pub(crate) mod scratch;
 mod select;
 mod stats;
-#[cfg(test)]
-mod tests;
 mod watch;
 mod window;
 

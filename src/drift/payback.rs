@@ -105,7 +105,8 @@ impl<'a> Appraiser<'a> {
     /// Why a plan is or is not applied.
     pub fn judge(&self, plan: &Plan) -> Result<String, String> {
         let Terms { horizon, move_cost, budget } = self.terms;
-        let percent = 100.0 * plan.gain / self.cost.max(f64::MIN_POSITIVE);
+        // Adding zero turns minus zero into zero.
+        let percent = (1000.0 * plan.gain / self.cost.max(f64::MIN_POSITIVE)).trunc() / 10.0 + 0.0;
         let sums = format!(
             "saves {:.0} rows over the next {horizon:.0} queries, and moving {:.0} records costs {:.0}",
             plan.gain * horizon,

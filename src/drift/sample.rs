@@ -33,13 +33,15 @@ pub(crate) struct LiveChange {
     pub sample: Vec<Graded<Cell>>,
 }
 
+/// One worker's level, and the copies of each cell and grade that it has sampled.
+type WorkerSample = (u8, HashMap<(Cell, u8), i64>);
+
 /// A sample of the live records, sorted by cell and by key.
 pub(crate) struct LiveSample {
     size: u64,
     records: i64,
     level: u8,
-    /// Each worker's level and sample.
-    workers: Vec<(u8, HashMap<(Cell, u8), i64>)>,
+    workers: Vec<WorkerSample>,
     cells: SortedBag,
     keys: SortedBag,
 }

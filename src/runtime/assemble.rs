@@ -4,7 +4,6 @@
 //! result is put in an order that does not depend on the workers.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Instant;
 
 use anyhow::{Context, Result};
 use crossbeam_channel::Receiver;
@@ -42,7 +41,7 @@ impl Assembler {
 
     /// Waits for the dataflow to finish the epoch, and takes the rows out of `cut`. If a checkpoint
     /// follows the epoch, gives the monitor's memory too.
-    pub fn finish(&mut self, cut: &mut Cut, closed: Instant) -> Result<(Epoch, Option<Memory>)> {
+    pub fn finish(&mut self, cut: &mut Cut) -> Result<(Epoch, Option<Memory>)> {
         let time = time_of(cut.number());
         while self.upto <= time {
             match self.outputs.recv().context("the workers have stopped")? {
@@ -97,7 +96,6 @@ impl Assembler {
             deletes,
             moves,
             totals,
-            closed,
         };
         Ok((epoch, self.memories.pop_front_if(|_| cut.checkpoint)))
     }

@@ -50,7 +50,9 @@ mod tests {
 
     fn after(times: impl IntoIterator<Item = Micros>) -> Option<Micros> {
         let mut clock = Clock::default();
-        times.into_iter().for_each(|time| drop(clock.observe(time, 1000)));
+        for time in times {
+            clock.observe(time, 1000);
+        }
         clock.now()
     }
 

@@ -255,8 +255,8 @@ struct Writer {
 impl Writer {
     fn run(mut self, epochs: Receiver<Submitted>) -> Result<Summary> {
         for submitted in epochs {
-            let (mut cut, closed) = submitted?;
-            let (epoch, memory) = self.assembler.finish(&mut cut, closed)?;
+            let mut cut = submitted?;
+            let (epoch, memory) = self.assembler.finish(&mut cut)?;
             self.sink.write(&epoch)?;
             self.checkpoint.summary.count(&epoch);
             self.watcher.written(&epoch, &self.checkpoint.summary);

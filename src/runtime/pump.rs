@@ -17,8 +17,8 @@ use crate::connect::state::{Checked, Journal};
 /// Stored records are restored about this many at a time.
 const RESTORE: usize = 1 << 20;
 
-/// An epoch that is in the dataflow, and since when; or why there will be no more.
-pub type Submitted = Result<(Cut, Instant)>;
+/// An epoch that is in the dataflow, or why there will be no more.
+pub type Submitted = Result<Cut>;
 
 pub struct Pump {
     pub sequencer: Sequencer,
@@ -94,7 +94,7 @@ impl Pump {
     fn submit(&self, cut: Cut) -> Result<()> {
         self.watcher.submitted(cut.number());
         self.load(Load::of_epoch(&cut, &self.space, &self.rules)?)?;
-        self.submitted.send(Ok((cut, Instant::now()))).ok().context("the feed is no longer written")
+        self.submitted.send(Ok(cut)).ok().context("the feed is no longer written")
     }
 
     fn load(&self, load: Load) -> Result<()> {

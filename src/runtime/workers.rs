@@ -95,7 +95,8 @@ fn run(worker: &mut Worker, rules: &Rules, ports: Option<Ports>) {
     // A send fails only once the run has ended, when nobody wants what is sent.
     let send = move |output: Output| drop(outputs.as_ref().map(|outputs| outputs.send(output)));
     let keep = send.clone();
-    let keeper: Keeper = Box::new(move |memory| keep(Output::Memory(Box::new(memory.clone()))));
+    let keeper: Keeper =
+        Box::new(move |monitor| keep(Output::Memory(Box::new(monitor.memory().clone()))));
 
     let (mut points, mut upserts, mut horizons, mut queries, mut notices) =
         worker.dataflow(|scope| {

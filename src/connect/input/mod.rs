@@ -11,6 +11,7 @@ mod decode;
 mod delimited;
 mod json;
 mod limits;
+#[cfg(any(test, feature = "kafka"))]
 mod message;
 mod missing;
 mod options;
@@ -26,6 +27,7 @@ mod tests;
 mod text;
 mod value;
 
+#[cfg(any(test, feature = "kafka"))]
 pub use message::MessageDecoder;
 pub use options::{Dialect, Layout};
 pub use origin::is_live;

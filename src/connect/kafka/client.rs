@@ -76,7 +76,8 @@ pub fn partitions(settings: &Settings, client: &Client<Faults>, listen: impl Fn(
     let began = Instant::now();
     loop {
         let fault = match client.fetch_metadata(Some(&settings.topic), settings.timeout) {
-            Ok(metadata) => match metadata.topics().first().map(|it| (it.error(), it.partitions())) {
+            Ok(metadata) => match metadata.topics().first().map(|it| (it.error(), it.partitions()))
+            {
                 Some((None, partitions @ [_, ..])) => return Ok(partitions.len() as i32),
                 Some((Some(code), _)) => code.into(),
                 _ => RDKafkaErrorCode::UnknownTopicOrPartition,
@@ -90,7 +91,9 @@ pub fn partitions(settings: &Settings, client: &Client<Faults>, listen: impl Fn(
                 bail!("there is no such topic\n  hint: check its name, or create it")
             }
             RDKafkaErrorCode::TopicAuthorizationFailed => {
-                bail!("the broker denies access to it\n  hint: check the user's rights to the topic")
+                bail!(
+                    "the broker denies access to it\n  hint: check the user's rights to the topic"
+                )
             }
             _ if began.elapsed() >= settings.timeout => {
                 listen();

@@ -124,7 +124,8 @@ fn resolve(value: &str) -> Result<String> {
             std::env::var(name).ok().context("the environment variable that it names is not set")
         }
         Some(("file", path)) => {
-            let text = std::fs::read_to_string(path).context("cannot read the file that it names")?;
+            let text =
+                std::fs::read_to_string(path).context("cannot read the file that it names")?;
             Ok(text.trim_end_matches(['\r', '\n']).to_owned())
         }
         Some(("text", text)) => Ok(text.to_owned()),

@@ -86,8 +86,9 @@ impl TopicSink {
             sent
         });
         // The library's own flush looks only every tenth of a second, which each epoch would pay.
-        let outcome = (sent.and_then(|()| self.wait_until(|| self.producer.in_flight_count() == 0)))
-            .and_then(|()| self.producer.commit_transaction(self.settings.timeout));
+        let outcome = (sent
+            .and_then(|()| self.wait_until(|| self.producer.in_flight_count() == 0)))
+        .and_then(|()| self.producer.commit_transaction(self.settings.timeout));
         if outcome.is_err() {
             // A courtesy to consumers, who wait on an open transaction until the broker ends it.
             self.producer.poll(POLL);

@@ -188,7 +188,8 @@ fn survey(transaction: &mut Transaction, names: &Names) -> Result<Survey> {
         )
     };
     let mut table = |suffix: &str, mark: &str| {
-        let query = "SELECT EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND conname = $2)
+        let query =
+            "SELECT EXISTS (SELECT FROM pg_constraint WHERE conrelid = c.oid AND conname = $2)
             FROM pg_class AS c WHERE c.oid = to_regclass($1)";
         match transaction.query_opt(query, &[&names.object(suffix), &mark])? {
             Some(row) if !row.get::<_, bool>(0) => Err(foreign("table", suffix)),

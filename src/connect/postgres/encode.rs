@@ -103,9 +103,7 @@ fn jsonb(json: &str) -> Cow<'_, str> {
 
 /// The length of the escape that `text` starts with, and what must stand in its place.
 fn escape(text: &str) -> (usize, Option<String>) {
-    let unit = |at: usize| {
-        u16::from_str_radix(text.get(at..at + 6)?.strip_prefix("\\u")?, 16).ok()
-    };
+    let unit = |at: usize| u16::from_str_radix(text.get(at..at + 6)?.strip_prefix("\\u")?, 16).ok();
     match (unit(0), unit(6)) {
         (None, _) => (2, None),
         (Some(0xd800..0xdc00), Some(0xdc00..0xe000)) => (12, None),

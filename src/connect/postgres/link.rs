@@ -130,11 +130,9 @@ fn may_pass(error: &anyhow::Error) -> bool {
     match error.code() {
         // A broken link, a deadlock, a shutdown or start-up; too many clients, a standby that is
         // not yet promoted, a session ended for idling, or a lock that was not had in time.
-        Some(state) => {
-            ["08", "40", "57", "53300", "25006", "25P03", "55P03"]
-                .iter()
-                .any(|class| state.code().starts_with(class))
-        }
+        Some(state) => ["08", "40", "57", "53300", "25006", "25P03", "55P03"]
+            .iter()
+            .any(|class| state.code().starts_with(class)),
         None => {
             error.is_closed()
                 || is_about_tls(error)

@@ -78,7 +78,10 @@ impl Names {
 }
 
 fn check(what: &str, name: &str, longest: usize) -> Result<()> {
-    ensure!(!name.is_empty() && !name.contains('\0'), "{what} {name:?} is not one PostgreSQL takes");
+    ensure!(
+        !name.is_empty() && !name.contains('\0'),
+        "{what} {name:?} is not one PostgreSQL takes"
+    );
     ensure!(
         name.len() <= longest,
         "{what} {name:?} has {} bytes, which is too long for PostgreSQL\n  \

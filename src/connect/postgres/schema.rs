@@ -32,8 +32,8 @@ impl Schema<'_> {
             curve = self.names.object(CURVE),
             progress = self.names.object(PROGRESS),
             columns = self.names.column_list(),
-            definitions =
-                self.each(", ", |_, column, kind| format!("{} {kind} NOT NULL", identifier(column))),
+            definitions = self
+                .each(", ", |_, column, kind| format!("{} {kind} NOT NULL", identifier(column))),
         )
     }
 
@@ -132,7 +132,8 @@ fn checks([min, max]: [&str; 2], column: &str, kind: &str) -> String {
 
 /// The least and greatest value that a row inside these sides can have been keyed by.
 fn sides([min, max]: [&str; 2], _: &str, kind: &str) -> String {
-    let (min, max) = (format!("coalesce({min}, '-infinity')"), format!("coalesce({max}, 'infinity')"));
+    let (min, max) =
+        (format!("coalesce({min}, '-infinity')"), format!("coalesce({max}, 'infinity')"));
     if kind == NUMBER {
         return format!("{min}, {max}");
     }

@@ -1,0 +1,12 @@
+//! The binary, as its users meet it.
+#![cfg(feature = "cli")]
+
+mod cluster;
+mod commands;
+mod consumer;
+mod errors;
+mod feed;
+mod golden;
+mod recovery;
+mod shell;
+mod time;
