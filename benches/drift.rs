@@ -153,7 +153,8 @@ fn quakes() -> Result<()> {
 }
 
 /// Gaussian points under skewed queries shift after three windows, and two windows stay live. The
-/// last three of nine windows are scored, when the store has wholly turned over.
+/// last three of nine windows are scored, when the store has wholly turned over. Where only the
+/// queries shift the points are uniform, as Gaussian ones leave those queries nothing to gain.
 fn shifts() -> Result<()> {
     let columns = [
         "shift",
@@ -173,8 +174,9 @@ fn shifts() -> Result<()> {
         let mut gains = [0.0; 2];
         for share in [0.1, 0.3, 0.5, 0.7, 0.9] {
             let mut replay = replay(9, |stream| {
-                (stream.data, stream.drift, stream.drift_at, stream.drift_share) =
-                    (Spread::Gaussian, drift, 1.0 / 3.0, share);
+                (stream.drift, stream.drift_at, stream.drift_share) = (drift, 1.0 / 3.0, share);
+                stream.data =
+                    if drift == Drift::Queries { Spread::Uniform } else { Spread::Gaussian };
             })?;
             replay.retain = 2 * WINDOW;
             let (played, seconds) = timed(|| replay.play(&options()));

@@ -18,7 +18,10 @@ const SECOND_ROUND: f64 = 0.01;
 /// A partial retrain that is worth this share of a wider one is preferred to it.
 const GOOD_ENOUGH: f64 = 0.85;
 /// The first curve serves every record still to come, and those cost nothing to move.
-const WARM_UP_HORIZON: f64 = 20.0;
+const WARM_UP_HORIZON: f64 = 200.0;
+/// Curves that did not last say that the next will not: after moves of a share of the records, the
+/// horizon is shorter by this many times that share.
+const DOUBT: f64 = 3.0;
 /// A page of a larger store holds a smaller region, so a curve fitted to today's pages ages. That
 /// of a growing store is fitted to it at this many times its size: in warm-up, and later.
 const GROWTH: [u32; 2] = [16, 2];
@@ -36,6 +39,9 @@ pub(crate) struct Job {
     /// The store is expected to grow.
     pub(super) grows: bool,
     pub(super) history: History,
+    /// The queries since the latest change of load that an earlier job saw.
+    pub(super) load_age: u64,
+    pub(super) churn: f64,
     pub(super) options: Options,
 }
 
@@ -48,11 +54,21 @@ pub(crate) struct Verdict {
     pub(super) second: Option<(Trigger, Retrain)>,
     /// The new curve, and the nodes in which it differs.
     pub(super) swap: Option<(Curve, Vec<Region>)>,
+    /// The share of the records that it moves.
+    pub(super) moved: f64,
     /// The nodes that have now been judged.
     pub(super) judged: Vec<Region>,
-    /// How many queries the load had had, and whether it swings.
-    pub(super) lasted: f64,
-    pub(super) swings: bool,
+    /// What it made of the queries, if there were enough.
+    pub(super) load: Option<Load>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Load {
+    /// How many queries it had had.
+    pub lasted: u64,
+    pub swings: bool,
+    /// A sure gain was left for its price, and may pay if the load goes on.
+    pub deferred: bool,
 }
 
 impl Job {
@@ -63,13 +79,13 @@ impl Job {
     fn decline(&self, reason: String) -> Verdict {
         let first = Retrain { applied: false, reason, cost_before: 0.0, cost_after: 0.0, moved: 0 };
         let judged = vec![self.curve.space().grid().whole()];
-        Verdict { first, second: None, swap: None, judged, lasted: f64::INFINITY, swings: false }
+        Verdict { first, second: None, swap: None, moved: 0.0, judged, load: None }
     }
 
     fn appraise(&self) -> Result<Verdict, Error> {
         let (space, options) = (self.curve.space(), &self.options);
         let (grid, whole) = (space.grid(), space.grid().whole());
-        let outlook = self.history.outlook(grid);
+        let outlook = self.history.outlook(grid, self.load_age as f64);
         if outlook.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
             return Ok(self
                 .decline("there are too few recent queries or records to learn from".to_owned()));
@@ -87,8 +103,10 @@ impl Job {
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
         let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
         let terms = Terms {
-            horizon: outlook.horizon
-                * if self.trigger.cause == Cause::WarmUp { WARM_UP_HORIZON } else { 1.0 },
+            horizon: match self.trigger.cause {
+                Cause::WarmUp => outlook.horizon * WARM_UP_HORIZON,
+                _ => outlook.horizon / (1.0 + DOUBT * self.churn),
+            },
             move_cost: options.move_cost,
             // Some room is left for the error of the sample, which the swap must allow for.
             budget: self.records as f64
@@ -134,7 +152,10 @@ impl Job {
             let grafts = plan.grafts.iter().map(|(region, tree)| (*region, tree));
             (self.curve.grafted(grafts).fitted_to(&sample), nodes)
         });
-        Ok(Verdict { first, second, swap, judged, lasted: outlook.lasted, swings: outlook.swings })
+        let deferred =
+            appraiser.leaves_gain(&judged, if last.applied { plan.gain } else { 0.0 })?;
+        let load = Some(Load { lasted: outlook.lasted as u64, swings: outlook.swings, deferred });
+        Ok(Verdict { first, second, swap, moved: plan.moved / self.records as f64, judged, load })
     }
 
     /// The trigger that names the least watched nodes above these, or the root if they are too large.

@@ -263,6 +263,8 @@ impl Monitor {
             records,
             grows,
             history,
+            load_age: memory.schedule.load_age(),
+            churn: memory.schedule.churn,
             options: options.clone(),
         };
         memory.pending = Some((Arc::new(job), options.swap_after));

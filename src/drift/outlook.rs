@@ -1,11 +1,13 @@
 //! Which of the recent queries speak for the future, and for how long.
 //!
 //! A load is what came since the latest significant change in where queries fall or in their
-//! shapes. It is expected to last several times as long as it has lasted. But a load that was here
+//! shapes. It is expected to go on for half as long as it has lasted, or as the load before it did,
+//! so a stream that keeps changing is followed only where that pays at once. A load that was here
 //! not long ago, with another in between, is one side of a swing: following it would re-key at
 //! every turn, so the whole cycle counts as the load.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -13,16 +15,16 @@ use super::stats;
 use crate::space::{Ask, Grid, Shape};
 use crate::{Cell, Query};
 
-/// How many times as long as it has lasted a load is expected to go on.
-const STAYING_POWER: f64 = 5.0;
+/// How long a load is expected to go on, against the longer of it and the one before.
+const STAYING_POWER: f64 = 0.5;
 /// Changes are looked for at steps of this many queries, and no load is shorter than two steps.
 const STEP: usize = 100;
 /// The evidence that makes a change.
 const CHANGE: f64 = 12.0;
 /// The divergence at which two loads are plainly different.
 const DIFFERENT: f64 = 0.2;
-/// The share of a full history, so 3.5 windows, beyond which a load is worth following.
-const BRIEF: f64 = 3.5 / 8.0;
+/// The share of a full history, so 2.5 windows, beyond which a load is worth following.
+const BRIEF: f64 = 2.5 / 8.0;
 /// The most queries to train on.
 const MOST: usize = 4000;
 /// Centres are compared in this many bins of equal rank along Z-order.
@@ -54,27 +56,26 @@ impl History {
         self.queries.drain(..self.queries.len().saturating_sub(self.most));
     }
 
-    pub fn outlook(&self, grid: &Grid) -> Outlook {
+    /// `known` is the number of queries since the latest change that was seen before, which may be
+    /// older than all that is remembered.
+    pub fn outlook(&self, grid: &Grid, known: f64) -> Outlook {
         let bins = self.bins(grid);
-        let mut start = 0;
-        while let Some(change) = strongest_change(&bins[start..]) {
-            start += change;
+        let change = latest_change(&bins);
+        let cycle = cycle_start(&bins, change, (BRIEF * self.most as f64) as usize);
+        let start = cycle.unwrap_or(change);
+        let length = |range| -> f64 {
+            self.queries.range::<Range<usize>>(range).map(|(_, weight)| f64::from(*weight)).sum()
+        };
+        let lasted = length(start..bins.len()).max(if change == 0 { known } else { 0.0 });
+        let before = length(latest_change(&bins[..start])..start);
+        let load = self.queries.range(start..);
+        let step = load.len().div_ceil(MOST).max(1);
+        Outlook {
+            queries: load.step_by(step).map(|(query, _)| *query).collect(),
+            lasted,
+            horizon: STAYING_POWER * lasted.max(before),
+            swings: cycle.is_some(),
         }
-        let cycle = cycle_start(&bins, start, (BRIEF * self.most as f64) as usize);
-        let lasted: f64 = self
-            .queries
-            .range(cycle.unwrap_or(start)..)
-            .map(|(_, weight)| f64::from(*weight))
-            .sum();
-        let ample = bins.len().saturating_sub((self.most as f64 * 0.25) as usize).min(start);
-        let mild = Contrast::of(&bins[ample..start], &bins[start..]).divergence() < DIFFERENT;
-        let load = self.queries.range(cycle.unwrap_or(if mild { ample } else { start })..);
-        let queries = load
-            .clone()
-            .step_by(load.len().div_ceil(MOST).max(1))
-            .map(|(query, _)| *query)
-            .collect();
-        Outlook { queries, lasted, horizon: STAYING_POWER * lasted, swings: cycle.is_some() }
     }
 
     fn bins(&self, grid: &Grid) -> Vec<Bins> {
@@ -131,6 +132,15 @@ impl Contrast {
         stats::divergence(self.places.into_iter())
             .max(stats::divergence(self.shapes.values().copied()))
     }
+}
+
+/// Where the latest load begins.
+fn latest_change(bins: &[Bins]) -> usize {
+    let mut start = 0;
+    while let Some(change) = strongest_change(&bins[start..]) {
+        start += change;
+    }
+    start
 }
 
 /// Where the queries before differ most significantly from those after, if they do anywhere.

@@ -70,8 +70,7 @@ impl<'a> Appraiser<'a> {
     /// The plan under these nodes with the best gain for its price that fits the budget. If none
     /// is worth anything, the plan of retraining them whole, to show why.
     pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
-        let whole: Vec<Rc<Offer>> =
-            nodes.iter().map(|region| self.offer(*region)).collect::<Result<_, _>>()?;
+        let whole = self.offers(nodes)?;
         // Parts seldom gain much more than the nodes do whole, and looking takes several trainings.
         let at_best: f64 =
             whole.iter().map(|offer| stats::mean_and_error(&offer.gains).0.max(0.0)).sum();
@@ -100,6 +99,14 @@ impl<'a> Appraiser<'a> {
     /// Whether retraining this node whole, at no price, saves enough to look any closer.
     fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
         Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
+    }
+
+    /// Whether retraining these nodes whole would surely gain enough more than `taken`, in a way that
+    /// only its price stands against.
+    pub fn leaves_gain(&mut self, nodes: &[Region], taken: f64) -> Result<bool, Error> {
+        let offers = self.offers(nodes)?;
+        let Plan { gain, error, moved, .. } = self.sum(&offers);
+        Ok(gain - error - taken > LEAST_GAIN * self.cost && moved <= self.terms.budget)
     }
 
     /// Why a plan is or is not applied.
@@ -169,6 +176,10 @@ impl<'a> Appraiser<'a> {
             next = fork.towards(points[0]).fork();
         }
         Vec::new()
+    }
+
+    fn offers(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
+        nodes.iter().map(|region| self.offer(*region)).collect()
     }
 
     fn offer(&mut self, region: Region) -> Result<Rc<Offer>, Error> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::events::{Cause, Score, Trigger};
-use super::job::{LEAST_QUERIES, Verdict};
+use super::job::{LEAST_QUERIES, Load, Verdict};
 use super::options::{Length, Options};
 use super::select::select;
 use super::window::Tick;
@@ -14,6 +14,8 @@ const FIRST_QUERIES: u64 = 100;
 const FIRST_RECORDS: u64 = 200;
 /// A warm-up with this many queries has had its chance.
 const FAIR_TRIAL: u64 = 250;
+/// The windows over which churn fades.
+const MEMORY: f64 = 3.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Schedule {
@@ -24,6 +26,10 @@ pub(super) struct Schedule {
     /// The slides since the latest trigger was answered, and how many must pass before the next.
     quiet: u32,
     rest: u32,
+    /// The queries before the load that the latest verdict saw.
+    load_began: u64,
+    /// The share of the records that retrains have moved lately, warm-up aside.
+    pub churn: f64,
     /// Nodes to judge again once this many queries have come.
     review: Option<(u64, Vec<Region>)>,
 }
@@ -54,6 +60,10 @@ impl Schedule {
         }
     }
 
+    pub fn load_age(&self) -> u64 {
+        self.queries - self.load_began
+    }
+
     /// The trigger at the end of a slide during which no retrain was in progress.
     pub fn trigger(
         &mut self,
@@ -63,6 +73,7 @@ impl Schedule {
         options: &Options,
     ) -> Option<Trigger> {
         self.quiet = self.quiet.saturating_add(1);
+        self.churn *= 1.0 - options.window.slide as f64 / options.window.span() as f64 / MEMORY;
         let trigger = |cause, mut nodes: Vec<Score>| {
             if nodes.is_empty() {
                 nodes.push(scores[0].clone());
@@ -135,10 +146,16 @@ impl Schedule {
             self.warm_up.take_if(|warm_up| applied && late(warm_up));
             return;
         }
-        let nodes = trigger.nodes.iter().map(Score::region).collect();
-        let windows = if verdict.swings { 5 } else { 1 };
-        let young = verdict.lasted < window_queries as f64 && trigger.cause == Cause::Drift;
-        self.review =
-            (young || verdict.swings).then(|| (self.queries + windows * window_queries, nodes));
+        let Some(Load { lasted, swings, deferred }) = verdict.load else { return };
+        self.load_began = self.queries.saturating_sub(lasted);
+        self.churn += if applied { verdict.moved } else { 0.0 };
+        let young = lasted < window_queries && trigger.cause == Cause::Drift;
+        let wait = match () {
+            () if swings => Some(window_queries.saturating_mul(5)),
+            // Each wait doubles the load's age, so a gain that never pays is soon left alone.
+            () if deferred => Some(lasted),
+            () => young.then_some(window_queries),
+        };
+        self.review = wait.map(|wait| (self.queries.saturating_add(wait), verdict.judged.clone()));
     }
 }

@@ -16,7 +16,7 @@ fn missing_and_damaged_files_are_named() {
     shell.write("cut.json", &shell.read("curve.json")[..40]);
     shell.write("words.csv", format!("x,y\n{}", "a,b\n".repeat(1500)));
     shell.fails(1, "run nowhere.csv --dims x,y", "nowhere.csv");
-    shell.fails(1, "run . --dims x,y", "cannot");
+    shell.fails(1, "run . --dims x,y", "is a directory");
     shell.fails(1, "run rows.csv --dims lon,lat", "did you mean --dims longitude,latitude?");
     shell.fails(1, "run words.csv --dims x,y", "no usable row");
     shell.fails(1, "key rows.csv --curve cut.json", "cut.json");
@@ -51,7 +51,7 @@ fn senseless_options_are_wrong_usage() {
     }
     shell.fails(2, "run rows.csv", "--dims");
     shell.fails(2, "run rows.csv --dims a,b,c,d,e,f,g,h,i", "8");
-    shell.fails(2, "train rows.csv --dims a,b,c,d,e,f,g,h --learner exact --out x", "mcts");
+    shell.fails(1, "train rows.csv --dims a,b,c,d,e,f,g,h --learner exact --out x", "mcts");
 }
 
 #[test]
