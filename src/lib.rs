@@ -1,5 +1,50 @@
-//! Keys points by a learned space-filling curve.
+//! Keys points by a learned space-filling curve, and re-keys only what drift makes worth moving.
+//!
+//! A store that sorts points by one key answers a box by scanning ranges of keys. A BMTree is a
+//! curve that is learned from the points and the queries, so that those ranges hold few other rows.
+//!
+//! | To | Use |
+//! |---|---|
+//! | lay values on a grid | [`Space`], of [`Dimension`]s |
+//! | learn a curve once | [`Curve::train`] |
+//! | key a point, and answer a query | [`Curve::key`], [`Curve::ranges`], [`Curve::nearest`] |
+//! | keep a curve | [`Curve::to_json`], [`Curve::from_json`] |
+//! | keep a changing collection keyed, or watch it drift | [`BmTreeExt::bmtree`], with [`Options`] |
+//! | replace and delete by id | [`LatestExt::latest_by_id`] |
+//!
+//! Here the operator meets flat boxes, learns a curve for them, and re-keys the points:
+//!
+//! ```
+//! use bmtree::{BmTreeExt, Curve, Dimension, Options, Space, Window};
+//! use differential_dataflow::input::Input;
+//!
+//! timely::execute_directly(|worker| {
+//!     let space = Space::new(["x", "y"].map(|name| Dimension::linear(name, 0.0, 100.0)), 16)?;
+//!     let mut options = Options::default();
+//!     options.window = Window::count(5000, 500);
+//!
+//!     let (mut points, mut queries) = worker.dataflow::<u64, _, _>(|scope| {
+//!         let (point_input, points) = scope.new_collection();
+//!         let (query_input, queries) = scope.new_collection();
+//!         let outputs = points.bmtree(queries, Curve::z_order(space.clone()), options)?;
+//!         outputs.keyed().inspect(|((key, id), epoch, diff)| println!("{epoch}: {diff} {id} {key}"));
+//!         outputs.retrains().inspect(|(retrain, _, _)| assert!(retrain.applied));
+//!         Ok::<_, bmtree::Error>((point_input, query_input))
+//!     })?;
+//!
+//!     for id in 0..1000_u32 {
+//!         let (x, y) = (f64::from(id * 37 % 100), f64::from(id) / 10.0);
+//!         points.insert((space.cell(&[x, y])?, id));
+//!         queries.insert(space.query(&[0.0, y], &[100.0, y + 1.0])?);
+//!     }
+//!     Ok::<(), bmtree::Error>(())
+//! })?;
+//! # Ok::<(), bmtree::Error>(())
+//! ```
+//!
+//! The default features build the `bmtree` binary. A library user turns them off.
 
+// In the order that data passes. Each module uses only those above it.
 mod error;
 mod hash;
 #[cfg(test)]

@@ -45,7 +45,7 @@ fn planned_ranges_cover_the_keys_and_eval_counts_them_right() {
 
     let report = shell.ok("eval points.csv queries.csv --curve curve.json --json --svg curve.svg");
     let report: Value = serde_json::from_str(&report).unwrap();
-    let rows = |nth: usize| report["curves"][nth]["rows"].as_f64().expect("rows");
+    let rows = |nth: usize| report["curves"][nth]["rows_scanned"].as_f64().unwrap();
     assert!((rows(0) - one).abs() < 0.01 && rows(0) < 0.7 * rows(1), "{one}, and {report}");
     assert!(shell.read("curve.svg").contains("<svg"));
 }
