@@ -24,7 +24,9 @@ const WARM_UP_HORIZON: f64 = 200.0;
 const DOUBT: f64 = 3.0;
 /// A page of a larger store holds a smaller region, so a curve fitted to today's pages ages. That
 /// of a growing store is fitted to it at this many times its size: in warm-up, and later.
-const GROWTH: [u32; 2] = [16, 2];
+const GROWTH: [u32; 2] = [64, 16];
+/// A stream retrains often, so it searches less deeply than a single training would.
+const DEPTH: u32 = 11;
 /// The most sample points to train on.
 const MOST_POINTS: usize = 16_384;
 
@@ -90,15 +92,15 @@ impl Job {
             return Ok(self
                 .decline("there are too few recent queries or records to learn from".to_owned()));
         }
-        // A stream retrains often, so it searches less than a single training would.
         let rollouts = options.training.rollouts.or(Some(2 * grid.dims as u32));
+        let depth = options.training.depth.or(Some(options.training.depth_on(grid).min(DEPTH)));
         let growth = match self.trigger.cause {
             _ if !self.grows => 1,
             Cause::WarmUp => GROWTH[0],
             _ => GROWTH[1],
         };
         let page_rows = options.training.page_rows.div_ceil(growth);
-        let training = Training { rollouts, page_rows, ..options.training.clone() };
+        let training = Training { rollouts, depth, page_rows, ..options.training.clone() };
         let sample: Vec<Cell> =
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
         let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
@@ -116,14 +118,19 @@ impl Job {
 
         let named: Vec<Region> = self.trigger.nodes.iter().map(Score::region).collect();
         let is_named = |region: Region| named.iter().any(|node| node.covers(region));
+        let left_out = self.scores.iter().any(|score| score.drifted && !is_named(score.region()));
+        let may_widen = self.trigger.cause == Cause::Drift && !self.trigger.full;
+        if may_widen && left_out {
+            // It will be needed, and the named nodes may share its subtrees.
+            appraiser.prepare(whole)?;
+        }
         let mut plan = appraiser.plan(&named)?;
         let mut outcome = appraiser.judge(&plan);
         let mut judged = named.clone();
         let mut first = None;
 
-        let left_out = self.scores.iter().any(|score| score.drifted && !is_named(score.region()));
         let gained_little = plan.gain < SECOND_ROUND * appraiser.cost && self.scores[0].op > 0.0;
-        if self.trigger.cause == Cause::Drift && !self.trigger.full && (left_out || gained_little) {
+        if may_widen && (left_out || gained_little) {
             judged = vec![whole];
             let wider = appraiser.plan(&judged)?;
             let needed = outcome.is_err() || plan.worth < GOOD_ENOUGH * wider.worth;

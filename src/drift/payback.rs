@@ -12,7 +12,7 @@ use super::stats;
 use crate::curve::{Node, Tree};
 use crate::learn::{Part, Problem};
 use crate::space::Region;
-use crate::{Curve, Error};
+use crate::{Cell, Curve, Error};
 
 /// A retrain must save this share of the cost, however cheap its moves.
 const LEAST_GAIN: f64 = 0.02;
@@ -178,6 +178,11 @@ impl<'a> Appraiser<'a> {
         Vec::new()
     }
 
+    /// Retrains a node ahead of any plan.
+    pub fn prepare(&mut self, region: Region) -> Result<(), Error> {
+        self.offer(region).map(drop)
+    }
+
     fn offers(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
         nodes.iter().map(|region| self.offer(*region)).collect()
     }
@@ -187,7 +192,8 @@ impl<'a> Appraiser<'a> {
             return Ok(Rc::clone(offer));
         }
         let (curve, problem) = (self.curve, self.problem);
-        let tree = problem.fit(region, Part::Fitted)?;
+        let tree =
+            self.fitted_above(region).map_or_else(|| problem.fit(region, Part::Fitted), Ok)?;
         let before = problem.costs(region, curve.root().find(region).tree, Part::HeldOut);
         let gains = before
             .iter()
@@ -203,6 +209,22 @@ impl<'a> Appraiser<'a> {
             Rc::new(Offer { region, tree, gains, moved: moved.count() as f64 * problem.scale() });
         self.offers.insert(region, Rc::clone(&offer));
         Ok(offer)
+    }
+
+    /// Subtrees are independent, so where a wider offer has this node too, it has been trained.
+    fn fitted_above(&self, region: Region) -> Option<Tree> {
+        let mut node = self.curve.root();
+        while node.region != region {
+            let wider =
+                self.offers.get(&node.region).map(|offer| Node { tree: &offer.tree, ..node });
+            if let Some(found) =
+                wider.map(|wider| wider.find(region)).filter(|found| found.region == region)
+            {
+                return Some(found.tree.clone());
+            }
+            node = node.fork()?.towards(Cell(region.base));
+        }
+        None
     }
 
     fn sum(&self, offers: &[Rc<Offer>]) -> Plan {
