@@ -22,6 +22,8 @@ fn swap(strips: f64, moved: &mut u64) -> Result<f64> {
         options.window = Window::count(10 * EPOCH, 4000);
         (options.threshold, options.review_every) = (1.0, Some((RECORDS / EPOCH) as u32 + 5));
         (options.move_cost, options.training.cost) = (1.0, Cost::Range);
+        // Stated outright, as the cheapest of several equal plans may be a larger node.
+        options.max_moved = (strips / 80.0).min(1.0);
         let mut driver = Driver::new(worker, Curve::from_tree(space.clone(), "yyyyyyy.")?, options);
         for nth in 0..RECORDS {
             let [x, y] = driver::point(nth);
@@ -35,7 +37,7 @@ fn swap(strips: f64, moved: &mut u64) -> Result<f64> {
             for [x, y] in places.by_ref().take(400) {
                 // Thin in y within a strip, or thin in x across them all: the curve suits neither.
                 let (min, max) = match strips {
-                    1.0 => ([x / 2.0, y / 256.0], [x / 2.0 + LAST / 4.0, y / 256.0 + 40.0]),
+                    1.0 => ([0.0, y / 130.0], [LAST - x / 8.0, y / 130.0 + 40.0]),
                     _ => ([x, 0.0], [x + 4000.0, strips * strip]),
                 };
                 driver.queries.insert(space.query(&min, &max)?);

@@ -1,6 +1,8 @@
 //! Each worker counts and samples its own share of an epoch, so that little is exchanged.
 
 use std::hash::Hash;
+use std::ops::Range;
+use std::rc::Rc;
 
 use differential_dataflow::operators::arrange::Arranged;
 use differential_dataflow::{ExchangeData, VecCollection};
@@ -9,7 +11,8 @@ use timely::dataflow::channels::pact::{Exchange, Pipeline};
 use timely::dataflow::operators::Operator;
 
 use super::epochs::{self, Epochs};
-use super::place::{self, Batch, Trace};
+use super::layer::Layer;
+use super::place::{self, Trace};
 use crate::drift::sample::{Graded, LiveChange, grade, level};
 use crate::drift::{PANE_SIZE, Report};
 use crate::{Cell, Query, hash};
@@ -23,16 +26,15 @@ struct Census {
 }
 
 impl Census {
-    /// Reports an epoch's updates. `all` gives the whole trace, which is read only when so many
-    /// records have gone that the sample must take in more of the rest.
+    /// Reports an epoch's updates. `earlier` gives the rest of the trace, which is read only when so
+    /// many records have gone that the sample must take in more of it.
     fn report<V: ExchangeData + Hash>(
         &mut self,
-        epoch: u64,
-        updates: Vec<Graded<Cell>>,
-        all: impl FnOnce() -> Vec<Batch<V>>,
+        updates: &Layer<V>,
+        earlier: impl FnOnce() -> Vec<Rc<Layer<V>>>,
     ) -> Report {
-        let change: i64 = updates.iter().map(|update| update.2).sum();
-        let points: u64 = updates.iter().map(|update| update.2.max(0) as u64).sum();
+        let change: i64 = updates.iter().map(|update| update.1 as i64).sum();
+        let points: u64 = updates.iter().map(|update| update.1.max(0) as u64).sum();
         self.records += change;
         let records = self.records.max(0) as u64;
         // The level rises late, so that a count which hovers at a boundary rescans nothing.
@@ -40,27 +42,30 @@ impl Census {
         self.level =
             before.clamp(level(records - records / 4, self.size), level(records, self.size));
 
-        let least = before.max(self.level);
-        let mut sample: Vec<Graded<Cell>> =
-            updates.iter().copied().filter(|update| update.1 >= least).collect();
-        for batch in if self.level < before { all() } else { Vec::new() } {
-            place::each_update(&batch, |cell, record, time, diff| {
-                let grade = grade(place::record_hash(cell, record));
-                if time <= epoch && (self.level..before).contains(&grade) {
-                    sample.push((cell, grade, diff as i64));
-                }
-            });
+        let pane_level = level(points, PANE_SIZE);
+        let mut point_sample: Vec<_> =
+            graded(updates, self.level.min(pane_level)..u8::MAX).collect();
+        let mut sample: Vec<_> =
+            point_sample.iter().copied().filter(|update| update.1 >= self.level).collect();
+        for layer in if self.level < before { earlier() } else { Vec::new() } {
+            sample.extend(graded(&layer, self.level..before));
         }
+        point_sample.retain(|update| update.2 > 0 && update.1 >= pane_level);
         let live =
             vec![LiveChange { worker: self.worker, records: change, level: self.level, sample }];
-        Report { live, points, point_sample: arrivals(updates, points), ..Report::default() }
+        Report { live, points, point_sample, ..Report::default() }
     }
 }
 
-fn arrivals<T>(mut updates: Vec<Graded<T>>, count: u64) -> Vec<Graded<T>> {
-    let least = level(count, PANE_SIZE);
-    updates.retain(|update| update.2 > 0 && update.1 >= least);
-    updates
+/// The updates of a layer that have one of these grades.
+fn graded<V: ExchangeData + Hash>(
+    layer: &Layer<V>,
+    grades: Range<u8>,
+) -> impl Iterator<Item = Graded<Cell>> {
+    let all = layer
+        .iter()
+        .map(|(record, diff)| (record.0, grade(place::record_hash(record)), diff as i64));
+    all.filter(move |update| grades.contains(&update.1))
 }
 
 pub(super) fn points<'s, V: ExchangeData + Hash>(
@@ -69,26 +74,20 @@ pub(super) fn points<'s, V: ExchangeData + Hash>(
 ) -> StreamVec<'s, u64, Report> {
     let Arranged { stream, mut trace } = placed;
     let mut census = Census { worker: stream.scope().index(), size, records: 0, level: 0 };
-    let mut epochs: Epochs<Vec<Graded<Cell>>> = Epochs::new();
+    let mut epochs: Epochs<Option<Rc<Layer<V>>>> = Epochs::new();
     stream.unary_frontier(Pipeline, "CountPoints", |_, _| {
         move |(input, frontier), output| {
             input.for_each(|message, spans| {
                 epochs.hold(&message);
-                for batch in spans.drain(..).filter_map(|span| span.inner) {
-                    place::each_update(&batch, |cell, record, epoch, diff| {
-                        epochs.at(epoch).push((
-                            cell,
-                            grade(place::record_hash(cell, record)),
-                            diff as i64,
-                        ));
-                    });
+                for layer in spans.drain(..).filter_map(|span| span.inner).flat_map(|batch| batch.0)
+                {
+                    *epochs.at(layer.time) = Some(Rc::clone(&layer));
                 }
             });
             let frontier = epochs::least(&[frontier]);
-            while let Some((time, updates)) = epochs.next_complete(frontier) {
-                output
-                    .session(&time)
-                    .give(census.report(*time, updates, || place::batches(&mut trace)));
+            while let Some((time, Some(updates))) = epochs.next_complete(frontier) {
+                let report = census.report(&updates, || place::before(&mut trace, *time));
+                output.session(&time).give(report);
             }
             place::compact(&mut trace, frontier);
         }
@@ -113,7 +112,8 @@ pub(super) fn queries(queries: VecCollection<'_, u64, Query>) -> StreamVec<'_, u
                 let graded = updates
                     .into_iter()
                     .map(|(query, diff)| (query, grade(hash::stable(&(*time, query))), diff));
-                let query_sample = arrivals(graded.collect(), queries);
+                let least = level(queries, PANE_SIZE);
+                let query_sample = graded.filter(|query| query.2 > 0 && query.1 >= least).collect();
                 output.session(&time).give(Report { queries, query_sample, ..Report::default() });
             }
         }

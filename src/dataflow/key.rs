@@ -1,7 +1,8 @@
 //! Keys each epoch's records, and re-keys the live ones under the nodes that changed.
 
+use std::rc::Rc;
+
 use differential_dataflow::ExchangeData;
-use differential_dataflow::consolidation::consolidate;
 use differential_dataflow::operators::arrange::Arranged;
 use serde::{Deserialize, Serialize};
 use timely::dataflow::StreamVec;
@@ -9,10 +10,14 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 
 use super::epochs::{self, Epochs};
-use super::place::{self, Batch, Trace};
+use super::layer::Layer;
+use super::place::{self, Trace};
 use crate::drift::Event;
-use crate::space::Region;
+use crate::space::{Grid, Region};
 use crate::{Cell, Curve, Key};
+
+/// The records that are keyed, and sent on, at a time.
+const CHUNK: usize = 1024;
 
 /// Where a record is kept.
 #[derive(
@@ -48,38 +53,44 @@ struct Layout {
 }
 
 impl Layout {
-    #[inline]
-    fn place(&self, cell: Cell) -> Placement {
-        let key = self.curve.key(cell);
-        Placement {
+    /// The placements of some records, in order.
+    fn place<V>(&self, records: &[(Cell, V)]) -> impl Iterator<Item = Placement> {
+        let cells: Vec<Cell> = records.iter().map(|record| record.0).collect();
+        let mut keys = Vec::new();
+        self.curve.keys(&cells, &mut keys);
+        keys.into_iter().map(|key| Placement {
             key,
             partition: self.starts.partition_point(|start| *start <= key).saturating_sub(1) as u32,
-        }
+        })
     }
 }
 
-/// An epoch's updates in order of cell and record, and the events that change the layout.
+/// An epoch's updates, and the events that change the layout.
 struct Inbox<V> {
-    updates: Vec<((Cell, V), isize)>,
+    updates: Option<Rc<Layer<V>>>,
     events: Vec<(u32, Event)>,
 }
 
 impl<V> Default for Inbox<V> {
     fn default() -> Self {
-        Self { updates: Vec::new(), events: Vec::new() }
+        Self { updates: None, events: Vec::new() }
     }
 }
+
+/// Changes, each with its epoch and its number of copies.
+type Changes<V> = Vec<(Change<V>, u64, isize)>;
 
 /// The layout in force. There is none until the first epoch tells the curve.
 struct Keyer(Option<Layout>);
 
 impl Keyer {
+    /// `earlier` gives the trace before this epoch, and is called only if the layout changes.
     fn step<V: ExchangeData>(
         &mut self,
         epoch: u64,
         mut inbox: Inbox<V>,
-        all: impl FnOnce() -> Vec<Batch<V>>,
-        mut emit: impl FnMut(Change<V>, isize),
+        earlier: impl FnOnce() -> Vec<Rc<Layer<V>>>,
+        mut emit: impl FnMut(Changes<V>),
     ) {
         let before = self.0.clone().filter(|_| !inbox.events.is_empty());
         let mut regions = Vec::new();
@@ -92,31 +103,47 @@ impl Keyer {
                     *layout = Some(Layout { curve, starts });
                 }
                 (Event::Partitions(starts), Some(layout)) => layout.starts = starts,
-                (Event::Restored, _) => inbox.updates = Vec::new(),
+                (Event::Restored, _) => inbox.updates = None,
                 _ => {}
             }
         }
         let Some(now) = &self.0 else { return };
+        let updates = inbox.updates.unwrap_or_else(|| Rc::new(Layer::with_capacity(epoch, 0)));
         if let Some(before) = &before {
             let regions = affected(regions, before, now);
-            let batches = if regions.is_empty() { Vec::new() } else { all() };
+            let layers = if regions.is_empty() { Vec::new() } else { earlier() };
             for region in regions {
-                for ((cell, record), copies) in
-                    survivors(&batches, now, region, epoch, &inbox.updates)
-                {
-                    let (from, to) = (Some(before.place(cell)), Some(now.place(cell)));
-                    if from != to {
-                        emit(Change { record, cell, from, to }, copies);
-                    }
-                }
+                each_survivor(
+                    &layers,
+                    &updates,
+                    now.curve.space().grid(),
+                    region,
+                    |records, copies| {
+                        let placed = before.place(records).zip(now.place(records));
+                        let moved = placed
+                            .zip(records)
+                            .zip(copies)
+                            .filter(|(((from, to), _), _)| from != to);
+                        let mut changes = Vec::with_capacity(records.len());
+                        changes.extend(moved.map(|(((from, to), (cell, record)), copies)| {
+                            let (record, from, to) = (record.clone(), Some(from), Some(to));
+                            (Change { record, cell: *cell, from, to }, epoch, *copies)
+                        }));
+                        emit(changes);
+                    },
+                );
             }
         }
-        for ((cell, record), diff) in inbox.updates {
-            let from = (diff < 0).then(|| before.as_ref().unwrap_or(now).place(cell));
-            emit(
-                Change { record, cell, from, to: (diff > 0).then(|| now.place(cell)) },
-                diff.abs(),
-            );
+        for (first, records) in (0..).step_by(CHUNK).zip(updates.records.chunks(CHUNK)) {
+            let mut held = before.as_ref().map(|before| before.place(records));
+            let changes = records.iter().zip(now.place(records)).zip(first..);
+            let changes = changes.map(|(((cell, record), place), index)| {
+                let (diff, held) = (updates.diff(index), held.as_mut().and_then(Iterator::next));
+                let (from, to) =
+                    ((diff < 0).then(|| held.unwrap_or(place)), (diff > 0).then_some(place));
+                (Change { record: record.clone(), cell: *cell, from, to }, epoch, diff.abs())
+            });
+            emit(changes.collect());
         }
     }
 }
@@ -136,39 +163,38 @@ fn affected(mut regions: Vec<Region>, before: &Layout, now: &Layout) -> Vec<Regi
     regions
 }
 
-/// The records in a region that were live before an epoch, less those that its `updates` delete.
-fn survivors<V: ExchangeData>(
-    batches: &[Batch<V>],
-    layout: &Layout,
+/// Visits, a chunk at a time and with their copies, the records in a region that were live before
+/// an epoch and that its `updates` do not delete.
+fn each_survivor<V: ExchangeData>(
+    earlier: &[Rc<Layer<V>>],
+    updates: &Layer<V>,
+    grid: &Grid,
     region: Region,
-    epoch: u64,
-    updates: &[((Cell, V), isize)],
-) -> Vec<((Cell, V), isize)> {
-    let (mut found, mut any_gone) = (Vec::new(), false);
-    for batch in batches {
-        place::each_update_in(
-            batch,
-            layout.curve.space().grid(),
-            region,
-            |cell, record, time, diff| {
-                if time < epoch {
-                    any_gone |= diff < 0;
-                    found.push(((cell, record.clone()), diff));
-                }
-            },
-        );
+    mut visit: impl FnMut(&[(Cell, V)], &[isize]),
+) {
+    let (mut records, mut copies) = (Vec::new(), Vec::new());
+    let mut take = |record: &(Cell, V), diff: isize| {
+        records.push(record.clone());
+        copies.push(diff);
+        if records.len() == CHUNK {
+            visit(&records, &copies);
+            records.clear();
+            copies.clear();
+        }
+    };
+    if updates.only_adds() && earlier.iter().all(|layer| layer.only_adds()) {
+        earlier.iter().for_each(|layer| layer.each_in(grid, region, &mut take));
+    } else {
+        let mut found = Vec::new();
+        for layer in earlier {
+            layer.each_in(grid, region, |record, diff| found.push((record.clone(), diff)));
+        }
+        updates.each_in(grid, region, |record, diff| {
+            found.extend((diff < 0).then(|| (record.clone(), diff)));
+        });
+        Layer::of(updates.time, found).iter().for_each(|(record, diff)| take(record, diff));
     }
-    let rect = region.rect();
-    let near = updates[updates.partition_point(|update| update.0.0 < rect.min)..].iter();
-    let deletes = near
-        .take_while(|update| update.0.0 <= rect.max)
-        .filter(|update| update.1 < 0 && region.contains(update.0.0));
-    let kept = found.len();
-    found.extend(deletes.cloned());
-    if any_gone || found.len() > kept {
-        consolidate(&mut found);
-    }
-    found
+    visit(&records, &copies);
 }
 
 /// `layouts` holds the curve and partition events, on every worker.
@@ -182,18 +208,17 @@ pub(super) fn key<'s, V: ExchangeData>(
         move |(spans, span_frontier), (events, event_frontier), output| {
             spans.for_each(|message, spans| {
                 epochs.hold(&message);
-                for batch in spans.drain(..).filter_map(|span| span.inner) {
-                    place::each_update(&batch, |cell, record, epoch, diff| {
-                        epochs.at(epoch).updates.push(((cell, record.clone()), diff));
-                    });
+                for layer in spans.drain(..).filter_map(|span| span.inner).flat_map(|batch| batch.0)
+                {
+                    epochs.at(layer.time).updates = Some(Rc::clone(&layer));
                 }
             });
             events.for_each(|message, events| epochs.of(&message).events.append(events));
             let frontier = epochs::least(&[span_frontier, event_frontier]);
             while let Some((time, inbox)) = epochs.next_complete(frontier) {
                 let mut session = output.session(&time);
-                let emit = |change, copies| session.give((change, *time, copies));
-                keyer.step(*time, inbox, || place::batches(&mut trace), emit);
+                let emit = |mut changes| session.give_container(&mut changes);
+                keyer.step(*time, inbox, || place::before(&mut trace, *time), emit);
             }
             place::compact(&mut trace, frontier);
         }

@@ -11,6 +11,7 @@ mod decide;
 mod epochs;
 mod key;
 mod latest;
+mod layer;
 mod outputs;
 mod place;
 #[cfg(test)]

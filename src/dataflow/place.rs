@@ -3,43 +3,43 @@
 //! A cell is a Z-order key, so any node of any curve is some ranges of this one arrangement, and a
 //! re-key seeks to them. It never has to be sorted again when the curve changes.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::hash::Hash;
 use std::rc::Rc;
 
 use differential_dataflow::batcher::{Batcher, Extract};
-use differential_dataflow::consolidation::consolidate_updates;
 use differential_dataflow::operators::arrange::arrangement::arrange_core;
 use differential_dataflow::operators::arrange::{Arranged, TraceAgent};
-use differential_dataflow::trace::implementations::ord_neu::OrdValBatch;
-use differential_dataflow::trace::implementations::{ValBuilder, ValSpine, Vector};
-use differential_dataflow::trace::{Builder, Cursor, Navigable, TraceReader};
+use differential_dataflow::trace::TraceReader;
+use differential_dataflow::trace::implementations::spine_fueled::{Merger, Spine, SpineBatch};
 use differential_dataflow::{ExchangeData, VecCollection};
 use timely::dataflow::channels::pact::Exchange;
 use timely::progress::frontier::{Antichain, AntichainRef};
 
-use crate::curve::{Node, Tree};
-use crate::space::{Grid, Region};
-use crate::{Cell, Key, hash};
+use super::layer::Layer;
+use crate::{Cell, hash};
 
-pub(super) type Update<V> = ((Cell, V), u64, isize);
-pub(super) type Trace<V> = TraceAgent<ValSpine<Cell, V, u64, isize>>;
-pub(super) type Batch<V> = Rc<OrdValBatch<Vector<Update<V>>>>;
+type Update<V> = ((Cell, V), u64, isize);
+pub(super) type Trace<V> = TraceAgent<Spine<Batch<V>>>;
 
-/// Cells outside a region that are stepped over before it is worth working out where to seek.
-const PATIENCE: usize = 16;
+/// A layer for each time that has updates.
+#[derive(Clone)]
+pub(super) struct Batch<V>(pub Vec<Rc<Layer<V>>>);
 
 /// Its low bits choose the record's worker, and its high bits whether it is sampled.
 #[inline]
-pub(crate) fn record_hash<V: Hash>(cell: Cell, record: &V) -> u64 {
-    hash::stable(&(cell, record))
+pub(super) fn record_hash<V: Hash>(record: &(Cell, V)) -> u64 {
+    hash::stable(record)
 }
 
 pub(super) fn arrange<'s, V: ExchangeData + Hash>(
     points: VecCollection<'s, u64, (Cell, V)>,
 ) -> Arranged<'s, Trace<V>> {
-    let route = Exchange::new(|((cell, record), _, _): &Update<V>| record_hash(*cell, record));
+    let route = Exchange::new(|update: &Update<V>| record_hash(&update.0));
     arrange_core(points.inner, route, "Place", |_, _| SortOnce {
-        updates: Vec::new(),
+        epochs: BTreeMap::new(),
+        latest_size: 0,
         earliest: Antichain::new(),
     })
 }
@@ -47,13 +47,21 @@ pub(super) fn arrange<'s, V: ExchangeData + Hash>(
 /// Gathers an epoch and sorts it once. Records seldom cancel within an epoch, so the stock batcher's
 /// merging as they come would be spent for nothing.
 struct SortOnce<V> {
-    updates: Vec<Update<V>>,
+    epochs: BTreeMap<u64, Vec<((Cell, V), isize)>>,
+    latest_size: usize,
     earliest: Antichain<u64>,
 }
 
 impl<V: ExchangeData> Batcher<Vec<Update<V>>> for SortOnce<V> {
     fn insert(&mut self, updates: &mut Vec<Update<V>>) {
-        self.updates.append(updates);
+        let mut updates = updates.drain(..);
+        while let [(_, time, _), ..] = *updates.as_slice() {
+            let count = updates.as_slice().iter().take_while(|update| update.1 == time).count();
+            // An epoch is likely to be as large as the one before.
+            let room = || Vec::with_capacity(std::mem::take(&mut self.latest_size) / 8 * 9);
+            let same = updates.by_ref().take(count).map(|(record, _, diff)| (record, diff));
+            self.epochs.entry(time).or_insert_with(room).extend(same);
+        }
     }
 }
 
@@ -65,81 +73,88 @@ impl<V: ExchangeData> Extract for SortOnce<V> {
         &'a mut self,
         upper: AntichainRef<'_, u64>,
     ) -> (Option<Batch<V>>, AntichainRef<'a, u64>) {
-        let later = self.updates.extract_if(.., |update| upper.less_equal(&update.1)).collect();
-        let mut ready = std::mem::replace(&mut self.updates, later);
-        self.earliest = self.updates.iter().map(|update| update.1).min().into_iter().collect();
-        consolidate_updates(&mut ready);
-        let mut builder = ValBuilder::default();
-        builder.push(&mut ready);
-        (builder.done().map(Rc::new), self.earliest.borrow())
+        let ready = self.epochs.extract_if(.., |time, _| !upper.less_equal(time));
+        let batch = Batch::of(ready.map(|(time, updates)| {
+            self.latest_size = updates.len();
+            Rc::new(Layer::of(time, updates))
+        }));
+        self.earliest = self.epochs.keys().take(1).copied().collect();
+        (batch, self.earliest.borrow())
     }
 }
 
-/// Visits the updates of a batch in order of cell and record.
-#[inline]
-pub(super) fn each_update<V: ExchangeData>(
-    batch: &Batch<V>,
-    mut visit: impl FnMut(Cell, &V, u64, isize),
-) {
-    let mut cursor = batch.cursor();
-    while let Some(&cell) = cursor.get_key(batch) {
-        each_at(&mut cursor, batch, cell, &mut visit);
+impl<V> Batch<V> {
+    fn of(layers: impl Iterator<Item = Rc<Layer<V>>>) -> Option<Self> {
+        let layers: Vec<_> = layers.filter(|layer| !layer.records.is_empty()).collect();
+        (!layers.is_empty()).then_some(Self(layers))
     }
 }
 
-/// Visits the updates of a batch that lie in a region, in time about proportional to their number.
-pub(super) fn each_update_in<V: ExchangeData>(
-    batch: &Batch<V>,
-    grid: &Grid,
-    region: Region,
-    mut visit: impl FnMut(Cell, &V, u64, isize),
-) {
-    let (z_order, rect) = (Node::root(grid, &Tree::Leaf), region.rect());
-    let (mut cursor, mut misses) = (batch.cursor(), 0);
-    cursor.seek_key(batch, &rect.min);
-    while let Some(&cell) = cursor.get_key(batch).filter(|cell| **cell <= rect.max) {
-        if region.contains(cell) {
-            misses = 0;
-            each_at(&mut cursor, batch, cell, &mut visit);
-        } else if misses < PATIENCE {
-            misses += 1;
-            cursor.step_key(batch);
-        } else if let Some(next) = z_order.first_inside(rect, Key(cell.0)) {
-            misses = 0;
-            cursor.seek_key(batch, &next);
-        } else {
-            return;
+impl<V: ExchangeData> SpineBatch for Batch<V> {
+    type Time = u64;
+    type Merger = Compaction<V>;
+
+    fn len(&self) -> usize {
+        self.0.iter().map(|layer| layer.records.len()).sum()
+    }
+}
+
+/// Merges the layers that no reader tells apart any longer, the two smallest at a time.
+pub(super) struct Compaction<V> {
+    /// The largest first.
+    waiting: Vec<Rc<Layer<V>>>,
+    later: Vec<Rc<Layer<V>>>,
+    /// What the last two are becoming, and how far each has been taken.
+    merged: Option<(Layer<V>, [usize; 2])>,
+}
+
+impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
+    fn new(first: &Batch<V>, second: &Batch<V>, since: AntichainRef<u64>) -> Self {
+        let layers = first.0.iter().chain(&second.0).cloned();
+        let (later, mut waiting): (_, Vec<_>) =
+            layers.partition(|layer| since.less_than(&layer.time));
+        waiting.sort_by_key(|layer| Reverse(layer.records.len()));
+        Self { waiting, later, merged: None }
+    }
+
+    fn work(&mut self, _: &Batch<V>, _: &Batch<V>, fuel: &mut isize) {
+        while let (1.., [.., a, b]) = (*fuel, &self.waiting[..]) {
+            let (mut merged, mut at) = self.merged.take().unwrap_or_else(|| {
+                (
+                    Layer::with_capacity(a.time.max(b.time), a.records.len() + b.records.len()),
+                    [0; 2],
+                )
+            });
+            let taken = merged.merge([a, b], &mut at, *fuel as usize);
+            *fuel -= taken as isize;
+            if taken > 0 {
+                self.merged = Some((merged, at));
+                continue;
+            }
+            merged.shrink();
+            self.waiting.truncate(self.waiting.len() - 2);
+            let place =
+                self.waiting.partition_point(|layer| layer.records.len() > merged.records.len());
+            self.waiting.insert(place, Rc::new(merged));
         }
     }
-}
 
-/// Visits the updates at the cursor's cell, and steps to the next cell.
-#[inline]
-fn each_at<V: ExchangeData>(
-    cursor: &mut <Batch<V> as Navigable>::Cursor,
-    batch: &Batch<V>,
-    cell: Cell,
-    visit: &mut impl FnMut(Cell, &V, u64, isize),
-) {
-    while let Some(record) = cursor.get_val(batch) {
-        cursor.map_times(batch, |time, diff| visit(cell, record, *time, *diff));
-        cursor.step_val(batch);
+    fn done(self) -> Option<Batch<V>> {
+        Batch::of(self.waiting.into_iter().chain(self.later))
     }
-    cursor.step_key(batch);
 }
 
-/// All batches of a trace.
-pub(super) fn batches<V: ExchangeData>(trace: &mut Trace<V>) -> Vec<Batch<V>> {
-    trace.batches_through(AntichainRef::new(&[])).unwrap_or_default()
+/// The layers of all times before an epoch.
+pub(super) fn before<V: ExchangeData>(trace: &mut Trace<V>, epoch: u64) -> Vec<Rc<Layer<V>>> {
+    let batches = trace.batches_through(AntichainRef::new(&[])).unwrap_or_default();
+    batches.into_iter().flat_map(|batch| batch.0).filter(|layer| layer.time < epoch).collect()
 }
 
-/// Lets the trace merge all that it has, and forget how it stood before `next`, the first epoch that
-/// its reader has yet to finish. With `None` it is not read again.
+/// Lets the trace merge all before `next`, the first epoch that its reader has yet to finish. With
+/// `None` the dataflow is ending, and merging would be in vain.
 pub(super) fn compact<V: ExchangeData>(trace: &mut Trace<V>, next: Option<u64>) {
-    let mut upper = Antichain::new();
-    trace.read_upper(&mut upper);
-    trace.set_physical_compaction(upper.borrow());
-    trace.set_logical_compaction(AntichainRef::new(
-        next.map(|next| next.saturating_sub(1)).as_slice(),
-    ));
+    if let Some(next) = next {
+        trace.set_logical_compaction(AntichainRef::new(&[next.saturating_sub(1)]));
+        trace.set_physical_compaction(AntichainRef::new(&[next]));
+    }
 }

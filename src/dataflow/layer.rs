@@ -1,0 +1,181 @@
+//! The updates of one time, sorted by cell, in flat columns.
+//!
+//! Differential's own batches keep offsets, times and differences for every key. Here nearly every
+//! cell has one record, added once, so a layer is little more than its records, and merging two is
+//! one pass without a branch to mispredict.
+
+use std::hint::select_unpredictable;
+
+use differential_dataflow::ExchangeData;
+
+use crate::curve::{Node, Tree};
+use crate::space::{Grid, Region};
+use crate::{Cell, Key};
+
+/// Cells outside a region that are stepped over before it is worth working out where to seek.
+const PATIENCE: usize = 32;
+
+pub(super) struct Layer<V> {
+    pub time: u64,
+    /// In order. A merged layer may hold a record twice.
+    pub records: Vec<(Cell, V)>,
+    /// The copies of each record that came or went. Those missing at the end are all 1.
+    diffs: Vec<isize>,
+}
+
+impl<V: ExchangeData> Layer<V> {
+    pub fn with_capacity(time: u64, capacity: usize) -> Self {
+        Self { time, records: Vec::with_capacity(capacity), diffs: Vec::new() }
+    }
+
+    /// Each record once, with the sum of its differences, unless that is zero.
+    pub fn of(time: u64, mut updates: Vec<((Cell, V), isize)>) -> Self {
+        // Comparing cells alone is quicker, and few are equal.
+        updates.sort_unstable_by_key(|update| update.0.0);
+        for same in updates.chunk_by_mut(|a, b| a.0.0 == b.0.0).filter(|same| same.len() > 1) {
+            same.sort_unstable();
+        }
+        let mut layer = Self::with_capacity(time, updates.len());
+        updates.into_iter().for_each(|(record, diff)| layer.push(record, diff));
+        layer
+    }
+
+    #[inline]
+    pub fn diff(&self, index: usize) -> isize {
+        self.diffs.get(index).copied().unwrap_or(1)
+    }
+
+    pub fn only_adds(&self) -> bool {
+        self.diffs.is_empty()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&(Cell, V), isize)> {
+        self.records.iter().enumerate().map(|(index, record)| (record, self.diff(index)))
+    }
+
+    /// Adds a record that is no less than the last.
+    #[inline]
+    fn push(&mut self, record: (Cell, V), mut diff: isize) {
+        if self.records.pop_if(|last| *last == record).is_some() {
+            diff += self.diff(self.records.len());
+            self.diffs.truncate(self.records.len());
+        }
+        if diff != 0 {
+            if diff != 1 {
+                self.diffs.resize(self.records.len(), 1);
+                self.diffs.push(diff);
+            }
+            self.records.push(record);
+        }
+    }
+
+    /// Goes on merging two layers into this one from `at`, for up to `fuel` records. Gives the
+    /// number that it took, which is zero only at the end.
+    pub fn merge(&mut self, [a, b]: [&Self; 2], at: &mut [usize; 2], fuel: usize) -> usize {
+        let [mut i, mut j] = *at;
+        let (left, right) = (&a.records[..], &b.records[..]);
+        let both = (left.len() - i).min(right.len() - j);
+        let count = if both > 0 { both } else { left.len() - i + right.len() - j }.min(fuel);
+        let mut next = || {
+            let second = match (left.get(i), right.get(j)) {
+                (Some(a), Some(b)) if a.0 != b.0 => b.0 < a.0,
+                (Some(a), Some(b)) => b.1 < a.1,
+                (a, _) => a.is_none(),
+            };
+            let from = select_unpredictable(second, (b, j), (a, i));
+            (i, j) = (i + usize::from(!second), j + usize::from(second));
+            from
+        };
+        if a.only_adds() && b.only_adds() {
+            let record = |(from, index): (&Self, usize)| from.records[index].clone();
+            self.records.extend((0..count).map(|_| record(next())));
+        } else {
+            for (from, index) in (0..count).map(|_| next()) {
+                self.push(from.records[index].clone(), from.diff(index));
+            }
+        }
+        *at = [i, j];
+        count
+    }
+
+    /// Gives back the room of what cancelled.
+    pub fn shrink(&mut self) {
+        self.records.shrink_to_fit();
+        self.diffs.shrink_to_fit();
+    }
+
+    /// Visits the updates in a region, in time about proportional to their number.
+    pub fn each_in(&self, grid: &Grid, region: Region, mut visit: impl FnMut(&(Cell, V), isize)) {
+        let (z_order, rect) = (Node::root(grid, &Tree::Leaf), region.rect());
+        let (mut at, mut misses) = (self.seek(0, rect.min), 0);
+        while let Some(record) = self.records.get(at).filter(|record| record.0 <= rect.max) {
+            if region.contains(record.0) {
+                visit(record, self.diff(at));
+                (at, misses) = (at + 1, 0);
+            } else if misses < PATIENCE {
+                (at, misses) = (at + 1, misses + 1);
+            } else if let Some(next) = z_order.first_inside(rect, Key(record.0.0)) {
+                (at, misses) = (self.seek(at, next), 0);
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// The first record from `at` on that is not before a cell. It gallops, as that is often near.
+    fn seek(&self, at: usize, cell: Cell) -> usize {
+        let (rest, mut reach) = (&self.records[at..], PATIENCE);
+        while rest.get(reach).is_some_and(|record| record.0 < cell) {
+            reach *= 8;
+        }
+        at + rest[..reach.min(rest.len())].partition_point(|record| record.0 < cell)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use differential_dataflow::consolidation::consolidate;
+    use rand::RngExt;
+
+    use super::*;
+    use crate::testing;
+
+    #[test]
+    fn merging_in_any_steps_and_seeking_equal_consolidating_and_filtering() {
+        for seed in 0..200 {
+            let rng = &mut testing::rng(seed);
+            let space = testing::space(rng, 12);
+            let (mut all, mut merged) = (Vec::new(), Layer::<u8>::of(0, Vec::new()));
+            for round in 0..5 {
+                let diffs = if round < seed % 5 { 1..2 } else { -2..3 };
+                let updates: Vec<_> = (0..rng.random_range(0..600))
+                    .map(|_| {
+                        (
+                            testing::cell(rng, &space),
+                            rng.random_range(0..3),
+                            rng.random_range(diffs.clone()),
+                        )
+                    })
+                    .map(|(cell, record, diff): (Cell, u8, i32)| ((cell, record), diff as isize))
+                    .collect();
+                all.extend_from_slice(&updates);
+                let (new, mut both, mut at) =
+                    (Layer::of(0, updates), Layer::with_capacity(0, 0), [0; 2]);
+                while both.merge([&merged, &new], &mut at, rng.random_range(1..200)) > 0 {}
+                merged = both;
+            }
+            let curve = testing::curve(rng, &space);
+            let (cell, mut node) = (testing::cell(rng, &space), curve.root());
+            for _ in 0..rng.random_range(0..5) {
+                node = node.fork().map_or(node, |fork| fork.towards(cell));
+            }
+            let mut found = Vec::new();
+            merged.each_in(space.grid(), node.region, |record, diff| found.push((*record, diff)));
+            assert!(found.is_sorted_by_key(|update| update.0));
+            all.retain(|update| node.region.contains(update.0.0));
+            consolidate(&mut all);
+            consolidate(&mut found);
+            assert_eq!(found, all, "seed {seed}");
+        }
+    }
+}
