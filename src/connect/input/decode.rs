@@ -25,7 +25,7 @@ enum Fault {
 
 pub struct Decoder {
     pub forms: Forms,
-    source: String,
+    pub source: String,
     layout: Layout,
     time_slot: usize,
     payload: String,

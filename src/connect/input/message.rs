@@ -26,6 +26,11 @@ impl MessageDecoder {
         }
     }
 
+    /// Names the input anew, for the messages from here on.
+    pub fn rename(&mut self, source: &str) {
+        source.clone_into(&mut self.decoder.source);
+    }
+
     /// Pushes exactly one row to `batch.rows`. A reject gives `number` as its line.
     ///
     /// Each form is settled by the first message that shows it. A value that is ambiguous before
