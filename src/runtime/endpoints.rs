@@ -30,9 +30,9 @@ pub struct Connectors {
 
 /// The scheme of a name that is a URL.
 pub fn scheme(name: &str) -> Option<&str> {
-    name.split_once("://")
-        .map(|(scheme, _)| scheme)
-        .filter(|scheme| scheme.chars().all(|letter| letter.is_ascii_alphanumeric()))
+    // Taken for a file, the likes of `postgresql+psycopg://` would be shown with their password.
+    let is_legal = |letter: char| letter.is_ascii_alphanumeric() || "+-.:".contains(letter);
+    name.split_once("://").map(|(scheme, _)| scheme).filter(|scheme| scheme.chars().all(is_legal))
 }
 
 /// Whether reading it again from a bookmark gives the same rows in the same order.
@@ -84,14 +84,15 @@ fn topic(
 ) -> Result<(Input, Acknowledge)> {
     use std::sync::{Arc, OnceLock};
 
-    let (url, layout) = (url.to_owned(), layout.clone());
-    let Connectors { kafka_options, kafka_until_end, .. } = connectors.clone();
+    // Checked here, so that a URL with a secret in it is refused before any state names it.
+    let settings = kafka::Settings::new(url, &connectors.kafka_options)?;
+    let (layout, until_end) = (layout.clone(), connectors.kafka_until_end);
     // The topic is opened later, on its reader's thread; until then there is nobody to tell.
     let opened = Arc::new(OnceLock::<kafka::Acknowledger>::new());
     let acknowledger = Arc::clone(&opened);
     let open = move |from: Bookmark| {
         let (source, acknowledger) =
-            kafka::open_source(&url, &kafka_options, &layout, &from.offsets, kafka_until_end)?;
+            kafka::open_source(settings, &layout, &from.offsets, until_end)?;
         opened.get_or_init(|| acknowledger);
         Ok(source)
     };

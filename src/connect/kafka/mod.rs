@@ -9,5 +9,6 @@ mod settings;
 mod sink;
 mod source;
 
+pub use settings::Settings;
 pub use sink::open_sink;
 pub use source::{Acknowledger, open_source};

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::message::{Header, OwnedHeaders};
-use rdkafka::producer::{BaseProducer, BaseRecord, Producer};
+use rdkafka::producer::{BaseProducer, BaseRecord, Producer, PurgeConfig};
 
 use super::client::{self, Faults, POLL};
 use super::resume::{self, Commit};
@@ -20,6 +20,7 @@ use crate::connect::feed;
 const SHARED: [&[u8]; 3] =
     [br#"{"type":"curve""#, br#"{"type":"partitions""#, br#"{"type":"commit""#];
 const BRIEFLY: Duration = Duration::from_millis(1);
+const ABORT: Duration = Duration::from_secs(2);
 
 struct TopicSink {
     settings: Settings,
@@ -90,11 +91,20 @@ impl TopicSink {
             .and_then(|()| self.wait_until(|| self.producer.in_flight_count() == 0)))
         .and_then(|()| self.producer.commit_transaction(self.settings.timeout));
         if outcome.is_err() {
-            // A courtesy to consumers, who wait on an open transaction until the broker ends it.
-            self.producer.poll(POLL);
-            let _ = self.producer.abort_transaction(Duration::from_secs(1));
+            self.abort();
         }
         outcome
+    }
+
+    /// A courtesy to consumers, who wait on an open transaction until the broker ends it.
+    fn abort(&self) {
+        // An abort waits for every delivery report to be taken, and takes none itself.
+        self.producer.purge(PurgeConfig::default().queue());
+        let began = Instant::now();
+        while self.producer.in_flight_count() > 0 && began.elapsed() < ABORT {
+            self.producer.poll(BRIEFLY);
+        }
+        let _ = self.producer.abort_transaction(ABORT);
     }
 
     fn route(&self, line: &[u8], id: Option<IdRef>) -> KafkaResult<()> {
@@ -158,7 +168,7 @@ impl TopicSink {
     }
 
     fn explain(&self, error: KafkaError) -> anyhow::Error {
-        use RDKafkaErrorCode::{Fenced, InvalidProducerEpoch, MessageSizeTooLarge, ProducerFenced};
+        use RDKafkaErrorCode::*;
         let client = self.producer.client();
         let codes = [
             client.fatal_error().map(|(code, _)| code),
@@ -173,6 +183,10 @@ impl TopicSink {
             MessageSizeTooLarge => Some(anyhow!(
                 "a line is longer than a message may be\n  \
                  hint: raise the topic's max.message.bytes and --kafka-option message.max.bytes"
+            )),
+            InvalidRecord => Some(anyhow!(
+                "the broker refuses a line, as it does in a compacted topic\n  \
+                 hint: write to a topic with cleanup.policy=delete"
             )),
             _ => None,
         });

@@ -39,6 +39,8 @@ struct TopicSource {
 }
 
 struct Partition {
+    /// What a reject calls it, since an offset means nothing without its partition.
+    name: String,
     /// The offset at which to stop.
     end: i64,
     ended: bool,
@@ -49,17 +51,16 @@ pub struct Acknowledger(Arc<Topic>);
 
 /// `resume` gives the next offset of each partition that has been read before.
 pub fn open_source(
-    url: &str,
-    settings: &[(String, String)],
+    settings: Settings,
     layout: &Layout,
     resume: &BTreeMap<u64, u64>,
     until_end: bool,
 ) -> Result<(Box<dyn Source>, Acknowledger)> {
-    let settings = Settings::new(url, settings)?;
+    let url = settings.url.clone();
     let topic = Arc::new(Topic { consumer: client::consumer(&settings)?, settings });
     let mut source = TopicSource {
         topic: Arc::clone(&topic),
-        decoder: MessageDecoder::new(url, layout),
+        decoder: MessageDecoder::new(&url, layout),
         partitions: Vec::new(),
         until_end,
         rows: 0,
@@ -105,6 +106,7 @@ impl TopicSource {
                 let partition = &mut self.partitions[number as usize];
                 if offset < partition.end {
                     let payload = message.payload().unwrap_or_default();
+                    self.decoder.rename(&partition.name);
                     self.decoder.decode(payload, offset as u64, batch);
                     self.rows += 1;
                     let (offset, line) = (offset as u64 + 1, number as u64);
@@ -169,7 +171,8 @@ impl TopicSource {
                  to {end}, so messages are gone\n  {LOST}"
             );
             let end = if self.until_end { end } else { i64::MAX };
-            self.partitions.push(Partition { end, ended: start >= end });
+            let name = format!("{}, partition {number}", settings.url);
+            self.partitions.push(Partition { name, end, ended: start >= end });
             if start < end {
                 assignment.add_partition_offset(&settings.topic, number, Offset::Offset(start))?;
             }

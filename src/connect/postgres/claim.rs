@@ -51,6 +51,13 @@ struct Survey {
 
 impl Request<'_> {
     pub fn claim(&self, transaction: &mut Transaction) -> Result<Claim> {
+        // Any other would refuse some row in mid-run, and again after every restart.
+        let encoding: String = transaction.query_one("SHOW server_encoding", &[])?.get(0);
+        ensure!(
+            encoding == "UTF8",
+            "the database's encoding is {encoding}, which cannot hold every row\n  \
+             hint: use a database made with ENCODING 'UTF8'"
+        );
         let names = self.resolve(transaction)?;
         // Until the tables exist, they have no row on which two new writers could take turns.
         let turn = i64::from(crc32fast::hash(names.object(ROWS).as_bytes()));

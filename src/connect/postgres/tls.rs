@@ -58,6 +58,10 @@ impl Tls {
              hint: add sslrootcert=FILE to the URL, or sslrootcert=system for the system's roots"
         );
 
+        #[expect(
+            deprecated,
+            reason = "the post-quantum provider adds a large C library to the build"
+        )]
         let provider = Arc::new(crypto::ring::default_provider());
         let verifier = Verifier {
             roots: roots.map(Roots::new),
