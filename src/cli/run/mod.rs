@@ -105,6 +105,9 @@ impl RunArgs {
         if to_postgres != durable.table.is_some() {
             return Err(usage("--out postgres://... and --table go together"));
         }
+        if endpoints::scheme(&out).is_some() && self.rows.inputs.contains(&out) {
+            return Err(usage("--out is also an input, so the run would read its own feed"));
+        }
         self.rows.spare(Path::new(&out), "--out")?;
         // Reading the files twice is only worth it where a run can be taken up again.
         if durable.state.is_some() || endpoints::scheme(&out).is_some() {
