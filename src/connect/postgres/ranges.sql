@@ -2,9 +2,9 @@
 -- Covers a box with key ranges, under the curve that the caller's snapshot holds.
 DECLARE
     -- Starting a range reads about as many pages as passing over this many rows.
-    seek CONSTANT float8 := 400;
+    seek CONSTANT float8 := 320;
     -- A node with fewer rows than this is not worth halving.
-    grain CONSTANT float8 := 48;
+    grain CONSTANT float8 := 24;
     effort CONSTANT integer := 1024;
     most_ranges CONSTANT integer := 64;
 

@@ -8,7 +8,10 @@ CREATE TABLE {rows} (
 ) WITH (
     -- The index answers alone only for pages that vacuum has seen.
     autovacuum_vacuum_scale_factor = 0.05,
-    autovacuum_vacuum_insert_scale_factor = 0.02
+    autovacuum_vacuum_insert_scale_factor = 0.02,
+    -- Vacuum would pass over the few pages that a small re-key leaves dead rows in, and every box
+    -- that meets their rows would go on reading them.
+    vacuum_index_cleanup = on
 );
 
 -- One row, read by every query. It changes seldom, and stays in one page if it can.
