@@ -1,0 +1,107 @@
+//! A topic as an input.
+
+use serde_json::{Value, json};
+
+use super::broker::Broker;
+use super::feed::Feed;
+use crate::process::Folder;
+use crate::stream::{OPTIONS, drifting, line};
+
+/// One of three partitions. An id keeps to one, as under any producer that keys its messages.
+fn by_id(row: &str) -> i32 {
+    let row: Value = serde_json::from_str(row).unwrap();
+    row["id"].as_str().map_or(0, |id| id.bytes().map(i32::from).sum::<i32>() % 3)
+}
+
+#[test]
+fn a_run_from_topic_to_topic_resumes_with_nothing_lost_or_doubled() {
+    let (broker, rows, folder) = (Broker::new(), drifting(), Folder::new());
+    let (input, output) = (broker.topic("rows", 3), broker.topic("resumed", 2));
+    let words = format!("{} {OPTIONS} --state state --out {}", input.url, output.url);
+    let mut sent = 0;
+    // Without a checkpoint, the next run meets epochs that the topic has already.
+    for (end, every) in [(2000, "1h"), (4000, "10ms"), (6000, "1h"), (8000, "10ms")] {
+        input.send(&rows[sent..end], by_id);
+        let mut run = folder.start(&format!("{words} --checkpoint-every {every}"));
+        let before = Feed::of(&output).epochs;
+        if broker.mock.is_none() {
+            run.until("an epoch", || Feed::of(&output).epochs > before);
+        } else {
+            // The mock would show a transaction that was cut short, so none may be open.
+            run.until("the rows", || Feed::of(&output).has_read(&rows[..end]));
+            if every != "1h" {
+                run.stop();
+            }
+        }
+        sent = end;
+    }
+    input.send(&rows[sent..], by_id);
+    let told = folder.start(&format!("{words} --kafka-until-end")).succeeds();
+    assert!(told.contains("resuming at epoch"), "{told}");
+    Feed::of(&output).assert_holds(&rows);
+    assert_eq!(input.acknowledged(&format!("bmtree-{}", input.name)), rows.len() as i64);
+}
+
+#[test]
+fn offsets_advance_only_with_what_is_durable() {
+    let (broker, folder) = (Broker::new(), Folder::new());
+    let (input, output) = (broker.topic("offsets", 1), broker.topic("durable", 1));
+    let group = &input.name;
+    let words =
+        format!("{} {OPTIONS} --checkpoint-every 1ms --kafka-option group.id={group}", input.url);
+    let point =
+        |id: u32, note: &str| line(json!({"id": id.to_string(), "x": 1, "y": 2, "note": note}));
+    let rows: Vec<_> = (0..50).map(|id| point(id, "")).collect();
+
+    let limit = "--kafka-option message.max.bytes=5000";
+    let mut run = folder.start(&format!("{words} {limit} --out {}", output.url));
+    input.send(&rows, |_| 0);
+    run.until("the offsets", || input.acknowledged(group) == 50);
+    Feed::of(&output).assert_holds(&rows);
+
+    input.send(&[point(50, &"long".repeat(5000))], |_| 0);
+    run.fails("a line is longer than a message may be");
+    assert_eq!(input.acknowledged(group), 50);
+
+    // With no state, a group that was named says where to go on.
+    let rest = broker.topic("rest", 1);
+    folder.start(&format!("{words} --kafka-until-end --out {}", rest.url)).succeeds();
+    assert_eq!(Vec::from_iter(Feed::of(&rest).records.keys()), ["50"]);
+    assert_eq!(input.acknowledged(group), 51);
+}
+
+#[test]
+fn a_silent_partition_does_not_stall_time_and_its_late_rows_are_keyed() {
+    let (broker, folder) = (Broker::new(), Folder::new());
+    let (input, output) = (broker.topic("silent", 2), broker.topic("timed", 1));
+    let point =
+        |id: &str, second: u32| line(json!({"id": id, "x": 1, "at": 1_700_000_000 + second}));
+    let mut rows: Vec<_> = (0..300).map(|second| point(&second.to_string(), second)).collect();
+    input.send(&rows, |_| 0);
+    let options = "--dims x --bounds 0:9 --id id --time at --window 100s --retain 100s";
+    let mut run = folder.start(&format!("{} {options} --out {}", input.url, output.url));
+    run.until("the rows", || Feed::of(&output).has_read(&rows));
+    let records = Feed::of(&output).records;
+    assert!(!records.contains_key("190") && records.contains_key("210"));
+
+    rows.push(point("late", 250));
+    input.send(&rows[300..], |_| 1);
+    run.until("the late row", || Feed::of(&output).has_read(&rows));
+    assert!(run.stop().contains("1 rows late"));
+    assert_eq!(Feed::of(&output).records["late"].0, records["210"].0);
+}
+
+#[test]
+fn a_message_that_is_no_row_is_rejected_by_partition_and_offset() {
+    let (broker, folder) = (Broker::new(), Folder::new());
+    let (input, output) = (broker.topic("mixed", 2), broker.topic("rejects", 2));
+    input.send(&[r#"{"x":1}"#, "1,2", "", r#"{"x":2}"#].map(String::from), |_| 1);
+    let words =
+        format!("{} --dims x --bounds 0:9 --kafka-until-end --out {}", input.url, output.url);
+    folder.start(&words).succeeds();
+    let feed = Feed::of(&output);
+    let places = feed.all("reject").into_iter().map(|line| json!([line["source"], line["line"]]));
+    let source = format!("{}, partition 1", input.url);
+    assert_eq!(places.collect::<Vec<_>>(), [json!([source, 1]), json!([source, 2])]);
+    assert_eq!(feed.records.len(), 2);
+}

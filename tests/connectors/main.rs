@@ -1,0 +1,10 @@
+//! PostgreSQL and Kafka, through the binary and against servers that speak their protocols.
+
+#![cfg(any(feature = "postgres", feature = "kafka"))]
+
+#[cfg(feature = "kafka")]
+mod kafka;
+#[cfg(feature = "postgres")]
+mod postgres;
+mod process;
+mod stream;

@@ -1,0 +1,10 @@
+//! These tests need the server that `scripts/with-postgres` starts, and fail without one.
+
+mod boxes;
+mod database;
+mod gate;
+mod golden;
+mod link;
+mod ownership;
+mod recovery;
+mod table;
