@@ -96,10 +96,7 @@ fn a_topic_that_does_not_exist_is_named() {
     let (broker, absent) =
         (Broker::mocked(), RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN_TOPIC_OR_PART);
     broker.mock.as_ref().unwrap().topic_error("absent", absent).unwrap();
-    let words = format!(
-        "kafka://{}/absent {OPTIONS} --kafka-option bmtree.timeout.ms=1000",
-        broker.address
-    );
+    let words = format!("kafka://{}/absent {OPTIONS}", broker.address);
     Folder::new().start(&words).fails("/absent: there is no such topic");
 }
 
