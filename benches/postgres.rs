@@ -24,6 +24,13 @@ struct Server {
     client: Client,
 }
 
+struct Answers {
+    /// How many each box holds.
+    rows: Vec<f64>,
+    /// The mean of a box.
+    buffers: f64,
+}
+
 fn main() -> Result<()> {
     let Ok(url) = std::env::var("BMTREE_TEST_POSTGRES") else {
         println!("(skipped: run it under scripts/with-postgres)");
@@ -61,6 +68,28 @@ impl Server {
 
     fn number(&mut self, query: &str) -> Result<i64> {
         Ok(self.client.query_one(query, &[])?.get(0))
+    }
+
+    /// Asks for the ids in each box, and prints the start of a table's line about it.
+    fn ask(
+        &mut self,
+        name: &str,
+        index: &str,
+        boxes: &[Vec<String>],
+        source: impl Fn(&[String]) -> String,
+    ) -> Result<Answers> {
+        let mut round = |boxes: &[Vec<String>]| -> Result<Vec<[f64; 3]>> {
+            let queries = boxes.iter().map(|sides| format!("SELECT id FROM {}", source(sides)));
+            queries.map(|query| self.explain(&query)).collect()
+        };
+        // The first round loads the function and the catalog, as any session does once.
+        round(&boxes[..20])?;
+        let each = round(boxes)?;
+        let [rows, buffers, millis] =
+            [0, 1, 2].map(|nth| each.iter().map(|one| one[nth]).sum::<f64>() / each.len() as f64);
+        let pages = self.number(&format!("SELECT pg_relation_size('{index}') / 8192"))?;
+        print!("| {name} | {pages} | {rows:.0} | {buffers:.1} | {millis:.2} |");
+        Ok(Answers { rows: each.iter().map(|one| one[0]).collect(), buffers })
     }
 
     /// The rows, buffers and milliseconds of a query's execution.
@@ -149,35 +178,22 @@ fn buffers(server: &mut Server) -> Result<()> {
     )?;
     server.client.batch_execute("VACUUM ANALYZE live, live_curve, rival")?;
 
-    let (mut ours, mut theirs) = ([0.0; 3], [0.0; 3]);
-    // The first round loads the function and the catalog, as any session does once.
-    for (nth, weight) in (0..20).map(|nth| (nth, 0.0)).chain((0..BOXES).map(|nth| (nth, 1.0))) {
-        let sides =
-            mixed(&test, nth).iter().map(|side| side.parse()).collect::<Result<Vec<_>, _>>();
-        let [left, right, low, high]: [f64; 4] = sides?[..].try_into()?;
-        let own = server
-            .explain(&format!("SELECT id FROM live_within({left}, {right}, {low}, {high})"))?;
-        let rival = server.explain(&format!(
-            "SELECT id FROM rival WHERE place <@ box(point({left}, {low}), point({right}, {high}))"
-        ))?;
-        ensure!(own[0] == rival[0], "the two disagree on box {nth}");
-        for figure in 0..3 {
-            ours[figure] += weight * own[figure] / BOXES as f64;
-            theirs[figure] += weight * rival[figure] / BOXES as f64;
-        }
-    }
-
+    let boxes: Vec<Vec<String>> = (0..BOXES).map(|nth| mixed(&test, nth)).collect();
     table(
         &format!("The paper's workload, the mean of {BOXES} test boxes"),
-        &["index", "its pages", "rows", "buffers", "ms"],
+        &["index", "its pages", "rows", "buffers", "ms", "buffers against GiST"],
     );
-    for (name, index, [rows, buffers, millis]) in [
-        ("covering GiST, built afterwards", "rival_index", theirs),
-        ("`NAME_within`, fed live", "live_pkey", ours),
-    ] {
-        let pages = server.number(&format!("SELECT pg_relation_size('{index}') / 8192"))?;
-        println!("| {name} | {pages} | {rows:.0} | {buffers:.1} | {millis:.2} |");
-    }
-    println!("\nBuffers against GiST: {}", at_most(ours[1] / theirs[1], 1.0));
+    let gist = server.ask("covering GiST, built afterwards", "rival_index", &boxes, |sides| {
+        let [left, right, low, high] = [0, 1, 2, 3].map(|side| &sides[side]);
+        format!("rival WHERE place <@ box(point({left}, {low}), point({right}, {high}))")
+    })?;
+    println!(" |");
+    let within = |sides: &[String]| format!("live_within({})", sides.join(", "));
+    let live = server.ask("`NAME_within`, fed live", "live_pkey", &boxes, within)?;
+    println!(" {} |", at_most(live.buffers / gist.buffers, 1.0));
+    server.client.batch_execute("REINDEX TABLE live")?;
+    let packed = server.ask("`NAME_within`, after REINDEX", "live_pkey", &boxes, within)?;
+    println!(" {:.3} |", packed.buffers / gist.buffers);
+    ensure!(live.rows == gist.rows && packed.rows == gist.rows, "the indexes find different rows");
     Ok(())
 }
