@@ -9,7 +9,7 @@ use crate::common::{at_most, table, timed};
 use crate::driver;
 
 const BATCH: u64 = 16_384;
-const ROUNDS: u64 = 2000;
+const ROUNDS: u64 = 500;
 
 #[cfg(target_arch = "x86_64")]
 #[target_feature(enable = "bmi2")]
@@ -18,6 +18,17 @@ fn deposit(points: &[[u32; 2]], keys: &mut [u64]) {
     for (key, [x, y]) in keys.iter_mut().zip(points) {
         *key = _pdep_u64((*x).into(), 0xaaaa_aaaa_aaaa_aaaa)
             | _pdep_u64((*y).into(), 0x5555_5555_5555_5555);
+    }
+}
+
+/// The way to a Morton key where PDEP is slow, as on AMD before Zen 3.
+fn shift(points: &[[u32; 2]], keys: &mut [u64]) {
+    let spread = |at: u32| {
+        let step = |word: u64, by: u32| (word | word << by) & (u64::MAX / ((1 << by) + 1));
+        [16, 8, 4, 2, 1].into_iter().fold(at.into(), step)
+    };
+    for (key, [x, y]) in keys.iter_mut().zip(points) {
+        *key = spread(*x) << 1 | spread(*y);
     }
 }
 
@@ -44,12 +55,17 @@ pub fn keys() -> Result<()> {
     Curve::z_order(driver::space()).keys(&cells, &mut keys);
     ensure!(keys.iter().map(|key| key.get()).eq(plain.iter().copied()), "the Z-orders differ");
 
+    let mut shifted = plain.clone();
+    shift(&points, &mut shifted);
+    ensure!(shifted == plain, "the Morton keys differ");
+
     let curve = driver::learned()?;
     let each = |work: &mut dyn FnMut()| {
         Ok(timed(|| (0..ROUNDS).for_each(|_| work())).1 * 1e9 / (BATCH * ROUNDS) as f64)
     };
-    let [plain, learned] = crate::least([
+    let [plain, shifted, learned] = crate::least([
         &mut || each(&mut || _ = morton(black_box(&points), black_box(&mut plain))),
+        &mut || each(&mut || shift(black_box(&points), black_box(&mut shifted))),
         &mut || {
             each(&mut || {
                 keys.clear();
@@ -57,7 +73,9 @@ pub fn keys() -> Result<()> {
             })
         },
     ])?;
-    table("Keys for a batch", &["PDEP Morton, ns", "learned tree, ns", "ratio"]);
-    println!("| {plain:.2} | {learned:.2} | {} |", at_most(learned / plain, 5.0));
+    table("Keys for a batch", &["key", "ns", "the learned tree against it"]);
+    println!("| learned tree | {learned:.2} | |");
+    println!("| Morton by PDEP | {plain:.2} | {} |", at_most(learned / plain, 5.0));
+    println!("| Morton by shifts | {shifted:.2} | {:.1} |", learned / shifted);
     Ok(())
 }

@@ -28,7 +28,7 @@ const GROWTH: [u32; 2] = [64, 16];
 /// A stream retrains often, so it searches less deeply than a single training would.
 const DEPTH: u32 = 11;
 /// The most sample points to train on.
-const MOST_POINTS: usize = 16_384;
+const MOST_POINTS: usize = 32_768;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Job {

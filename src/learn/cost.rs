@@ -33,12 +33,10 @@ pub(super) struct Model<'a> {
 
 impl<'a> Model<'a> {
     pub fn new(grid: &'a Grid, cost: Cost, page: f64) -> Self {
-        // Pages finer than the sample can tell waste less round a box than those that are counted.
-        let waste = (page / LEAST_PAGE).min(1.0).powf(1.0 / grid.dims as f64);
         let (range, pages) = match cost {
             Cost::Range => (1.0, 0.0),
             Cost::Pages => (0.0, 1.0),
-            Cost::Balanced => (1.0, BALANCE * waste),
+            Cost::Balanced => (1.0, BALANCE),
         };
         Self { grid, range, pages, page: page.max(LEAST_PAGE), all: u8::MAX >> (8 - grid.dims) }
     }
