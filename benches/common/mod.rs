@@ -2,6 +2,8 @@
 #![allow(dead_code, reason = "each benchmark uses its own part")]
 
 pub mod replay;
+pub mod sorted;
+pub mod workload;
 
 use std::path::PathBuf;
 use std::time::Instant;

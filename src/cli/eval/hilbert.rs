@@ -1,38 +1,40 @@
-//! The Hilbert curve in any number of dimensions, as a baseline.
+//! The Hilbert curve in any number of dimensions, as a baseline. The benchmarks include this file,
+//! so it uses nothing else of the crate.
 
-use crate::space::Grid;
-use crate::{Cell, Key};
-
+/// The key of the cell at `axes`, which are used up as working space.
+///
 /// Skilling's method: undo each level's rotation and reflection, then read the bits as a Gray code.
-pub fn key(grid: &Grid, cell: Cell) -> Key {
-    let mut axes = grid.coordinates(cell);
-    for level in (1..grid.bits).rev() {
+pub fn key(axes: &mut [u64], bits: u32) -> u64 {
+    let mut gray = 0;
+    for level in (0..bits).rev() {
         let below = (1 << level) - 1;
-        for dim in 0..grid.dims {
-            let reflect = (axes[dim] >> level & 1).wrapping_neg();
+        for dim in 0..axes.len() {
+            let bit = axes[dim] >> level & 1;
+            gray = gray << 1 | bit;
+            let reflect = bit.wrapping_neg();
             let exchange = (axes[0] ^ axes[dim]) & below & !reflect;
             axes[0] ^= exchange | (below & reflect);
             axes[dim] ^= exchange;
         }
     }
-    let gray = grid.cell(|dim| axes[dim]).0;
-    Key([1, 2, 4, 8, 16, 32].iter().fold(gray, |key, shift| key ^ key >> shift))
+    [1, 2, 4, 8, 16, 32].iter().fold(gray, |key, shift| key ^ key >> shift)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-
     #[test]
     fn it_visits_every_cell_once_by_unit_steps() {
         for (dims, bits) in [(1, 5), (2, 4), (3, 3), (5, 2)] {
-            let grid = Grid::new(dims, bits).unwrap();
-            let mut cells: Vec<Cell> = (0..=grid.whole().free).map(Cell).collect();
-            cells.sort_by_key(|cell| key(&grid, *cell));
-            assert!(cells.iter().zip(0..).all(|(cell, nth)| key(&grid, *cell) == Key(nth)));
-            for [a, b] in cells.array_windows().map(|pair| pair.map(|cell| grid.coordinates(cell)))
-            {
-                assert_eq!((0..dims).map(|dim| a[dim].abs_diff(b[dim])).sum::<u64>(), 1);
+            let keyed = |number: u64| {
+                let axes: Vec<u64> =
+                    (0..dims).map(|dim| (number >> (dim * bits)) % (1 << bits)).collect();
+                (super::key(&mut axes.clone(), bits), axes)
+            };
+            let mut cells: Vec<(u64, Vec<u64>)> = (0..1 << (dims * bits)).map(keyed).collect();
+            cells.sort();
+            assert!(cells.iter().zip(0..).all(|(cell, nth)| cell.0 == nth));
+            for [(_, a), (_, b)] in cells.array_windows() {
+                assert_eq!(a.iter().zip(b).map(|(a, b)| a.abs_diff(*b)).sum::<u64>(), 1);
             }
         }
     }

@@ -88,7 +88,10 @@ impl Bench<'_> {
     fn store<'a>(&self, order: &'a Order) -> Store<'a> {
         let key = |values: &[f64]| match order {
             Order::Monotone(curve) => curve.key(curve.space().locate(values)),
-            Order::Hilbert(space) => hilbert::key(space.grid(), space.locate(values)),
+            Order::Hilbert(space) => {
+                let mut axes = space.grid().coordinates(space.locate(values));
+                Key(hilbert::key(&mut axes[..values.len()], space.bits()))
+            }
         };
         let mut keyed: Vec<(Key, u32)> =
             self.points.iter().map(|values| key(values)).zip(0..).collect();
