@@ -28,7 +28,10 @@ fn main() -> Result<()> {
         [("paper", paper), ("flights", flights), ("dimensions", dimensions)];
     let mut trainer = Trainer { folder: tempfile::tempdir()?, efforts: Vec::new() };
     parts.into_iter().filter(|part| wanted(part.0)).try_for_each(|part| part.1(&mut trainer))?;
-    table("Training: the whole command, with reading", &["run", "seconds", "peak MB"]);
+    table(
+        "Training: the whole command, with reading",
+        &["run", "seconds", "CPU seconds", "peak MB"],
+    );
     trainer.efforts.iter().for_each(|row| println!("{row}"));
     Ok(())
 }
@@ -233,16 +236,18 @@ impl Trainer {
         let mut command = Command::new(BMTREE);
         command.arg("train").args(inputs).args(["--dims", &dims.join(",")]).args(options);
         command.arg("--out").arg(self.curve_file()).stderr(Stdio::piped());
-        let (began, mut child, mut peak) = (Instant::now(), command.spawn()?, None);
+        let (began, mut child, mut used) = (Instant::now(), command.spawn()?, None);
         while child.try_wait()?.is_none() {
-            peak = peak_megabytes(child.id()).or(peak);
+            used = usage(child.id()).or(used);
             std::thread::sleep(Duration::from_millis(5));
         }
         let (seconds, output) = (began.elapsed().as_secs_f64(), child.wait_with_output()?);
         ensure!(output.status.success(), "{run}: {}", String::from_utf8_lossy(&output.stderr));
         let seconds = at_most(seconds, if dims.len() == 2 { 1.0 } else { 10.0 });
-        let peak = peak.map_or("not known here".to_owned(), |peak| at_most(peak, 500.0));
-        self.efforts.push(format!("| {run} | {seconds} | {peak} |"));
+        let used = used.map_or("- | -".to_owned(), |Usage { cpu_seconds, peak_megabytes }| {
+            format!("{cpu_seconds:.2} | {}", at_most(peak_megabytes.round(), 500.0))
+        });
+        self.efforts.push(format!("| {run} | {seconds} | {used} |"));
         Ok(Curve::from_json(&std::fs::read_to_string(self.curve_file())?)?)
     }
 
@@ -256,9 +261,20 @@ impl Trainer {
     }
 }
 
-/// Read while the process lives: the figure given at its exit can be this process's own, inherited.
-fn peak_megabytes(process: u32) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+struct Usage {
+    cpu_seconds: f64,
+    peak_megabytes: f64,
+}
+
+/// Read from Linux while the process lives: the peak given at its exit can be its parent's.
+fn usage(process: u32) -> Option<Usage> {
+    let read = |file: &str| std::fs::read_to_string(format!("/proc/{process}/{file}")).ok();
+    let (status, stat) = (read("status")?, read("stat")?);
     let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    Some(peak.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0 / 1e6)
+    // User and system time, in hundredths of a second.
+    let ticks = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
+    Some(Usage {
+        cpu_seconds: ticks.map(|ticks| ticks.parse::<f64>().ok()).sum::<Option<f64>>()? / 100.0,
+        peak_megabytes: peak.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0 / 1e6,
+    })
 }

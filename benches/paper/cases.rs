@@ -1,7 +1,7 @@
 //! The points and workloads that the parts share, and the curves learned for them.
 
-use std::cell::OnceCell;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use anyhow::{Context, Result, ensure};
 use bmtree::synthetic::{LAST, Spread};
@@ -103,7 +103,7 @@ pub struct Data {
     pub points: Vec<Point>,
     pub grid: Cells,
     /// For each workload, once a part has asked.
-    rivals: [OnceCell<[Curve; 3]>; 3],
+    rivals: [OnceLock<[Curve; 3]>; 3],
 }
 
 impl Data {
@@ -123,7 +123,7 @@ pub struct Case<'a> {
     pub data: &'a Data,
     pub queries: &'static str,
     pub workload: &'a Workload,
-    rivals: &'a OnceCell<[Curve; 3]>,
+    rivals: &'a OnceLock<[Curve; 3]>,
 }
 
 impl Case<'_> {
@@ -139,9 +139,11 @@ impl Case<'_> {
         Ok(self.rivals.get_or_init(|| rivals).clone())
     }
 
-    /// A BMTree with this crate's default settings.
-    pub fn balanced(&self) -> Result<Curve> {
-        self.data.grid.learn(&self.workload.queries(&self.data.grid.space)?, &Training::default())
+    /// A BMTree for another cost than the paper's.
+    pub fn learn(&self, cost: Cost) -> Result<Curve> {
+        let mut training = Training::default();
+        training.cost = cost;
+        self.data.grid.learn(&self.workload.queries(&self.data.grid.space)?, &training)
     }
 
     pub fn windows(&self) -> Vec<Window> {

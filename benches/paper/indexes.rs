@@ -3,6 +3,7 @@
 use std::hint::black_box;
 
 use anyhow::{Context, Result, ensure};
+use bmtree::Cost;
 
 use crate::cases::{Case, Cases, Data, Window};
 use crate::common::{table, timed};
@@ -14,7 +15,8 @@ use crate::report::{Claim, NOISE, row};
 /// Latency is that of the fastest of this many passes over the queries.
 const PASSES: usize = 3;
 
-const ZM_PLANNED: &str = "ZM, BMTree balanced, 16 ranges";
+const ZM_LEARNED: [&str; 3] =
+    ["ZM, BMTree range", "ZM, BMTree balanced, 16 ranges", "ZM, BMTree pages, 16 ranges"];
 const RSMI: [&str; 4] =
     ["RSMI, Z-order", "RSMI, Hilbert", "RSMI, BMTree range", "RSMI, BMTree balanced"];
 const CLASSIC: [&str; 4] = ["R*-tree", "packed R-tree", "grid file", "quadtree"];
@@ -67,9 +69,8 @@ pub fn run(cases: &Cases) -> Result<()> {
     against_the_paper(&columns);
     against_the_classics(&columns);
 
-    let series = [ZM_PLANNED, RSMI[0], RSMI[2], RSMI[3], CLASSIC[1], CLASSIC[2], CLASSIC[3]];
-    let legend = series.map(|name| if name == ZM_PLANNED { "ZM, BMTree, 16 ranges" } else { name });
-    let mut plot = Plot::new("points/queries", "blocks, of the R*-tree's", &legend);
+    let series = [ZM_LEARNED[2], RSMI[0], RSMI[2], RSMI[3], CLASSIC[1], CLASSIC[2], CLASSIC[3]];
+    let mut plot = Plot::new("points/queries", "blocks, of the R*-tree's", &series);
     for column in &columns {
         let unit = column.of(CLASSIC[0]).blocks;
         plot.add(&column.case, series.map(|name| column.of(name).blocks / unit));
@@ -97,12 +98,15 @@ fn fixed_indexes(data: &Data) -> Vec<Named> {
 
 fn learned_indexes(case: &Case) -> Result<Vec<Named>> {
     let (entries, [_, _, range]) = (index::entries(&case.data.points), case.rivals()?);
-    let (range, balanced) = (Order::Monotone(range, 1), Order::Monotone(case.balanced()?, 16));
+    let (range, balanced) =
+        (Order::Monotone(range, 1), Order::Monotone(case.learn(Cost::Balanced)?, 16));
+    let pages = Order::Monotone(case.learn(Cost::Pages)?, 16);
     Ok(vec![
         (RSMI[2], Box::new(Rsmi::new(entries.clone(), &range))),
         (RSMI[3], Box::new(Rsmi::new(entries.clone(), &balanced))),
-        ("ZM, BMTree range", Box::new(Zm::new(entries.clone(), range))),
-        (ZM_PLANNED, Box::new(Zm::new(entries, balanced))),
+        (ZM_LEARNED[0], Box::new(Zm::new(entries.clone(), range))),
+        (ZM_LEARNED[1], Box::new(Zm::new(entries.clone(), balanced))),
+        (ZM_LEARNED[2], Box::new(Zm::new(entries, pages))),
     ])
 }
 
@@ -187,7 +191,8 @@ fn against_the_classics(columns: &[Column]) {
     table("The indexes that beat every exact index on a BMTree", &header);
     for column in columns {
         let winners = |cost: fn(Reading) -> f64| {
-            let ours = cost(column.of(ZM_PLANNED)).min(cost(column.of("ZM, BMTree range")));
+            let ours =
+                ZM_LEARNED.map(|index| cost(column.of(index))).into_iter().fold(f64::MAX, f64::min);
             let better: Vec<&str> =
                 CLASSIC.into_iter().filter(|index| cost(column.of(index)) < ours).collect();
             match better.len() {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::hint::black_box;
 
 use anyhow::{Result, ensure};
-use bmtree::{Curve, Key, Learner};
+use bmtree::{Cost, Curve, Key, Learner};
 use rayon::prelude::*;
 
 use crate::cases::{Case, Cases, Data, Point, for_range};
@@ -69,7 +69,7 @@ pub fn run(cases: &Cases) -> Result<()> {
         line("Z-order", unit, None);
         line("pattern", measure(data, &pattern, &probes)?, Some(0));
         line("BMTree range", range, Some(1));
-        line("BMTree balanced", measure(data, &case.balanced()?, &probes)?, None);
+        line("BMTree balanced", measure(data, &case.learn(Cost::Balanced)?, &probes)?, None);
         claim.check(data.name, range.range_pages <= 1.16 * unit.range_pages);
     }
     claim.print();

@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::Result;
 use plotters::prelude::*;
 
-const SIZE: (u32, u32) = (860, 320);
-const LEGEND_WIDTH: u32 = 190;
+const SIZE: (u32, u32) = (960, 320);
+const LEGEND_WIDTH: u32 = 200;
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 7] = [
     RGBColor(0, 114, 178),

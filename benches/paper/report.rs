@@ -1,6 +1,6 @@
 //! Table rows, and the paper's claims checked against them.
 
-/// Ratios closer than this are taken as equal: another draw of the queries moves them as much.
+/// Ratios closer than this are taken as equal.
 pub const NOISE: f64 = 0.01;
 
 pub fn row(cells: impl IntoIterator<Item = String>) {

@@ -8,7 +8,7 @@ use crate::cases::{Point, Window};
 
 const HIDDEN: usize = 32;
 /// The steps of gradient descent for each point, and for a whole network at most.
-const PASSES: usize = 20;
+const PASSES: usize = 10;
 const MOST_STEPS: usize = 1_000_000;
 const RATE: f32 = 0.05;
 

@@ -2,7 +2,7 @@
 //!
 //! An inner node hands each point to the child that its network names, so it has no error. A leaf
 //! keeps its points in curve order and knows its network's greatest errors. A window reads what
-//! lies between the predictions for its corners, and so can miss points.
+//! lies between the predictions for some of its points, and so can miss points.
 //!
 //! The published index orders each node's points by their ranks. Here the order is that of their
 //! keys on the one grid, since a BMTree is learned for that grid and means nothing on ranks.
@@ -15,6 +15,9 @@ use crate::cases::Window;
 
 const LEAF_POINTS: usize = 10_000;
 const MOST_CHILDREN: usize = 64;
+/// Where a window is probed along each side. The published index probes only corners; under Hilbert
+/// these small networks then miss so much that accesses cannot be compared.
+const LATTICE: [f64; 5] = [0.0, 0.25, 0.5, 0.75, 1.0];
 
 pub struct Rsmi {
     network: Network,
@@ -60,11 +63,13 @@ impl Rsmi {
         Self { network, below: Below::Blocks { entries, bounds, errors } }
     }
 
-    /// The least and greatest prediction for the corners of the window's part in this node.
+    /// The least and greatest prediction on a lattice over the window's part in this node.
     fn span(&self, window: &Window, parts: usize) -> (usize, usize) {
         let bounds = self.network.bounds;
         let [across, up] = [0, 1].map(|dim| {
-            [window.min[dim].max(bounds.min[dim]), window.max[dim].min(bounds.max[dim])]
+            let low = window.min[dim].max(bounds.min[dim]);
+            let high = window.max[dim].min(bounds.max[dim]);
+            LATTICE.map(|share| low + share * (high - low))
         });
         let guesses = across.into_iter().flat_map(|x| up.map(|y| self.network.part([x, y], parts)));
         guesses.fold((parts, 0), |(first, last), guess| (first.min(guess), last.max(guess)))
