@@ -245,7 +245,7 @@ impl Trainer {
         ensure!(output.status.success(), "{run}: {}", String::from_utf8_lossy(&output.stderr));
         let seconds = at_most(seconds, if dims.len() == 2 { 1.0 } else { 10.0 });
         let used = used.map_or("- | -".to_owned(), |Usage { cpu_seconds, peak_megabytes }| {
-            format!("{cpu_seconds:.2} | {}", at_most(peak_megabytes.round(), 500.0))
+            format!("{cpu_seconds:.2} | {}", at_most(peak_megabytes, 500.0))
         });
         self.efforts.push(format!("| {run} | {seconds} | {used} |"));
         Ok(Curve::from_json(&std::fs::read_to_string(self.curve_file())?)?)

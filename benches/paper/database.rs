@@ -6,6 +6,7 @@ use bmtree::{Curve, Key};
 use postgres::binary_copy::BinaryCopyInWriter;
 use postgres::types::Type;
 use postgres::{Client, NoTls, SimpleQueryMessage};
+use rayon::prelude::*;
 use serde_json::Value;
 
 use crate::cases::{Cases, Data, Point, Window};
@@ -14,9 +15,8 @@ use crate::plot::{Marks, Plot};
 use crate::published;
 use crate::report::{Claim, NOISE, beside, row};
 
-const QUERIES: usize = 500;
-/// A query's latency is the least of this many runs.
-const RUNS: usize = 2;
+/// The queries are dealt to this many connections, each with its own copy of the tables.
+const CONNECTIONS: usize = 2;
 const TABLES: [&str; 3] = ["z_order", "pattern", "learned"];
 
 #[derive(Clone, Copy, Default)]
@@ -30,12 +30,7 @@ pub fn run(cases: &Cases) -> Result<()> {
         println!("\nPostgreSQL was not measured: there is no server. Use scripts/with-postgres.");
         return Ok(());
     };
-    let mut client = Client::connect(&url, NoTls).context("cannot reach BMTREE_TEST_POSTGRES")?;
-    // Temporary tables leave nothing behind, and have a cache whose size a client may set.
-    client.batch_execute(
-        "SET temp_buffers = '1GB'; SET enable_seqscan = off; SET enable_bitmapscan = off;
-         SET jit = off",
-    )?;
+    let mut clients = (0..CONNECTIONS).map(|_| connect(&url)).collect::<Result<Vec<Client>>>()?;
     let columns = [
         "points/queries",
         "buffers: Z-order",
@@ -52,13 +47,14 @@ pub fn run(cases: &Cases) -> Result<()> {
     let mut best = Claim::new("BMTree reads less than both Z-order and QUILTS");
     let mut pattern = Claim::new("under skewed queries QUILTS reads more than Z-order");
     for data in &cases.data {
-        load(&mut client, TABLES[0], data, &data.grid.z_order())?;
+        let z_order = data.grid.z_order();
+        clients.par_iter_mut().try_for_each(|client| load(client, TABLES[0], data, &z_order))?;
         for case in cases.on(data) {
             let (name, curves) = (case.name(), case.rivals()?);
             for (table, curve) in TABLES.iter().zip(&curves).skip(1) {
-                load(&mut client, table, data, curve)?;
+                clients.par_iter_mut().try_for_each(|client| load(client, table, data, curve))?;
             }
-            let means = measure(&mut client, data, &curves, &case.windows()[..QUERIES])?;
+            let means = measure(&mut clients, data, &curves, &case.windows())?;
             let [_, single, learned] = means.map(|mean| mean.buffers / means[0].buffers);
             let paper = published::variants(data.name, case.queries).map(|all| all[0] / 100.0);
             row([name.clone()]
@@ -77,6 +73,16 @@ pub fn run(cases: &Cases) -> Result<()> {
     pattern.print();
     println!("\nThe paper shows its buffers and latencies only as pictures.");
     plot.save("postgres", Marks::Bars)
+}
+
+/// Temporary tables leave nothing behind, and have a cache whose size a client may set.
+fn connect(url: &str) -> Result<Client> {
+    let mut client = Client::connect(url, NoTls).context("cannot reach BMTREE_TEST_POSTGRES")?;
+    client.batch_execute(
+        "SET temp_buffers = '1GB'; SET enable_seqscan = off; SET enable_bitmapscan = off;
+         SET jit = off",
+    )?;
+    Ok(client)
 }
 
 /// Rows go in sorted, which leaves the table as CLUSTER would.
@@ -99,22 +105,27 @@ fn load(client: &mut Client, table: &str, data: &Data, curve: &Curve) -> Result<
 
 /// The curves take turns at each query, so that a busy moment slows them alike.
 fn measure(
-    client: &mut Client,
+    clients: &mut [Client],
     data: &Data,
     curves: &[Curve; 3],
     windows: &[Window],
 ) -> Result<[Reading; 3]> {
-    let mut means = [Reading::default(); 3];
-    for (window, matches) in windows.iter().zip(data.count_matches(windows)) {
-        for ((table, curve), mean) in TABLES.iter().zip(curves).zip(&mut means) {
-            let mut least = explain(client, table, curve, window, matches)?;
-            for _ in 1..RUNS {
-                let again = explain(client, table, curve, window, matches)?;
-                least.milliseconds = least.milliseconds.min(again.milliseconds);
+    let queries: Vec<(&Window, usize)> = windows.iter().zip(data.count_matches(windows)).collect();
+    let shares = queries.par_chunks(queries.len().div_ceil(clients.len()));
+    let read = |(client, share): (&mut Client, &[(&Window, usize)])| {
+        let mut readings = Vec::new();
+        for (window, matches) in share {
+            for (nth, curve) in curves.iter().enumerate() {
+                readings.push((nth, explain(client, TABLES[nth], curve, window, *matches)?));
             }
-            mean.buffers += least.buffers / windows.len() as f64;
-            mean.milliseconds += least.milliseconds / windows.len() as f64;
         }
+        Ok(readings)
+    };
+    let readings = clients.par_iter_mut().zip(shares).map(read).collect::<Result<Vec<_>>>()?;
+    let mut means = [Reading::default(); 3];
+    for (nth, reading) in readings.into_iter().flatten() {
+        means[nth].buffers += reading.buffers / windows.len() as f64;
+        means[nth].milliseconds += reading.milliseconds / windows.len() as f64;
     }
     Ok(means)
 }

@@ -4,6 +4,7 @@ use std::hint::black_box;
 
 use anyhow::{Context, Result, ensure};
 use bmtree::Cost;
+use bmtree::synthetic::LAST;
 
 use crate::cases::{Case, Cases, Data, Window};
 use crate::common::{table, timed};
@@ -46,8 +47,12 @@ impl Column {
 
 pub fn run(cases: &Cases) -> Result<()> {
     let mut columns = Vec::new();
+    table("Indexes: how full the blocks are", &[&["points"], &CLASSIC[..]].concat());
     for data in &cases.data {
         let fixed = fixed_indexes(data);
+        let classic = fixed.iter().filter(|(name, _)| CLASSIC.contains(name));
+        let fills = classic.map(|(_, index)| format!("{:.0}%", 100.0 * fill(index.as_ref())));
+        row([data.name.to_owned()].into_iter().chain(fills));
         for case in cases.on(data) {
             let (learned, windows) = (learned_indexes(&case)?, case.windows());
             let matches = data.count_matches(&windows);
@@ -108,6 +113,12 @@ fn learned_indexes(case: &Case) -> Result<Vec<Named>> {
         (ZM_LEARNED[1], Box::new(Zm::new(entries.clone(), balanced))),
         (ZM_LEARNED[2], Box::new(Zm::new(entries, pages))),
     ])
+}
+
+fn fill(index: &dyn Index) -> f64 {
+    let mut all = Answer::default();
+    index.search(&Window { min: [0.0; 2], max: [LAST; 2] }, &mut all);
+    all.ids.len() as f64 / (all.blocks * index::BLOCK) as f64
 }
 
 /// An answer of distinct points that all match is the full scan's answer if it is as long.

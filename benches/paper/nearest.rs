@@ -93,6 +93,8 @@ fn weights(case: &Case) -> Result<()> {
     table(title, &[&["weight"], &series[..]].concat());
     let mut plot = Plot::new("weight of kNN queries", "pages, of Z-order's", &series);
     let mut claim = Claim::new("with a weight of 25% to 75%, kNN queries cost less than Z-order's");
+    let mut falls = Claim::new("weight makes kNN queries cheaper than they are with none");
+    let mut unweighted = None;
     for percent in [0, 25, 50, 75, 100] {
         let mut training = for_range(Learner::Mcts);
         let queries = if percent == 100 {
@@ -105,11 +107,16 @@ fn weights(case: &Case) -> Result<()> {
         let ratios = [0, 1, 2].map(|nth| own[nth] / unit[nth]);
         row([label.clone()].into_iter().chain(ratios.map(|ratio| beside(ratio, None))));
         plot.add(&label, ratios);
+        match unweighted {
+            None => unweighted = Some(ratios[1]),
+            Some(unweighted) => falls.check(&label, ratios[1] < unweighted - NOISE),
+        }
         if (25..=75).contains(&percent) {
             claim.check(&label, ratios[1] < 1.0 - NOISE);
         }
     }
     claim.print();
+    falls.print();
     println!("\nThe paper shows this sweep only as a picture.");
     plot.save("nearest", Marks::Lines)
 }

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 use bmtree::synthetic::{Drift, Spread, Stream};
-use bmtree::{Cause, Learner, Options, Window};
+use bmtree::{Learner, Options, Window};
 
 use crate::cases::for_range;
 use crate::common::replay::{Curves, Replay};
@@ -34,13 +34,12 @@ pub fn run() -> Result<()> {
     row([format!("{:.0}", trial.kept), beside(trial.full, Some(RETRAINED / KEPT))]);
 
     let limits = AREA_LIMITS.map(|(limit, cost)| (limit, Some(cost)));
-    let claim =
-        "an area limit of 0.2 or less gains next to nothing, and one of 0.5 or more gains all";
+    let claim = "the gain is next to none up to a limit of 0.2, and whole from 0.5 on";
     trial.sweep("area limit", &limits, claim, |options, limit| options.max_area = limit)?;
 
     let mut thresholds = vec![(Options::default().threshold, None)];
     thresholds.extend(THRESHOLDS.map(|(threshold, cost)| (threshold, Some(cost))));
-    let claim = "a threshold up to 0.35 gains all, and one of 0.4 or more gains nothing";
+    let claim = "the gain is whole up to a threshold of 0.35, and none from 0.4 on";
     trial.sweep("threshold", &thresholds, claim, |options, least| options.threshold = least)
 }
 
@@ -76,8 +75,13 @@ impl Trial {
         claim: &'static str,
         set: impl Fn(&mut Options, f64),
     ) -> Result<()> {
-        let columns =
-            [setting, "rows, of kept", "re-keys a live record", "triggers", "of them escalations"];
+        let columns = [
+            setting,
+            "rows, of kept",
+            "re-keys a live record",
+            "triggers",
+            "of them for the whole space",
+        ];
         table(&format!("Retraining: the {setting}"), &columns);
         let series = ["the operator", "full retrain", "partial in the paper", "full in the paper"];
         let mut plot = Plot::new(setting, "cost, of the kept curve's", &series);
@@ -90,13 +94,13 @@ impl Trial {
             let paper = paper.map(|cost| cost / KEPT);
             let moved: u64 = played.rekeys[SHIFTED / self.replay.slide()..].iter().sum();
             let triggers = played.triggers.iter().filter(|trigger| trigger.0 > SHIFTED);
-            let escalations = triggers.clone().filter(|(_, of)| of.cause == Cause::Escalation);
+            let full = triggers.clone().filter(|(_, trigger)| trigger.full);
             row([
                 label.clone(),
                 beside(own, paper),
                 format!("{:.2}", moved as f64 / self.replay.retain as f64),
                 triggers.count().to_string(),
-                escalations.count().to_string(),
+                full.count().to_string(),
             ]);
             plot.add(&label, [Some(own), Some(self.full), paper, Some(RETRAINED / KEPT)]);
             if let Some(paper) = paper {
