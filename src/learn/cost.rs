@@ -289,10 +289,9 @@ impl<'a> Site<'a> {
 fn partition(cells: &mut [Cell], bit: u64) -> (&mut [Cell], &mut [Cell]) {
     let mut lower = 0;
     for index in 0..cells.len() {
-        let cell = cells[index];
-        cells[index] = cells[lower];
-        cells[lower] = cell;
-        lower += usize::from(cell.0 & bit == 0);
+        let is_lower = cells[index].0 & bit == 0;
+        cells.swap(index, lower);
+        lower += usize::from(is_lower);
     }
     cells.split_at_mut(lower)
 }

@@ -94,6 +94,7 @@ impl Eval {
         let space = curve.space();
         training.check(space.grid()).map_err(args::refusal)?;
         let drawn = self.drawn_dims(space)?;
+        self.svg.as_deref().map(|path| self.rows.spare(path, "--svg")).transpose()?;
         let layout = self.rows.layout(&Start::From(curve.clone()), false)?;
         let gathered =
             Gathered::read(&self.rows, &layout, VALUES / layout.dims.len().clamp(2, 4), QUERIES)?;
