@@ -20,7 +20,7 @@ const ZM_LEARNED: [&str; 3] =
     ["ZM, BMTree range", "ZM, BMTree balanced, 16 ranges", "ZM, BMTree pages, 16 ranges"];
 const RSMI: [&str; 4] =
     ["RSMI, Z-order", "RSMI, Hilbert", "RSMI, BMTree range", "RSMI, BMTree balanced"];
-const CLASSIC: [&str; 4] = ["R*-tree", "packed R-tree", "grid file", "quadtree"];
+const CLASSIC: [&str; 5] = ["R*-tree", "OMT tree", "STR tree", "grid file", "quadtree"];
 
 type Named = (&'static str, Box<dyn Index>);
 
@@ -74,7 +74,7 @@ pub fn run(cases: &Cases) -> Result<()> {
     against_the_paper(&columns);
     against_the_classics(&columns);
 
-    let series = [ZM_LEARNED[2], RSMI[0], RSMI[2], RSMI[3], CLASSIC[1], CLASSIC[2], CLASSIC[3]];
+    let series = [ZM_LEARNED[2], RSMI[0], RSMI[2], RSMI[3], CLASSIC[2], CLASSIC[3], CLASSIC[4]];
     let mut plot = Plot::new("points/queries", "blocks, of the R*-tree's", &series);
     for column in &columns {
         let unit = column.of(CLASSIC[0]).blocks;
@@ -96,8 +96,9 @@ fn fixed_indexes(data: &Data) -> Vec<Named> {
         (RSMI[1], Box::new(Rsmi::new(entries.clone(), &Order::Hilbert))),
         (CLASSIC[0], Box::new(RTree::inserted(&entries))),
         (CLASSIC[1], Box::new(RTree::packed(&entries))),
-        (CLASSIC[2], Box::new(GridFile::new(&entries))),
-        (CLASSIC[3], Box::new(Quadtree::new(&entries))),
+        (CLASSIC[2], Box::new(RTree::tiled(&entries))),
+        (CLASSIC[3], Box::new(GridFile::new(&entries))),
+        (CLASSIC[4], Box::new(Quadtree::new(&entries))),
     ]
 }
 
@@ -208,7 +209,7 @@ fn against_the_classics(columns: &[Column]) {
                 CLASSIC.into_iter().filter(|index| cost(column.of(index)) < ours).collect();
             match better.len() {
                 0 => "none".to_owned(),
-                count if count == CLASSIC.len() => "all four".to_owned(),
+                count if count == CLASSIC.len() => "all five".to_owned(),
                 _ => better.join(", "),
             }
         };

@@ -1,6 +1,6 @@
-//! R-trees built by rstar, with nodes of a block each.
+//! R-trees with nodes of a block each.
 //!
-//! The finished tree is copied into the layout of the other indexes, so that latency compares
+//! A tree from rstar is copied into the layout of the other indexes, so that latency compares
 //! trees and not the sizes of their entries.
 
 use rstar::primitives::GeomWithData;
@@ -41,6 +41,23 @@ impl RTree {
         Self::copy(rstar::RTree::<Item, Blocks>::bulk_load_with_params(items).root())
     }
 
+    /// STR itself. It fills its nodes for any number of points, which OMT does not.
+    pub fn tiled(entries: &[Entry]) -> Self {
+        let leaf = |entries: Vec<Entry>| {
+            let bounds = Window::around(entries.iter().map(|entry| entry.point));
+            Self { bounds, children: Vec::new(), entries }
+        };
+        let parent = |children: Vec<Self>| {
+            let corners = children.iter().flat_map(|child| [child.bounds.min, child.bounds.max]);
+            Self { bounds: Window::around(corners), children, entries: Vec::new() }
+        };
+        let mut level: Vec<Self> = tiles(entries.to_vec(), |entry, dim| entry.point[dim], leaf);
+        while level.len() > BLOCK {
+            level = tiles(level, |node, dim| node.bounds.min[dim] + node.bounds.max[dim], parent);
+        }
+        parent(level)
+    }
+
     fn copy(node: &ParentNode<Item>) -> Self {
         let bounds = Window { min: node.envelope().lower(), max: node.envelope().upper() };
         let (mut children, mut entries) = (Vec::new(), Vec::new());
@@ -52,6 +69,21 @@ impl RTree {
         }
         Self { bounds, children, entries }
     }
+}
+
+/// Sorts items into upright slices, and cuts each slice into full nodes.
+fn tiles<T>(
+    mut items: Vec<T>,
+    along: impl Fn(&T, usize) -> f64,
+    node: impl Fn(Vec<T>) -> RTree,
+) -> Vec<RTree> {
+    let count = items.len().div_ceil(BLOCK);
+    items.sort_by(|a, b| along(a, 0).total_cmp(&along(b, 0)));
+    for slice in items.chunks_mut(BLOCK * (count as f64).sqrt().ceil() as usize) {
+        slice.sort_by(|a, b| along(a, 1).total_cmp(&along(b, 1)));
+    }
+    let mut items = items.into_iter();
+    (0..count).map(|_| node(items.by_ref().take(BLOCK).collect())).collect()
 }
 
 impl Index for RTree {
