@@ -21,7 +21,7 @@ const RECORDS: u64 = 10_000_000;
 const EPOCH: u64 = 100_000;
 const QUERIES: usize = 200;
 /// The epochs that a worker may be ahead of the output.
-const AHEAD: u64 = 2;
+const AHEAD: u64 = 4;
 
 fn options() -> Options {
     let mut options = Options::default();

@@ -22,8 +22,7 @@ fn swap(strips: f64, moved: &mut u64) -> Result<f64> {
         options.window = Window::count(10 * EPOCH, 4000);
         (options.threshold, options.review_every) = (1.0, Some((RECORDS / EPOCH) as u32 + 5));
         (options.move_cost, options.training.cost) = (1.0, Cost::Range);
-        // Stated outright, as the cheapest of several equal plans may be a larger node.
-        options.max_moved = (strips / 80.0).min(1.0);
+
         let mut driver = Driver::new(worker, Curve::from_tree(space.clone(), "yyyyyyy.")?, options);
         for nth in 0..RECORDS {
             let [x, y] = driver::point(nth);
@@ -73,38 +72,37 @@ pub fn rekey() -> Result<()> {
     Ok(())
 }
 
-/// Epochs come at half the rate that the worker can take. A review trains every 400 of them, and
-/// has 150 to do it in. An epoch's latency runs from when it was due.
-pub fn latency() -> Result<()> {
+/// The milliseconds from when each epoch was due until it was done, steady and during a retrain,
+/// and the mean seconds between two. A review trains every 200 epochs, and has 100 to do it in.
+fn paced(curve: Curve, interval: f64) -> ([Vec<f64>; 2], f64) {
     const POINTS: u64 = 20_000;
-    const WARM: u64 = 100;
-    const EPOCHS: u64 = 2000;
-    let curve = driver::learned()?;
-    let [mut steady, mut training] = timely::execute_directly(move |worker| {
-        let (cells, queries) = (driver::cells(POINTS * (WARM + EPOCHS)), driver::queries(20_000));
+    const EPOCHS: u64 = 1000;
+    timely::execute_directly(move |worker| {
+        let (cells, queries) = (driver::cells(POINTS * EPOCHS), driver::queries(20_000));
         let mut options = Options::default();
         options.window = Window::count(10 * POINTS, 2000);
-        (options.review_every, options.swap_after, options.move_cost) = (Some(250), 150, 1e12);
+        (options.review_every, options.swap_after, options.move_cost) = (Some(100), 100, 1e12);
         let mut driver = Driver::new(worker, curve, options);
-        let mut queries = queries.chunks(200).cycle();
-        let mut epoch = |driver: &mut Driver, epoch: u64| {
+        let (began, mut latencies) = (Instant::now(), [Vec::new(), Vec::new()]);
+        for (epoch, queries) in (0..EPOCHS).zip(queries.chunks(200).cycle()) {
+            let due = began + Duration::from_secs_f64(interval * epoch as f64);
+            std::thread::sleep(due.saturating_duration_since(Instant::now()));
             for nth in epoch * POINTS..(epoch + 1) * POINTS {
                 driver.points.insert((cells[nth as usize], nth));
             }
-            queries.next().into_iter().flatten().for_each(|query| driver.queries.insert(*query));
+            queries.iter().for_each(|query| driver.queries.insert(*query));
             driver.advance(0);
-        };
-        let full = timed(|| (0..WARM).for_each(|nth| epoch(&mut driver, nth))).1 / WARM as f64;
-        let (began, mut latencies) = (Instant::now(), [Vec::new(), Vec::new()]);
-        for nth in 0..EPOCHS {
-            let due = began + Duration::from_secs_f64(2.0 * full * nth as f64);
-            std::thread::sleep(due.saturating_duration_since(Instant::now()));
-            epoch(&mut driver, WARM + nth);
             let trains = driver.counts.triggers.get() > driver.counts.retrains.get();
             latencies[usize::from(trains)].push(due.elapsed().as_secs_f64() * 1e3);
         }
-        latencies
-    });
+        (latencies, began.elapsed().as_secs_f64() / EPOCHS as f64)
+    })
+}
+
+/// Epochs come at half the rate at which the worker took them when they came as fast as it could.
+pub fn latency() -> Result<()> {
+    let curve = driver::learned()?;
+    let [mut steady, mut training] = paced(curve.clone(), 2.0 * paced(curve, 0.0).1).0;
     let [steady, training] = [&mut steady, &mut training].map(|latencies| {
         latencies.sort_by(f64::total_cmp);
         [50, 99].map(|percent| latencies[latencies.len() * percent / 100])

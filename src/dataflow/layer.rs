@@ -15,6 +15,9 @@ use crate::{Cell, Key};
 /// Cells outside a region that are stepped over before it is worth working out where to seek.
 const PATIENCE: usize = 32;
 
+/// Records in any order, each with the copies that came or went.
+pub(super) type Updates<V> = Vec<((Cell, V), isize)>;
+
 pub(super) struct Layer<V> {
     pub time: u64,
     /// In order. A merged layer may hold a record twice.
@@ -29,7 +32,7 @@ impl<V: ExchangeData> Layer<V> {
     }
 
     /// Each record once, with the sum of its differences, unless that is zero.
-    pub fn of(time: u64, mut updates: Vec<((Cell, V), isize)>) -> Self {
+    pub fn of(time: u64, mut updates: Updates<V>) -> Self {
         // Comparing cells alone is quicker, and few are equal.
         updates.sort_unstable_by_key(|update| update.0.0);
         for same in updates.chunk_by_mut(|a, b| a.0.0 == b.0.0).filter(|same| same.len() > 1) {

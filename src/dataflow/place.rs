@@ -17,7 +17,7 @@ use differential_dataflow::{ExchangeData, VecCollection};
 use timely::dataflow::channels::pact::Exchange;
 use timely::progress::frontier::{Antichain, AntichainRef};
 
-use super::layer::Layer;
+use super::layer::{Layer, Updates};
 use crate::{Cell, hash};
 
 type Update<V> = ((Cell, V), u64, isize);
@@ -47,7 +47,7 @@ pub(super) fn arrange<'s, V: ExchangeData + Hash>(
 /// Gathers an epoch and sorts it once. Records seldom cancel within an epoch, so the stock batcher's
 /// merging as they come would be spent for nothing.
 struct SortOnce<V> {
-    epochs: BTreeMap<u64, Vec<((Cell, V), isize)>>,
+    epochs: BTreeMap<u64, Updates<V>>,
     latest_size: usize,
     earliest: Antichain<u64>,
 }

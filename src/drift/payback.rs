@@ -18,8 +18,10 @@ use crate::{Cell, Curve, Error};
 const LEAST_GAIN: f64 = 0.02;
 /// A node that saves less than this share is not searched for parts that do better.
 const FAINT_GAIN: f64 = 0.005;
-/// Nodes are divided down to this fraction of the points under the node that triggered.
+/// Nodes are divided down to this fraction of the points under the node that triggered. One that
+/// holds most of the gain is divided further, as long as it has this many sample points.
 const FINEST: usize = 12;
+const LEAST_POINTS: usize = 64;
 
 /// What retraining one node would do.
 struct Offer {
@@ -50,6 +52,15 @@ pub(super) struct Terms {
     pub move_cost: f64,
     /// The most records that may move.
     pub budget: f64,
+}
+
+/// One look for the best parts of a node.
+#[derive(Clone, Copy)]
+struct Search {
+    price: f64,
+    /// The sample points of a node that is not divided, unless it gains more than `most_gain`.
+    finest: usize,
+    most_gain: f64,
 }
 
 pub(super) struct Appraiser<'a> {
@@ -83,7 +94,8 @@ impl<'a> Appraiser<'a> {
             let mut offers = Vec::new();
             for region in nodes {
                 let finest = self.problem.points_in(*region).len() / FINEST;
-                offers.extend(self.choose(self.curve.root().find(*region), price, finest)?.1);
+                let search = Search { price, finest, most_gain: at_best / 2.0 };
+                offers.extend(self.choose(self.curve.root().find(*region), search)?.1);
             }
             if offers.is_empty() {
                 return Ok(self.sum(&whole));
@@ -137,22 +149,19 @@ impl<'a> Appraiser<'a> {
     }
 
     /// The offers at or under a node that are worth most at this price, and their worth.
-    fn choose(
-        &mut self,
-        node: Node<'a>,
-        price: f64,
-        finest: usize,
-    ) -> Result<(f64, Vec<Rc<Offer>>), Error> {
+    fn choose(&mut self, node: Node<'a>, search: Search) -> Result<(f64, Vec<Rc<Offer>>), Error> {
         let mut best = (0.0, Vec::new());
         if !self.is_promising(node.region)? {
             return Ok(best);
         }
         let offer = self.offer(node.region)?;
         let (gain, error) = stats::mean_and_error(&offer.gains);
+        let Search { price, finest, most_gain } = search;
+        let finest = if gain > most_gain { finest.min(LEAST_POINTS) } else { finest };
         // No part can be worth more than the whole would be for nothing, and a little luck.
         if (gain + error) * self.terms.horizon > price * finest as f64 * self.problem.scale() {
             for half in self.dividing_halves(node, finest) {
-                let (worth, offers) = self.choose(half, price, finest)?;
+                let (worth, offers) = self.choose(half, search)?;
                 best.0 += worth;
                 best.1.extend(offers);
             }

@@ -4,6 +4,8 @@
 //! A sample at level g holds exactly those. The level follows from a count, and a worker's count is
 //! never above the total, so what workers send always includes what the total calls for.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
@@ -69,16 +71,18 @@ impl LiveSample {
         mut count: impl FnMut(Cell, f64),
     ) {
         self.records += changes.iter().map(|change| change.records).sum::<i64>();
-        // The level falls late, so that a count which hovers at a boundary rebuilds nothing.
+        // The level falls late, so that a count which hovers at a boundary changes nothing.
         let records = self.records();
         let new_level = fixed_level.unwrap_or_else(|| {
             self.level.clamp(level(records, self.size), level(records + records / 4, self.size))
         });
-        let (size, level, rebuild) = (self.size as i64, self.level, new_level != self.level);
-        let mut delta: Vec<(Cell, i64)> = Vec::new();
-        if rebuild {
-            delta.extend(self.cells.sorted().iter().map(|cell| (Cell(*cell), -1)));
-        }
+        let (level, most) = (std::mem::replace(&mut self.level, new_level), 2 * self.size as i64);
+        let held = |workers: &[WorkerSample], grades: Range<u8>, sign: i64| -> Vec<(Cell, i64)> {
+            let all = workers.iter().filter(|_| !grades.is_empty()).flat_map(|(_, sample)| sample);
+            let some = all.filter(|((_, grade), _)| grades.contains(grade));
+            some.map(|((cell, _), times)| (*cell, sign * (*times).clamp(0, most))).collect()
+        };
+        let mut delta = held(&self.workers, level..new_level, -1);
         for change in changes {
             if self.workers.len() <= change.worker {
                 self.workers.resize_with(change.worker + 1, Default::default);
@@ -90,23 +94,15 @@ impl LiveSample {
                 if *held == 0 {
                     sample.remove(&(cell, grade));
                 }
-                if !rebuild && grade >= level {
-                    delta.push((
-                        cell,
-                        (before + times).clamp(0, 2 * size) - before.clamp(0, 2 * size),
-                    ));
+                if grade >= level.max(new_level) {
+                    delta.push((cell, (before + times).clamp(0, most) - before.clamp(0, most)));
                 }
             }
             if std::mem::replace(own_level, change.level) < change.level {
                 sample.retain(|(_, grade), _| *grade >= change.level);
             }
         }
-        if rebuild {
-            let held = self.workers.iter().flat_map(|(_, sample)| sample);
-            let kept = held.filter(|((_, grade), _)| *grade >= new_level);
-            delta.extend(kept.map(|((cell, _), times)| (*cell, (*times).clamp(0, 2 * size))));
-            self.level = new_level;
-        }
+        delta.extend(held(&self.workers, new_level..level, 1));
         for (cell, times) in delta {
             self.cells.change(cell.0, times);
             self.keys.change(curve.key(cell).0, times);
@@ -158,7 +154,13 @@ impl SortedBag {
             let mut rest = &self.sorted[..];
             for changes in self.pending.chunk_by(|a, b| a.0 == b.0) {
                 let value = changes[0].0;
-                let (below, from) = rest.split_at(rest.partition_point(|other| *other < value));
+                // Changes are spread evenly, so the next is near.
+                let mut reach = 16;
+                while rest.get(reach).is_some_and(|other| *other < value) {
+                    reach *= 4;
+                }
+                let near = &rest[..reach.min(rest.len())];
+                let (below, from) = rest.split_at(near.partition_point(|other| *other < value));
                 let held = from.iter().take_while(|other| **other == value).count();
                 let times = held as i64 + changes.iter().map(|change| change.1).sum::<i64>();
                 merged.extend_from_slice(below);

@@ -127,9 +127,8 @@ impl Schedule {
         options: &Options,
     ) {
         let applied = verdict.is_some_and(|verdict| verdict.swap.is_some());
-        // Drift that keeps coming and never pays is looked at less often, down to twice a window.
-        let longest =
-            (options.window.span() / options.window.slide / 2).min(u32::MAX.into()) as u32;
+        // Drift that keeps coming and never pays is looked at less often, but within each window.
+        let longest = (options.window.span() / options.window.slide).min(1 << 20) as u32 * 7 / 10;
         let keeps_coming =
             trigger.cause == Cause::Drift && !applied && self.quiet <= 2 * self.rest + 2;
         self.rest = if keeps_coming { (2 * self.rest + 1).min(longest) } else { 0 };

@@ -6,7 +6,7 @@
 //! rollouts the best action is fixed, and the halves are searched on, in parallel. Statistics are
 //! kept by region, so XY and YX share what lies below them, and a half inherits what is known of it.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::cost::Site;
 use super::search::{self, Floor, Solution};
@@ -23,7 +23,30 @@ pub(super) struct Mcts {
     pub unguided: Option<u64>,
 }
 
-type Table = HashMap<Region, State>;
+#[derive(Default)]
+struct Table {
+    states: HashMap<Region, State>,
+    /// Costs under Z-order. It soon cuts any region into squares, so few are worked out twice.
+    plain: HashMap<Region, f64>,
+}
+
+impl Table {
+    /// What is known of each half.
+    fn divide(self, halves: [Region; 2]) -> [Table; 2] {
+        fn divide<T>(all: HashMap<Region, T>, halves: [Region; 2]) -> [HashMap<Region, T>; 2] {
+            let mut parts = halves.map(|_| HashMap::with_capacity(all.len() / 2));
+            for (region, known) in all {
+                if let Some(side) = halves.iter().position(|half| half.covers(region)) {
+                    parts[side].insert(region, known);
+                }
+            }
+            parts
+        }
+        let ([lower, upper], plain) = (divide(self.states, halves), divide(self.plain, halves));
+        let [below, above] = plain;
+        [Table { states: lower, plain: below }, Table { states: upper, plain: above }]
+    }
+}
 
 struct State {
     /// The least cost found. The reward is what it saves against Z-order, so this is its maximum.
@@ -68,7 +91,7 @@ impl Mcts {
     }
 
     fn fix(self, site: &mut Site, mut table: Table, all_points: usize) -> Solution {
-        let plain = search::z_order(site);
+        let plain = (Tree::Leaf, self.plain(site, &mut table));
         if self.floor.is_leaf(site) {
             return plain;
         }
@@ -77,15 +100,9 @@ impl Mcts {
         for _ in 0..(f64::from(self.rollouts) * share.cbrt()).ceil() as u32 {
             self.rollout(site, &mut table);
         }
-        let dim = table[&site.region].best;
+        let dim = table.states[&site.region].best;
         let halves = site.region.halves(site.model.grid.next_bit(site.region, dim));
-        let mut tables =
-            [(); 2].map(|()| Table::with_capacity_and_hasher(table.len() / 2, Default::default()));
-        for (region, state) in table {
-            if let Some(side) = halves.iter().position(|half| half.covers(region)) {
-                tables[side].insert(region, state);
-            }
-        }
+        let tables = table.divide(halves);
         search::cheaper(
             plain,
             search::divide(site, dim, tables, |half, table| self.fix(half, table, all_points)),
@@ -94,7 +111,9 @@ impl Mcts {
 
     /// Returns the least cost known for the site, and whether none can be lower.
     fn rollout(self, site: &mut Site, table: &mut Table) -> (f64, bool) {
-        let Some(state) = table.get_mut(&site.region) else { return self.simulate(site, table) };
+        let Some(state) = table.states.get_mut(&site.region) else {
+            return self.simulate(site, table);
+        };
         if state.solved {
             return (state.cost, true);
         }
@@ -106,7 +125,7 @@ impl Mcts {
         let [lower, upper] = halves.map(|mut half| self.rollout(&mut half, table));
         let cost = own + lower.0 + upper.0;
 
-        let state = table.get_mut(&site.region).expect("a rollout removes no state");
+        let state = table.states.get_mut(&site.region).expect("a rollout removes no state");
         let action = &mut state.actions[chosen];
         *action = Action { cost, visits: action.visits + 1, solved: lower.1 && upper.1, ..*action };
         if cost < state.cost {
@@ -136,22 +155,38 @@ impl Mcts {
     }
 
     fn simulate(self, site: &mut Site, table: &mut Table) -> (f64, bool) {
-        if let Some(state) = table.get(&site.region) {
+        if let Some(state) = table.states.get(&site.region) {
             return (state.cost, state.solved);
         }
         let solved = self.floor.is_leaf(site);
         let (cost, best) = if solved {
-            (site.cost(&Tree::Leaf), 0)
+            (self.plain(site, table), 0)
         } else {
             let ranked = site.choices().map(|dim| (self.rank(site, dim), dim));
             let dim = ranked.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
             let (own, halves) = site.split(dim);
             let cost =
                 own + halves.map(|mut half| self.simulate(&mut half, table).0).iter().sum::<f64>();
-            (if site.near_pages() { cost.min(site.cost(&Tree::Leaf)) } else { cost }, dim)
+            (if site.near_pages() { cost.min(self.plain(site, table)) } else { cost }, dim)
         };
-        table.insert(site.region, State { cost, best, solved, actions: Vec::new() });
+        table.states.insert(site.region, State { cost, best, solved, actions: Vec::new() });
         (cost, solved)
+    }
+
+    /// The cost of a site under Z-order.
+    fn plain(self, site: &mut Site, table: &mut Table) -> f64 {
+        if let Some(cost) = table.plain.get(&site.region) {
+            return *cost;
+        }
+        let cost = match site.choices().next().filter(|_| !self.floor.is_leaf(site)) {
+            Some(dim) => {
+                let (own, halves) = site.split(dim);
+                own + halves.map(|mut half| self.plain(&mut half, table)).iter().sum::<f64>()
+            }
+            None => site.cost(&Tree::Leaf),
+        };
+        table.plain.insert(site.region, cost);
+        cost
     }
 
     /// Lower for an action that should be tried sooner.
