@@ -12,6 +12,10 @@ mod rekey;
 
 use anyhow::Result;
 
+/// The allocator of the binary.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> Result<()> {
     if let Some(records) = std::env::var_os(pipeline::CHILD) {
         return pipeline::child(records.to_string_lossy().parse()?);

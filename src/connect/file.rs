@@ -3,6 +3,8 @@
 use std::fs::File;
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::Path;
+use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result, ensure};
 
@@ -11,6 +13,36 @@ use super::feed;
 
 /// Lines are written in pieces of about this size, and at the end of each epoch.
 const CHUNK: usize = 1 << 18;
+/// A feed that is being made durable is sent to the disk after this many bytes.
+const FLUSH: u64 = 16 << 20;
+
+/// Syncs a file between checkpoints on a thread of its own, so that a checkpoint finds little left.
+struct Flusher {
+    wake: SyncSender<()>,
+    /// Locked during a sync. The system reports a failed write only once, so that is kept here.
+    outcome: Arc<Mutex<io::Result<()>>>,
+}
+
+impl Flusher {
+    fn start(file: File) -> io::Result<Self> {
+        let ((wake, woken), outcome) = (sync_channel(1), Arc::new(Mutex::new(Ok(()))));
+        let shared = Arc::clone(&outcome);
+        std::thread::Builder::new().name("flusher".into()).spawn(move || {
+            for () in woken {
+                let mut outcome = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                if outcome.is_ok() {
+                    *outcome = file.sync_data();
+                }
+            }
+        })?;
+        Ok(Self { wake, outcome })
+    }
+
+    fn sync(&self, file: &File) -> io::Result<()> {
+        let mut outcome = self.outcome.lock().unwrap_or_else(PoisonError::into_inner);
+        std::mem::replace(&mut *outcome, Ok(())).and_then(|()| file.sync_data())
+    }
+}
 
 pub struct FeedWriter {
     name: String,
@@ -18,11 +50,19 @@ pub struct FeedWriter {
     file: Option<File>,
     written: u64,
     buffer: Vec<u8>,
+    /// From the first sync on.
+    flusher: Option<Flusher>,
 }
 
 impl FeedWriter {
     pub fn stdout() -> Self {
-        Self { name: "standard output".to_owned(), file: None, written: 0, buffer: Vec::new() }
+        Self {
+            name: "standard output".to_owned(),
+            file: None,
+            written: 0,
+            buffer: Vec::new(),
+            flusher: None,
+        }
     }
 
     /// Cuts the file back to where the run last synced it, which for a new run is its start.
@@ -43,19 +83,29 @@ impl FeedWriter {
             let cut = file.set_len(lineage.mark).and_then(|()| file.seek(SeekFrom::End(0)));
             cut.with_context(|| format!("cannot truncate {name}"))?;
         }
-        Ok(Self { name, file: Some(file), written: lineage.mark, buffer: Vec::new() })
+        Ok(Self {
+            name,
+            file: Some(file),
+            written: lineage.mark,
+            buffer: Vec::new(),
+            flusher: None,
+        })
     }
 }
 
 impl Sink for FeedWriter {
     fn write(&mut self, epoch: &Epoch) -> Result<()> {
-        let Self { name, file, written, buffer } = self;
+        let Self { name, file, written, buffer, flusher } = self;
         let mut drain = |buffer: &mut Vec<u8>| {
             match file {
                 Some(file) => file.write_all(buffer)?,
                 None => io::stdout().write_all(buffer)?,
             }
-            *written += buffer.len() as u64;
+            let before = std::mem::replace(written, *written + buffer.len() as u64);
+            if let Some(flusher) = flusher.as_ref().filter(|_| before / FLUSH < *written / FLUSH) {
+                // If it fails, a sync has been asked for already.
+                let _ = flusher.wake.try_send(());
+            }
             buffer.clear();
             io::Result::Ok(())
         };
@@ -74,7 +124,9 @@ impl Sink for FeedWriter {
             .as_ref()
             .filter(|file| file.metadata().is_ok_and(|metadata| metadata.is_file()))
         {
-            file.sync_data().with_context(|| format!("cannot sync {}", self.name))?;
+            let flusher = self.flusher.take().map_or_else(|| Flusher::start(file.try_clone()?), Ok);
+            let synced = flusher.and_then(|flusher| self.flusher.insert(flusher).sync(file));
+            synced.with_context(|| format!("cannot sync {}", self.name))?;
         }
         Ok(self.written)
     }

@@ -6,6 +6,7 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, mpsc};
 
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::{Deserialize, Serialize};
 use timely::dataflow::StreamVec;
 use timely::dataflow::channels::pact::Exchange;
@@ -41,10 +42,23 @@ struct Inbox {
 /// The job that is on rayon, or its result.
 struct Trainer {
     wake: Arc<SyncActivator>,
+    /// The threads to train on, if not all of rayon's.
+    pool: Option<ThreadPool>,
     running: Option<(Arc<Job>, mpsc::Receiver<std::thread::Result<Verdict>>)>,
 }
 
 impl Trainer {
+    /// Where the stream will wait for training at the next slide, that is best done on all cores.
+    /// Given longer, it keeps to those that the workers leave, and does not delay them.
+    fn new(wake: SyncActivator, options: &Options, workers: usize) -> Self {
+        let spare = || {
+            let threads = rayon::current_num_threads().saturating_sub(workers).max(1);
+            ThreadPoolBuilder::new().num_threads(threads).build().ok()
+        };
+        let pool = (options.swap_after > 1).then(spare).flatten();
+        Self { wake: Arc::new(wake), pool, running: None }
+    }
+
     fn start(&mut self, job: &Arc<Job>) {
         if self.running.as_ref().is_some_and(|(running, _)| Arc::ptr_eq(running, job)) {
             return;
@@ -52,11 +66,15 @@ impl Trainer {
         let (sender, receiver) = mpsc::channel();
         self.running = Some((Arc::clone(job), receiver));
         let (job, wake) = (Arc::clone(job), Arc::clone(&self.wake));
-        rayon::spawn(move || {
+        let work = move || {
             // Either fails only when the dataflow is gone, and nobody waits.
             let _ = sender.send(panic::catch_unwind(AssertUnwindSafe(|| job.run())));
             let _ = wake.activate();
-        });
+        };
+        match &self.pool {
+            Some(pool) => pool.spawn(work),
+            None => rayon::spawn(work),
+        }
     }
 
     fn verdict(&mut self) -> Option<Verdict> {
@@ -85,11 +103,11 @@ pub(super) fn decide<'s>(
 ) -> StreamVec<'s, u64, (u32, Event)> {
     let (scope, window) = (notices.scope(), options.window);
     let mut monitor =
-        memory.filter(|_| scope.index() == 0).map(|memory| Monitor::new(memory, options));
+        memory.filter(|_| scope.index() == 0).map(|memory| Monitor::new(memory, options.clone()));
     let (mut epochs, mut slider, mut clock) = (Epochs::<Inbox>::new(), Slider::default(), 0);
     notices.unary_frontier(Exchange::new(|_| 0), "Decide", |_, info| {
-        let wake = Arc::new(scope.worker().sync_activator_for(info.address.to_vec()));
-        let mut trainer = Trainer { wake, running: None };
+        let wake = scope.worker().sync_activator_for(info.address.to_vec());
+        let mut trainer = monitor.is_some().then(|| Trainer::new(wake, &options, scope.peers()));
         // The epoch that waits for a verdict; and, during training, the right to apply it at the end.
         let (mut held, mut after) = (None, None);
         move |(input, frontier), output| {
@@ -104,7 +122,7 @@ pub(super) fn decide<'s>(
                     }
                 }
             });
-            let Some(monitor) = &mut monitor else { return };
+            let (Some(monitor), Some(trainer)) = (&mut monitor, &mut trainer) else { return };
             let frontier = epochs::least(&[frontier]);
             loop {
                 let Some((time, mut inbox)) =
