@@ -217,7 +217,7 @@ pub struct CostArgs {
     #[arg(long, visible_alias = "page-rows", value_name = "ROWS", default_value_t = Training::default().page_rows)]
     page_size: u32,
 
-    /// Leave a region with at most 2^-N of the points in Z-order [default: 13; 11 in run; less for exact]
+    /// Leave a region with at most 2^-N of the points in Z-order [default: 13; 12 or 10 in run; less for exact]
     #[arg(long, value_name = "N")]
     depth: Option<u32>,
 

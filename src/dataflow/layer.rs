@@ -75,25 +75,22 @@ impl<V: ExchangeData> Layer<V> {
     /// Goes on merging two layers into this one from `at`, for up to `fuel` records. Gives the
     /// number that it took, which is zero only at the end.
     pub fn merge(&mut self, [a, b]: [&Self; 2], at: &mut [usize; 2], fuel: usize) -> usize {
-        let [mut i, mut j] = *at;
-        let (left, right) = (&a.records[..], &b.records[..]);
-        let both = (left.len() - i).min(right.len() - j);
-        let count = if both > 0 { both } else { left.len() - i + right.len() - j }.min(fuel);
-        let mut next = || {
-            let second = match (left.get(i), right.get(j)) {
-                (Some(a), Some(b)) if a.0 != b.0 => b.0 < a.0,
-                (Some(a), Some(b)) => b.1 < a.1,
-                (a, _) => a.is_none(),
-            };
-            let from = select_unpredictable(second, (b, j), (a, i));
-            (i, j) = (i + usize::from(!second), j + usize::from(second));
-            from
-        };
-        if a.only_adds() && b.only_adds() {
-            let record = |(from, index): (&Self, usize)| from.records[index].clone();
-            self.records.extend((0..count).map(|_| record(next())));
+        let ([mut i, mut j], left, right) = (*at, &a.records[..], &b.records[..]);
+        let rest = [left.len() - i, right.len() - j];
+        // Within this many steps, neither side can run out unless it has already.
+        let count = rest.into_iter().filter(|rest| *rest > 0).min().unwrap_or(0).min(fuel);
+        if a.only_adds() && b.only_adds() && !rest.contains(&0) {
+            self.records.extend((0..count).map(|_| {
+                let (a, b) = (&left[i], &right[j]);
+                let second = (b.0 < a.0) | (b.0 == a.0 && b.1 < a.1);
+                (i, j) = (i + usize::from(!second), j + usize::from(second));
+                select_unpredictable(second, b, a).clone()
+            }));
         } else {
-            for (from, index) in (0..count).map(|_| next()) {
+            for _ in 0..count {
+                let second = i == left.len() || right.get(j).is_some_and(|b| *b < left[i]);
+                let (from, index) = select_unpredictable(second, (b, j), (a, i));
+                (i, j) = (i + usize::from(!second), j + usize::from(second));
                 self.push(from.records[index].clone(), from.diff(index));
             }
         }

@@ -25,8 +25,9 @@ const DOUBT: f64 = 3.0;
 /// A page of a larger store holds a smaller region, so a curve fitted to today's pages ages. That
 /// of a growing store is fitted to it at this many times its size: in warm-up, and later.
 const GROWTH: [u32; 2] = [64, 16];
-/// A stream retrains often, so it searches less deeply than a single training would.
-const DEPTH: u32 = 11;
+/// A stream retrains often, so it searches less deeply than a single training would: in warm-up,
+/// and later.
+const DEPTH: [u32; 2] = [12, 10];
 /// The most sample points to train on.
 const MOST_POINTS: usize = 32_768;
 
@@ -84,6 +85,17 @@ impl Job {
         Verdict { first, second: None, swap: None, moved: 0.0, judged, load: None }
     }
 
+    fn training(&self) -> Training {
+        let (given, grid) = (&self.options.training, self.curve.space().grid());
+        let stage = usize::from(self.trigger.cause != Cause::WarmUp);
+        Training {
+            rollouts: given.rollouts.or(Some(2 * grid.dims as u32)),
+            depth: given.depth.or(Some(given.depth_on(grid).min(DEPTH[stage]))),
+            page_rows: given.page_rows.div_ceil(if self.grows { GROWTH[stage] } else { 1 }),
+            ..given.clone()
+        }
+    }
+
     fn appraise(&self) -> Result<Verdict, Error> {
         let (space, options) = (self.curve.space(), &self.options);
         let (grid, whole) = (space.grid(), space.grid().whole());
@@ -92,15 +104,7 @@ impl Job {
             return Ok(self
                 .decline("there are too few recent queries or records to learn from".to_owned()));
         }
-        let rollouts = options.training.rollouts.or(Some(2 * grid.dims as u32));
-        let depth = options.training.depth.or(Some(options.training.depth_on(grid).min(DEPTH)));
-        let growth = match self.trigger.cause {
-            _ if !self.grows => 1,
-            Cause::WarmUp => GROWTH[0],
-            _ => GROWTH[1],
-        };
-        let page_rows = options.training.page_rows.div_ceil(growth);
-        let training = Training { rollouts, depth, page_rows, ..options.training.clone() };
+        let training = self.training();
         let sample: Vec<Cell> =
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
         let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
