@@ -42,18 +42,22 @@ pub struct RowArgs {
     pub dialect: Dialect,
 }
 
+/// Refuses an `output` that is the file `kept`, which `what` describes. Neither need exist yet.
+pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
+    let real = |path: &Path| match path.canonicalize() {
+        Ok(path) => path.is_file().then_some(path),
+        Err(_) => std::path::absolute(path).ok().filter(|_| path != Path::new("-")),
+    };
+    if real(output).is_some() && real(kept) == real(output) {
+        return Err(usage(format!("{flag} would write over {what} {}", kept.display())));
+    }
+    Ok(())
+}
+
 impl RowArgs {
     /// Refuses to write over an input.
     pub fn spare(&self, output: &Path, flag: &str) -> Result<()> {
-        let real = |path: &Path| path.canonicalize().ok().filter(|path| path.is_file());
-        match self
-            .inputs
-            .iter()
-            .find(|input| real(output).is_some() && real(Path::new(input)) == real(output))
-        {
-            Some(input) => Err(usage(format!("{flag} would write over the input {input}"))),
-            None => Ok(()),
-        }
+        self.inputs.iter().try_for_each(|input| spare(Path::new(input), "the input", output, flag))
     }
 
     pub fn layout(&self, start: &Start, payload: bool) -> Result<Layout> {
@@ -101,7 +105,7 @@ pub struct SpaceArgs {
 
     /// Start from this curve file, with its dimensions and scales [default: Z-order]
     #[arg(long, value_name = "CURVE")]
-    curve: Option<PathBuf>,
+    pub curve: Option<PathBuf>,
 }
 
 impl SpaceArgs {

@@ -37,7 +37,8 @@ pub fn duration(text: &str) -> Result<Duration, String> {
 
 /// A day is 24 hours, a month 30 days and a year 365.
 fn micros(text: &str) -> Result<Micros, String> {
-    let expected = || "expected a duration above 0 such as 90s, 6h or 30d".to_owned();
+    let expected =
+        || "expected a duration above 0 and under 19,000 years, such as 90s, 6h or 30d".to_owned();
     let span: jiff::Span = text.trim().parse().map_err(|_| expected())?;
     let days = 365 * i128::from(span.get_years())
         + 30 * i128::from(span.get_months())

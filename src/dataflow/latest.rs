@@ -131,3 +131,23 @@ pub(crate) fn latest<'s, K: ExchangeData + Hash, V: ExchangeData>(
     });
     updates.as_collection()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_kept_levels_off_when_records_expire_or_are_replaced() {
+        let mut latest = Latest { records: HashMap::default(), births: BinaryHeap::new() };
+        let mut live = 0;
+        for now in 0..100_000 {
+            // One id comes once and expires. The other is replaced, and dated far ahead.
+            let puts = [(now, now), (-1, now + (1 << 40))];
+            let upsert = |(id, born)| Upsert { id, order: 0, value: Some(now), born: Some(born) };
+            let inbox = Inbox { upserts: puts.map(upsert).into(), horizon: Some(now - 99) };
+            latest.step(inbox, |_, diff| live += diff);
+            assert!(latest.births.len() < 2000);
+        }
+        assert_eq!((live, latest.records.len()), (101, 101));
+    }
+}

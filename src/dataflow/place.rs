@@ -125,8 +125,11 @@ impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
                     [0; 2],
                 )
             });
-            let taken = merged.merge([a, b], &mut at, *fuel as usize);
-            *fuel -= taken as isize;
+            // The spine gives fuel for one pass over the records, so only the last merge may use any.
+            let is_last = self.waiting.len() == 2;
+            let taken =
+                merged.merge([a, b], &mut at, if is_last { *fuel as usize } else { usize::MAX });
+            *fuel -= if is_last { taken as isize } else { 0 };
             if taken > 0 {
                 self.merged = Some((merged, at));
                 continue;

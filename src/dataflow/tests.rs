@@ -199,3 +199,26 @@ fn every_epoch_equals_a_from_scratch_answer_for_any_number_of_workers() {
         }
     }
 }
+
+#[test]
+fn a_trace_of_batches_that_each_span_many_epochs_keeps_up_with_its_merges() {
+    timely::execute_directly(|worker| {
+        let (mut input, mut trace, probe) = worker.dataflow(|scope| {
+            let (input, points) = differential_dataflow::input::Input::new_collection(&scope);
+            let placed = place::arrange::<u64>(points);
+            (input, placed.trace, placed.stream.probe().0)
+        });
+        for epoch in 0..20_000 {
+            input.insert((Cell(crate::hash::mix(epoch)), epoch));
+            input.advance_to(epoch + 1);
+            if epoch % 250 == 249 {
+                input.flush();
+                worker.step_while(|| probe.less_than(input.time()));
+                place::compact(&mut trace, Some(epoch + 1));
+            }
+        }
+        let layers = place::before(&mut trace, u64::MAX);
+        assert_eq!(layers.iter().map(|layer| layer.records.len()).sum::<usize>(), 20_000);
+        assert!(layers.len() < 600, "{} layers", layers.len());
+    });
+}

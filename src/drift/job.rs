@@ -70,7 +70,7 @@ pub(super) struct Load {
     /// How many queries it had had.
     pub lasted: u64,
     pub swings: bool,
-    /// A sure gain was left for its price, and may pay if the load goes on.
+    /// A gain was left that may prove itself, and pay, if the load goes on.
     pub deferred: bool,
 }
 

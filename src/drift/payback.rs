@@ -113,12 +113,12 @@ impl<'a> Appraiser<'a> {
         Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
     }
 
-    /// Whether retraining these nodes whole would surely gain enough more than `taken`, in a way that
-    /// only its price stands against.
+    /// Whether retraining these nodes whole seems to gain enough more than `taken`, so that only
+    /// its price, or the want of more queries, stands against it.
     pub fn leaves_gain(&mut self, nodes: &[Region], taken: f64) -> Result<bool, Error> {
         let offers = self.offers(nodes)?;
         let Plan { gain, error, moved, .. } = self.sum(&offers);
-        Ok(gain - error - taken > LEAST_GAIN * self.cost && moved <= self.terms.budget)
+        Ok(gain - taken > error.max(LEAST_GAIN * self.cost) && moved <= self.terms.budget)
     }
 
     /// Why a plan is or is not applied.

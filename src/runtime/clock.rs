@@ -1,18 +1,20 @@
 //! Event time that a few bad dates cannot move.
 //!
-//! The clock never goes back. It follows a row that is a little ahead at once. A longer jump needs
-//! the next rows to agree, since with `--retain` a jump deletes records.
+//! The clock never goes back. It follows at once a row that is a little ahead, or about as far as
+//! the rows before it were. A longer jump needs the next rows to agree, since with
+//! `--retain` a jump deletes records.
 
 use serde::{Deserialize, Serialize};
 
 use crate::connect::rows::Micros;
 
-/// The rows in a row that must agree on a jump of over a tenth of the span, and of over all of it.
-const WITNESSES: [usize; 2] = [2, 8];
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Clock {
     now: Option<Micros>,
+    /// The first time that it believed.
+    began: Option<Micros>,
+    /// Its latest two moves.
+    steps: [Micros; 2],
     /// The latest rows, all of which were too far ahead to believe.
     doubted: Vec<Micros>,
 }
@@ -22,25 +24,48 @@ impl Clock {
         self.now
     }
 
+    pub fn began(&self) -> Option<Micros> {
+        self.began
+    }
+
     /// Takes a row's time, and tells whether the row is late. `span` is the shorter of the window
     /// and the retention, of those that are durations.
     #[inline]
     pub fn observe(&mut self, time: Micros, span: Micros) -> bool {
-        if let Some(now) = self.now.filter(|now| time.saturating_sub(*now) <= span / 10) {
+        if self.witnesses(time, span) == 1 {
+            let late = Some(time) < self.now;
             self.doubted.clear();
-            self.now = Some(now.max(time));
-            return time < now;
+            self.advance(time);
+            return late;
         }
         self.doubted.push(time);
         while let Some(&least) = self.doubted.iter().min() {
-            let jump = self.now.map_or(Micros::MAX, |now| least.saturating_sub(now));
-            if jump > span / 10 && self.doubted.len() < WITNESSES[usize::from(jump > span)] {
+            if self.doubted.len() < self.witnesses(least, span) {
                 break;
             }
-            self.now = Some(least);
+            self.advance(least);
             self.doubted.retain(|time| *time > least);
         }
         false
+    }
+
+    /// The rows in a row that must reach a time before it is believed.
+    #[inline]
+    fn witnesses(&self, time: Micros, span: Micros) -> usize {
+        let usual = self.steps[0].min(self.steps[1]).saturating_mul(2);
+        match self.now.map(|now| time.saturating_sub(now)) {
+            Some(jump) if jump <= usual.max(span / 10) => 1,
+            Some(jump) if jump <= span => 2,
+            _ => 8,
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self, time: Micros) {
+        if Some(time) > self.now {
+            self.steps = [self.steps[1], self.now.map_or(0, |now| time.saturating_sub(now))];
+            (self.now, self.began) = (Some(time), self.began.or(Some(time)));
+        }
     }
 }
 
@@ -78,5 +103,12 @@ mod tests {
         assert_eq!(after((0..20).chain(years..years + 7)), Some(19));
         assert_eq!(after((0..20).chain(years..years + 8)), Some(years + 7));
         assert_eq!(after((0..20).chain([500, 501])), Some(501));
+    }
+
+    #[test]
+    fn it_keeps_up_with_sparse_rows_and_still_doubts_the_bad_ones() {
+        let sparse = |nth: Micros| if nth > 20 && nth % 3 == 0 { Micros::MAX } else { nth * 5000 };
+        assert_eq!(after((0..12).map(sparse)), Some(11 * 5000));
+        assert_eq!(after((0..100).map(sparse)), Some(98 * 5000));
     }
 }

@@ -51,7 +51,7 @@ impl Load {
                             if id.is_empty() { Id::Serial(serial) } else { Id::Text(id.into()) };
                         let born = rules
                             .retain
-                            .and_then(|retain| cut.born(retain, cut.rows.time(index), serial));
+                            .map(|retain| cut.born(retain, cut.rows.time(index), serial));
                         load.upserts.push(Upsert { id, order, value: Some(record), born });
                     } else {
                         load.points.push((record, time, 1));

@@ -266,9 +266,9 @@ impl Writer {
                     cell: record.cell,
                     serial: record.serial,
                     id: if let IdRef::Text(id) = record.id { Some(id.into()) } else { None },
-                    born: self.retain.and_then(|retain| {
-                        cut.born(retain, epoch.rows.time(record.row), record.serial)
-                    }),
+                    born: self
+                        .retain
+                        .map(|retain| cut.born(retain, epoch.rows.time(record.row), record.serial)),
                 });
                 state.append(&deletes, &inserts.collect::<Vec<Stored>>())?;
             }

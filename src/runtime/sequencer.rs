@@ -36,6 +36,16 @@ pub struct Cursor {
     clock: Clock,
     /// The clock has seen the next row already: it ended the slide before it.
     next_seen: bool,
+    /// A point without a time came before the clock had begun.
+    undated: bool,
+}
+
+impl Cursor {
+    /// Undated points are born at the dawn of time, so nothing may expire until they are due.
+    fn horizon(&self, span: Micros) -> Option<i64> {
+        let horizon = self.clock.now()?.saturating_sub(span);
+        Some(horizon).filter(|horizon| !self.undated || Some(*horizon) > self.clock.began())
+    }
 }
 
 /// An epoch's rows, before the dataflow has seen them.
@@ -56,10 +66,10 @@ impl Cut {
     }
 
     /// What `--retain` counts the age of a point from.
-    pub fn born(&self, retain: Retain, time: Option<Micros>, serial: u64) -> Option<i64> {
+    pub fn born(&self, retain: Retain, time: Option<Micros>, serial: u64) -> i64 {
         match retain {
-            Retain::Points(_) => Some(serial as i64),
-            Retain::Time(_) => time.or(self.after.clock.now()),
+            Retain::Points(_) => serial as i64,
+            Retain::Time(_) => time.or(self.after.clock.now()).unwrap_or(i64::MIN),
         }
     }
 }
@@ -127,7 +137,7 @@ impl Sequencer {
         self.cursor.bookmarks = self.inputs.bookmarks();
         let horizon = self.rules.retain.and_then(|retain| match retain {
             Retain::Points(count) => Some(self.cursor.totals.points.saturating_sub(count) as i64),
-            Retain::Time(span) => self.cursor.clock.now().map(|now| now.saturating_sub(span)),
+            Retain::Time(span) => self.cursor.horizon(span),
         });
         let empty = self.rows.empty_like();
         Cut {
@@ -181,6 +191,7 @@ impl Sequencer {
             match row {
                 Row::Point { values, .. } => {
                     totals.points += 1;
+                    cursor.undated |= time.or(cursor.clock.now()).is_none();
                     totals.saturated += u64::from(space.saturates(values));
                     tick.slides = cursor.slider.count(window, 1, 0);
                 }

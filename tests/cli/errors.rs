@@ -82,3 +82,17 @@ fn an_input_without_rows_gives_an_empty_feed() {
         assert!(Consumer::of(&shell.ok("run empty.csv --dims x,y")).records.is_empty());
     }
 }
+
+#[test]
+fn no_command_writes_over_its_input() {
+    let shell = shell();
+    let rows = shell.read("rows.csv");
+    for command in ["key --sorted", "eval --svg", "train --out", "run --report"] {
+        shell.fails(2, &format!("{command} ./rows.csv rows.csv --curve curve.json"), "rows.csv");
+    }
+    for command in ["key --sorted", "eval --svg", "run --out", "run --report"] {
+        shell.fails(2, &format!("{command} curve.json rows.csv --curve curve.json"), "the curve");
+    }
+    shell.fails(2, "run rows.csv --curve curve.json --out new --report ./new", "the feed");
+    assert_eq!(shell.read("rows.csv"), rows);
+}

@@ -102,3 +102,14 @@ fn one_instant_has_one_key_in_any_form_and_time_zone() {
     assert!(keys[0] == keys[1] && keys[0] == keys[2]);
     assert!(matches!(keys[0][..], [a, b, c, later] if a == b && b == c && c < later), "{keys:?}");
 }
+
+#[test]
+fn points_without_a_time_age_from_when_the_clock_begins() {
+    let shell = Shell::new();
+    for (hours, live) in [(1, 160), (3, 121)] {
+        let undated = format!("at,x,y\n{}", ",1,2\n".repeat(100));
+        shell.write("rows.csv", rows(every_minute(0..hours)).replace("at,x,y\n", &undated));
+        let feed = shell.ok("run rows.csv --dims x,y --time at --window 100 --retain 2h");
+        assert_eq!(Consumer::of(&feed).records.len(), live);
+    }
+}

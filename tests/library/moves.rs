@@ -18,7 +18,9 @@ fn a_steady_stream_is_left_alone_after_two_windows() {
 #[test]
 fn drift_in_one_region_retrains_that_region_alone_and_makes_it_cheaper() {
     let mut replay = replay(8, |stream| stream.drift = Drift::Region);
-    let (played, shifted) = (replay.play(&options()), 4 * WINDOW);
+    let mut options = options();
+    options.training.learner = bmtree::Learner::Mcts;
+    let (played, shifted) = (replay.play(&options), 4 * WINDOW);
     let space = replay.space.clone();
     let corner = space.rect(&[0.0; 2], &[524_287.0; 2]).unwrap();
     let middle = space.cell(&[262_144.0; 2]).unwrap();

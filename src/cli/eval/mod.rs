@@ -91,6 +91,7 @@ struct Optimum {
 impl Eval {
     pub fn execute(self) -> Result<()> {
         let (curve, training) = (args::read_curve(&self.curve)?, self.cost.training());
+        self.svg.iter().try_for_each(|svg| args::spare(&self.curve, "the curve", svg, "--svg"))?;
         let space = curve.space();
         training.check(space.grid()).map_err(args::refusal)?;
         let drawn = self.drawn_dims(space)?;

@@ -108,7 +108,19 @@ impl RunArgs {
         if endpoints::scheme(&out).is_some() && self.rows.inputs.contains(&out) {
             return Err(usage("--out is also an input, so the run would read its own feed"));
         }
-        self.rows.spare(Path::new(&out), "--out")?;
+        let report = self.watch.report.as_deref();
+        let feed = endpoints::scheme(&out).is_none().then_some(Path::new(&out));
+        for (output, flag) in [(feed, "--out"), (report, "--report")] {
+            let Some(output) = output else { continue };
+            self.rows.spare(output, flag)?;
+            self.space
+                .curve
+                .iter()
+                .try_for_each(|curve| args::spare(curve, "the curve", output, flag))?;
+        }
+        if let Some((feed, report)) = feed.zip(report) {
+            args::spare(feed, "the feed", report, "--report")?;
+        }
         // Reading the files twice is only worth it where a run can be taken up again.
         if durable.state.is_some() || endpoints::scheme(&out).is_some() {
             identity.add("the number of inputs", self.rows.inputs.len());
