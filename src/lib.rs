@@ -50,6 +50,8 @@ mod hash;
 #[cfg(test)]
 mod testing;
 
+pub mod synthetic;
+
 mod space;
 
 mod curve;
@@ -59,8 +61,6 @@ mod learn;
 mod drift;
 
 mod dataflow;
-
-pub mod synthetic;
 
 #[cfg(feature = "cli")]
 mod connect;

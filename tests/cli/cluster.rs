@@ -4,7 +4,7 @@ use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 
 use crate::recovery::{prepared, reach};
-use crate::shell::{Running, Shell, eventually};
+use crate::shell::{Running, Shell, wait_for};
 
 /// Addresses that were free a moment ago.
 fn peers(count: usize) -> String {
@@ -62,7 +62,7 @@ fn strangers_are_dropped_and_the_run_goes_on() {
     {
         let address = peers.split(',').next().unwrap();
         let mut stray = None;
-        eventually("the listener", || {
+        wait_for("the listener", || {
             stray = TcpStream::connect(address).ok();
             stray.is_some()
         });

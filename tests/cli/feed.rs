@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use crate::consumer::Consumer;
-use crate::shell::{RESTLESS, Shell, eventually};
+use crate::shell::{RESTLESS, Shell, wait_for};
 
 #[test]
 fn the_feed_keeps_its_contract_and_is_the_same_for_any_number_of_workers() {
@@ -120,7 +120,7 @@ fn a_slow_consumer_stops_the_source_and_a_closed_one_ends_the_run_quietly() {
             }
         });
         output.read_exact(&mut [0; 100]).unwrap();
-        eventually("the source to be held back", || {
+        wait_for("the source to be held back", || {
             let before = sent.load(Ordering::Relaxed);
             std::thread::sleep(Duration::from_millis(500));
             sent.load(Ordering::Relaxed) == before

@@ -10,3 +10,5 @@ mod golden;
 mod recovery;
 mod shell;
 mod time;
+#[path = "../common/waiting.rs"]
+mod waiting;

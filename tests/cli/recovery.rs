@@ -7,7 +7,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::consumer::Consumer;
-use crate::shell::{RESTLESS, Running, Shell, eventually};
+use crate::shell::{RESTLESS, Running, Shell, wait_for};
 
 /// With so many checkpoints, many kills land in one.
 pub const DURABLE: &str = "--state state --checkpoint-every 1ms --out feed.jsonl";
@@ -23,7 +23,7 @@ pub fn prepared(rows: u32) -> (Shell, String, String) {
 /// Waits until the run has ended, or has written the feed to a length beyond that at its start.
 pub fn reach(shell: &Shell, run: &mut Running, length: u64) {
     let length = length.max(shell.size("feed.jsonl") + 1);
-    eventually("the feed to grow", || run.has_ended() || shell.size("feed.jsonl") >= length);
+    wait_for("the feed to grow", || run.has_ended() || shell.size("feed.jsonl") >= length);
 }
 
 fn files(shell: &Shell) -> BTreeMap<String, Vec<u8>> {
@@ -91,7 +91,7 @@ fn a_pipe_keeps_every_row_that_its_feed_has_committed() {
         run.send(&format!("{}\n{}\nlast,1,1,end,,,,,\n", lines[0], part.join("\n")));
         points += 1 + part.iter().filter(|row| row.contains(",row ")).count();
         let commit = format!(r#""points":{points},"#);
-        eventually("a commit", || {
+        wait_for("a commit", || {
             shell.size("feed.jsonl") > 0 && shell.read("feed.jsonl").contains(&commit)
         });
     }

@@ -3,15 +3,13 @@
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
 
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
 use crate::consumer::Consumer;
 
-/// Reached only by a test that has failed, so that it says so and does not hang.
-const GIVE_UP: Duration = Duration::from_secs(120);
+use crate::waiting::{GIVE_UP, eventually};
 
 /// A window that [`Shell::churn`] fills many times over, a quick learner, and a curve that changes.
 pub const RESTLESS: &str = "--dims x,y --id id --window 1500 --query-window 300 --learner greedy \
@@ -92,12 +90,8 @@ impl Shell {
     }
 }
 
-pub fn eventually(what: &str, mut is_so: impl FnMut() -> bool) {
-    let began = Instant::now();
-    while !is_so() {
-        assert!(began.elapsed() < GIVE_UP, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_micros(500));
-    }
+pub fn wait_for(what: &str, mut is_so: impl FnMut() -> bool) {
+    eventually(what, || is_so().then_some(()));
 }
 
 /// A command in the background. It is killed when dropped.
@@ -133,7 +127,7 @@ impl Running {
 
     /// Waits for it to end by itself, and gives its status and standard error.
     pub fn wait(mut self) -> (Option<i32>, String) {
-        eventually("the run to end", || self.has_ended());
+        wait_for("the run to end", || self.has_ended());
         let told = std::io::read_to_string(self.0.stderr.take().unwrap()).unwrap();
         (self.0.wait().unwrap().code(), told)
     }

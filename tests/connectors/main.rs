@@ -8,3 +8,5 @@ mod kafka;
 mod postgres;
 mod process;
 mod stream;
+#[path = "../common/waiting.rs"]
+mod waiting;

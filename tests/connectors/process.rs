@@ -4,24 +4,10 @@ use std::io::Write;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 
-/// Reached only by a test that has failed, so that it says so and does not hang.
-pub const GIVE_UP: Duration = Duration::from_secs(120);
-
-/// Asks again until there is an answer.
-pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(answer) = attempt() {
-            return answer;
-        }
-        assert!(began.elapsed() < GIVE_UP, "gave up waiting for {what}");
-        thread::sleep(Duration::from_millis(5));
-    }
-}
+pub use crate::waiting::{GIVE_UP, eventually};
 
 /// Where the runs of one test keep their files and their state.
 pub struct Folder(TempDir);

@@ -6,3 +6,5 @@ mod browser;
 mod clients;
 mod metrics;
 mod running;
+#[path = "../common/waiting.rs"]
+mod waiting;

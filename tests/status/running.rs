@@ -5,10 +5,8 @@ use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::thread::{self, JoinHandle};
-use std::time::{Duration, Instant};
 
-/// Reached only by a test that has failed, so that it says so and does not hang.
-const GIVE_UP: Duration = Duration::from_secs(120);
+pub use crate::waiting::{GIVE_UP, eventually};
 
 pub const POINTS: u32 = 12_000;
 pub const QUERIES: u32 = 2_400;
@@ -25,18 +23,6 @@ pub fn drifting(dims: usize) -> String {
     let output = bmtree().arg("generate").args(options.split(' ')).output().unwrap();
     assert!(output.status.success());
     String::from_utf8(output.stdout).unwrap()
-}
-
-/// Asks again until there is an answer.
-pub fn eventually<T>(what: &str, mut attempt: impl FnMut() -> Option<T>) -> T {
-    let began = Instant::now();
-    loop {
-        if let Some(answer) = attempt() {
-            return answer;
-        }
-        assert!(began.elapsed() < GIVE_UP, "gave up waiting for {what}");
-        thread::sleep(Duration::from_millis(20));
-    }
 }
 
 pub struct Running {

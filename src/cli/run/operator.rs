@@ -92,33 +92,20 @@ impl OperatorArgs {
             Amount::Count(points) => Retain::Points(points),
             Amount::Time(span) => Retain::Time(span),
         });
-        let Self {
-            threshold,
-            alpha,
-            max_area,
-            false_alarms,
-            move_cost,
-            max_moved,
-            frozen,
-            swap_after,
-            review_every,
-            partitions,
-            ..
-        } = *self;
         let options = Options {
-            grows: retain.is_none(),
             window,
-            threshold,
-            alpha,
-            max_area,
-            false_alarms,
-            move_cost,
-            max_moved,
-            frozen,
-            swap_after,
-            review_every,
-            partitions,
             training,
+            grows: retain.is_none(),
+            threshold: self.threshold,
+            alpha: self.alpha,
+            max_area: self.max_area,
+            false_alarms: self.false_alarms,
+            move_cost: self.move_cost,
+            max_moved: self.max_moved,
+            frozen: self.frozen,
+            swap_after: self.swap_after,
+            review_every: self.review_every,
+            partitions: self.partitions,
         };
         Ok((options, retain))
     }
