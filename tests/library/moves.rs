@@ -36,7 +36,8 @@ fn drift_in_one_region_retrains_that_region_alone_and_makes_it_cheaper() {
     let after = &played.curves.last().unwrap().1;
     let moved: Vec<_> =
         replay.cells.iter().filter(|cell| before.key(**cell) != after.key(**cell)).collect();
-    assert!(!moved.is_empty() && moved.len() <= replay.cells.len() / 2);
+    let opposite = space.rect(&[524_288.0; 2], &[f64::INFINITY; 2]).unwrap();
+    assert!(!moved.is_empty() && !moved.iter().any(|cell| space.contains(opposite, **cell)));
     assert!(moved.iter().all(|cell| names(**cell)));
 
     let is_there = |rect| {
