@@ -44,6 +44,9 @@
 //!
 //! The default features build the `bmtree` binary. A library user turns them off.
 
+// Some of the inner items serve only the binary.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 // In the order that data passes. Each module uses only those above it.
 mod error;
 mod hash;

@@ -65,13 +65,15 @@ pub(crate) struct Verdict {
     pub(super) load: Option<Load>,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Load {
     /// How many queries it had had.
     pub lasted: u64,
     pub swings: bool,
     /// A gain was left that may prove itself, and pay, if the load goes on.
     pub deferred: bool,
+    /// Where to look again.
+    pub nodes: Vec<Region>,
 }
 
 impl Job {
@@ -129,7 +131,7 @@ impl Job {
             appraiser.prepare(whole)?;
         }
         let mut plan = appraiser.plan(&named)?;
-        let mut outcome = appraiser.judge(&plan);
+        let (mut outcome, near) = (appraiser.judge(&plan), appraiser.whole(&named)?);
         let mut judged = named.clone();
         let mut first = None;
 
@@ -137,7 +139,9 @@ impl Job {
         if may_widen && (left_out || gained_little) {
             judged = vec![whole];
             let wider = appraiser.plan(&judged)?;
-            let needed = outcome.is_err() || plan.worth < GOOD_ENOUGH * wider.worth;
+            // A larger gain that only wants more queries to prove itself is worth waiting for.
+            let awaited = near.gain > wider.gain && near.gain < 2.0 * near.error;
+            let needed = !awaited && (outcome.is_err() || plan.worth < GOOD_ENOUGH * wider.worth);
             if let Some(reason) = appraiser.judge(&wider).ok().filter(|_| needed) {
                 if !wider.grafts.iter().all(|(region, _)| is_named(*region)) {
                     let why = outcome
@@ -163,26 +167,26 @@ impl Job {
             let grafts = plan.grafts.iter().map(|(region, tree)| (*region, tree));
             (self.curve.grafted(grafts).fitted_to(&sample), nodes)
         });
-        let deferred =
-            appraiser.leaves_gain(&judged, if last.applied { plan.gain } else { 0.0 })?;
-        let load = Some(Load { lasted: outlook.lasted as u64, swings: outlook.swings, deferred });
+        // The named nodes get the benefit of the doubt. Wider ones must surely do better.
+        let taken = if last.applied { plan.gain } else { 0.0 };
+        let wide = appraiser.whole(&judged)?;
+        let (near, wide) = (near.gain + near.error, wide.gain - wide.error);
+        let widens = appraiser.is_worth_a_review(wide - near.max(taken));
+        let load = Some(Load {
+            lasted: outlook.lasted as u64,
+            swings: outlook.swings,
+            deferred: widens || appraiser.is_worth_a_review(near - taken),
+            nodes: if widens || outlook.swings { judged.clone() } else { named },
+        });
         Ok(Verdict { first, second, swap, moved: plan.moved / self.records as f64, judged, load })
     }
 
     /// The trigger that names the least watched nodes above these, or the root if they are too large.
     fn escalation(&self, regions: &[Region]) -> Trigger {
-        let above =
-            |region: &Region| self.scores.iter().rposition(|score| score.region().covers(*region));
-        let mut scores = self.scores.clone();
-        scores.iter_mut().for_each(|score| score.drifted = false);
-        regions.iter().filter_map(above).for_each(|index| scores[index].drifted = true);
         let grid = self.curve.space().grid();
-        let mut nodes = super::select::select(grid, &scores, 1.0);
+        let nodes = super::select::above(grid, &self.scores, regions);
         let area: f64 = nodes.iter().map(|score| grid.area(score.region())).sum();
         let full = area > self.options.max_area || area == 1.0;
-        for node in &mut nodes {
-            node.drifted = self.scores.iter().any(|score| score.drifted && score.keys == node.keys);
-        }
         Trigger {
             cause: Cause::Escalation,
             full,

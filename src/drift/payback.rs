@@ -113,12 +113,17 @@ impl<'a> Appraiser<'a> {
         Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
     }
 
-    /// Whether retraining these nodes whole seems to gain enough more than `taken`, so that only
-    /// its price, or the want of more queries, stands against it.
-    pub fn leaves_gain(&mut self, nodes: &[Region], taken: f64) -> Result<bool, Error> {
+    /// The plan of retraining these nodes whole, or an empty one if that does not fit the budget.
+    pub fn whole(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
         let offers = self.offers(nodes)?;
-        let Plan { gain, error, moved, .. } = self.sum(&offers);
-        Ok(gain - taken > error.max(LEAST_GAIN * self.cost) && moved <= self.terms.budget)
+        Ok(Some(self.sum(&offers))
+            .filter(|plan| plan.moved <= self.terms.budget)
+            .unwrap_or_default())
+    }
+
+    /// Whether a gain that is left is worth another look.
+    pub fn is_worth_a_review(&self, gain: f64) -> bool {
+        gain > 2.0 * LEAST_GAIN * self.cost
     }
 
     /// Why a plan is or is not applied.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::events::{Cause, Score, Trigger};
 use super::job::{LEAST_QUERIES, Load, Verdict};
 use super::options::{Length, Options};
-use super::select::select;
+use super::select::{self, select};
 use super::window::Tick;
 use crate::space::{Grid, Region};
 
@@ -88,8 +88,9 @@ impl Schedule {
             return rested.then(|| trigger(Cause::Drift, select(grid, scores, options.max_area)));
         }
         if let Some((_, regions)) = self.review.take_if(|review| review.0 <= self.queries) {
-            let nodes = scores.iter().filter(|score| regions.contains(&score.region()));
-            return Some(trigger(Cause::Review, nodes.cloned().collect()));
+            // They may no longer be watched.
+            let nodes = select::above(grid, scores, &regions);
+            return Some(trigger(Cause::Review, nodes));
         }
         options
             .review_every
@@ -145,7 +146,7 @@ impl Schedule {
             self.warm_up.take_if(|warm_up| applied && late(warm_up));
             return;
         }
-        let Some(Load { lasted, swings, deferred }) = verdict.load else { return };
+        let Some(Load { lasted, swings, deferred, ref nodes }) = verdict.load else { return };
         self.load_began = self.queries.saturating_sub(lasted);
         self.churn += if applied { verdict.moved } else { 0.0 };
         let young = lasted < window_queries && trigger.cause == Cause::Drift;
@@ -155,6 +156,6 @@ impl Schedule {
             () if deferred => Some(lasted),
             () => young.then_some(window_queries),
         };
-        self.review = wait.map(|wait| (self.queries.saturating_add(wait), verdict.judged.clone()));
+        self.review = wait.map(|wait| (self.queries.saturating_add(wait), nodes.clone()));
     }
 }

@@ -1,7 +1,7 @@
 //! The paper's choice of the nodes to retrain.
 
 use super::events::Score;
-use crate::space::Grid;
+use crate::space::{Grid, Region};
 
 /// The drifted nodes, a level at a time and by highest OP within a level, that are not under one
 /// already chosen and that keep the chosen area within `max_area`.
@@ -20,4 +20,13 @@ pub(super) fn select(grid: &Grid, scores: &[Score], max_area: f64) -> Vec<Score>
     }
     chosen.sort_by_key(|score| *score.keys.start());
     chosen
+}
+
+/// The least watched nodes that hold these regions, none under another.
+pub(super) fn above(grid: &Grid, scores: &[Score], regions: &[Region]) -> Vec<Score> {
+    let least = |region: &Region| scores.iter().rfind(|score| score.region().covers(*region));
+    let marked =
+        regions.iter().filter_map(least).map(|score| Score { drifted: true, ..score.clone() });
+    let chosen = select(grid, &marked.collect::<Vec<Score>>(), 1.0);
+    chosen.iter().filter_map(|score| least(&score.region())).cloned().collect()
 }

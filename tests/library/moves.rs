@@ -37,7 +37,16 @@ fn drift_in_one_region_retrains_that_region_alone_and_makes_it_cheaper() {
     let moved: Vec<_> =
         replay.cells.iter().filter(|cell| before.key(**cell) != after.key(**cell)).collect();
     let opposite = space.rect(&[524_288.0; 2], &[f64::INFINITY; 2]).unwrap();
-    assert!(!moved.is_empty() && !moved.iter().any(|cell| space.contains(opposite, **cell)));
+    let story: Vec<_> = later
+        .iter()
+        .flat_map(|(at, trigger)| {
+            trigger.nodes.iter().map(move |node| (at, trigger.cause, &node.node))
+        })
+        .collect();
+    assert!(
+        !moved.is_empty() && !moved.iter().any(|cell| space.contains(opposite, **cell)),
+        "{story:?}"
+    );
     assert!(moved.iter().all(|cell| names(**cell)));
 
     let is_there = |rect| {
