@@ -21,7 +21,7 @@ const GOOD_ENOUGH: f64 = 0.85;
 const WARM_UP_HORIZON: f64 = 200.0;
 /// Curves that did not last say that the next will not: after moves of a share of the records, the
 /// horizon is shorter by this many times that share.
-const DOUBT: f64 = 3.0;
+const DOUBT: f64 = 2.0;
 /// A page of a larger store holds a smaller region, so a curve fitted to today's pages ages. That
 /// of a growing store is fitted to it at this many times its size: in warm-up, and later.
 const GROWTH: [u32; 2] = [64, 16];
@@ -98,8 +98,21 @@ impl Job {
         }
     }
 
+    fn terms(&self, horizon: f64) -> Terms {
+        Terms {
+            horizon: match self.trigger.cause {
+                Cause::WarmUp => horizon * WARM_UP_HORIZON,
+                _ => horizon / (1.0 + DOUBT * self.churn),
+            },
+            move_cost: self.options.move_cost,
+            // Some room is left for the error of the sample, which the swap must allow for.
+            budget: self.records as f64
+                * if self.options.max_moved < 1.0 { 0.92 * self.options.max_moved } else { 2.0 },
+        }
+    }
+
     fn appraise(&self) -> Result<Verdict, Error> {
-        let (space, options) = (self.curve.space(), &self.options);
+        let space = self.curve.space();
         let (grid, whole) = (space.grid(), space.grid().whole());
         let outlook = self.history.outlook(grid, self.load_age as f64);
         if outlook.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
@@ -110,17 +123,7 @@ impl Job {
         let sample: Vec<Cell> =
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
         let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
-        let terms = Terms {
-            horizon: match self.trigger.cause {
-                Cause::WarmUp => outlook.horizon * WARM_UP_HORIZON,
-                _ => outlook.horizon / (1.0 + DOUBT * self.churn),
-            },
-            move_cost: options.move_cost,
-            // Some room is left for the error of the sample, which the swap must allow for.
-            budget: self.records as f64
-                * if options.max_moved < 1.0 { 0.92 * options.max_moved } else { 2.0 },
-        };
-        let mut appraiser = Appraiser::new(&self.curve, &problem, terms);
+        let mut appraiser = Appraiser::new(&self.curve, &problem, self.terms(outlook.horizon));
 
         let named: Vec<Region> = self.trigger.nodes.iter().map(Score::region).collect();
         let is_named = |region: Region| named.iter().any(|node| node.covers(region));

@@ -65,7 +65,7 @@ impl Generator {
     pub fn query(&mut self, spread: Spread) -> (Vec<f64>, Vec<f64>) {
         let cluster = self.rng.random_range(0..CLUSTERS);
         let (shape, turn) = match spread {
-            Spread::Skewed(layout) => (cluster, layout as usize),
+            Spread::Skewed(_) => (cluster, 0),
             _ => (cluster, self.rng.random_range(0..self.dims.max(1))),
         };
         let side = (LAST + 1.0)

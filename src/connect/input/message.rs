@@ -27,6 +27,7 @@ impl MessageDecoder {
     }
 
     /// Names the input anew, for the messages from here on.
+    #[cfg(feature = "kafka")]
     pub fn rename(&mut self, source: &str) {
         source.clone_into(&mut self.decoder.source);
     }
