@@ -35,7 +35,7 @@ fn main() -> Result<()> {
 
         let mut generator = Generator::new(2, 1);
         for minute in 0..MINUTES {
-            let spread = if minute < MINUTES / 2 { Spread::Uniform } else { Spread::Gaussian };
+            let spread = if minute < MINUTES / 2 { Spread::Uniform } else { Spread::Skewed(0) };
             for nth in 0..POINTS_A_MINUTE {
                 points.insert((space.cell(&generator.point(spread))?, (minute, nth)));
             }
