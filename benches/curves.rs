@@ -268,13 +268,11 @@ struct Usage {
 
 /// Read from Linux while the process lives: the peak given at its exit can be its parent's.
 fn usage(process: u32) -> Option<Usage> {
-    let read = |file: &str| std::fs::read_to_string(format!("/proc/{process}/{file}")).ok();
-    let (status, stat) = (read("status")?, read("stat")?);
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
+    let stat = std::fs::read_to_string(format!("/proc/{process}/stat")).ok()?;
     // User and system time, in hundredths of a second.
     let ticks = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(2);
     Some(Usage {
         cpu_seconds: ticks.map(|ticks| ticks.parse::<f64>().ok()).sum::<Option<f64>>()? / 100.0,
-        peak_megabytes: peak.split_whitespace().next()?.parse::<f64>().ok()? * 1024.0 / 1e6,
+        peak_megabytes: common::peak_memory(process)? / 1e6,
     })
 }

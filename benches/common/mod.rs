@@ -72,3 +72,10 @@ pub fn at_most(figure: f64, target: f64) -> String {
 pub fn at_least(figure: f64, target: f64) -> String {
     format!("{figure:.3} (at least {target}: {})", if figure >= target { "met" } else { "MISSED" })
 }
+
+/// The most memory that a process has had so far, in bytes. Only Linux tells it.
+pub fn peak_memory(process: u32) -> Option<f64> {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let kilobytes = status.split("VmHWM:").nth(1)?.split_whitespace().next()?;
+    Some(1024.0 * kilobytes.parse::<f64>().ok()?)
+}

@@ -161,7 +161,7 @@ pub fn quakes() -> Result<()> {
     let [seconds] = crate::least([&mut || {
         let (began, mut child) = (Instant::now(), start(folder.path(), words, "feed.jsonl")?);
         while child.try_wait()?.is_none() {
-            memory = memory.max(driver::peak_memory(child.id()).unwrap_or(0.0));
+            memory = memory.max(common::peak_memory(child.id()).unwrap_or(0.0));
             std::thread::sleep(POLL);
         }
         ensure!(child.wait()?.success() && memory > 0.0, "bmtree {words} failed");

@@ -3,15 +3,14 @@
 use std::cell::Cell as Shared;
 use std::rc::Rc;
 
-use bmtree::synthetic::{Generator, LAST, Spread};
-use bmtree::{BmTreeExt, Cell, Curve, Dimension, Options, Query, Space, Training};
+use bmtree::synthetic::{Generator, Spread};
+use bmtree::{BmTreeExt, Cell, Curve, Options, Query, Space, Training};
 use differential_dataflow::input::{Input, InputSession};
 use timely::dataflow::ProbeHandle;
 use timely::worker::Worker;
 
 pub fn space() -> Space {
-    let dims = ["x", "y"].map(|name| Dimension::linear(name, 0.0, LAST));
-    Space::new(dims, 20).expect("the space is sound")
+    crate::common::workload::space(2).expect("the space is sound")
 }
 
 /// The values of the `nth` uniform point.
@@ -96,11 +95,4 @@ impl<'w> Driver<'w> {
         self.queries.flush();
         self.worker.step_or_park_while(None, || self.probe.less_than(&next.saturating_sub(behind)));
     }
-}
-
-/// The most memory that a process has had so far, in bytes. Only Linux tells it.
-pub fn peak_memory(process: u32) -> Option<f64> {
-    let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
-    let kilobytes = status.split("VmHWM:").nth(1)?.split_whitespace().next()?;
-    Some(1024.0 * kilobytes.parse::<f64>().ok()?)
 }

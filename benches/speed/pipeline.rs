@@ -11,7 +11,7 @@ use differential_dataflow::trace::TraceReader;
 use timely::dataflow::operators::{Input as _, Probe};
 use timely::progress::frontier::AntichainRef;
 
-use crate::common::{at_least, at_most, table, timed};
+use crate::common::{at_least, at_most, peak_memory, table, timed};
 use crate::driver::{self, Driver};
 
 /// Set to a number of records, it makes this program one measurement of `scale`.
@@ -153,7 +153,7 @@ pub fn child(records: u64) -> Result<()> {
     let (curve, space) = (driver::learned()?, driver::space());
     let cell = move |nth| space.cell(&driver::point(nth)).expect("the values are numbers");
     let seconds = appended(1, records, &curve, cell)?;
-    let memory = driver::peak_memory(std::process::id()).context("memory is measured on Linux")?;
+    let memory = peak_memory(std::process::id()).context("memory is measured on Linux")?;
     println!("[{seconds}, {memory}]");
     Ok(())
 }

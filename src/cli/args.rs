@@ -55,9 +55,12 @@ pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
 }
 
 impl RowArgs {
-    /// Refuses to write over an input.
-    pub fn spare(&self, output: &Path, flag: &str) -> Result<()> {
-        self.inputs.iter().try_for_each(|input| spare(Path::new(input), "the input", output, flag))
+    /// Refuses to write over an input, or over a `curve` that must be kept.
+    pub fn spare(&self, curve: Option<&Path>, output: Option<&Path>, flag: &str) -> Result<()> {
+        let Some(output) = output else { return Ok(()) };
+        let inputs = self.inputs.iter().map(|input| (Path::new(input), "the input"));
+        let mut kept = inputs.chain(curve.map(|curve| (curve, "the curve")));
+        kept.try_for_each(|(path, what)| spare(path, what, output, flag))
     }
 
     pub fn layout(&self, start: &Start, payload: bool) -> Result<Layout> {

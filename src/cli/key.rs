@@ -36,11 +36,9 @@ pub struct KeyArgs {
 impl KeyArgs {
     pub fn execute(self) -> Result<()> {
         let curve = args::read_curve(&self.curve)?;
-        self.sorted
-            .iter()
-            .try_for_each(|sorted| args::spare(&self.curve, "the curve", sorted, "--sorted"))?;
+
         // Rejected rows and queries are not written back, so sorting in place would lose them.
-        self.sorted.as_deref().map(|path| self.rows.spare(path, "--sorted")).transpose()?;
+        self.rows.spare(Some(&self.curve), self.sorted.as_deref(), "--sorted")?;
         let layout = self.rows.layout(&Start::From(curve.clone()), self.sorted.is_some())?;
         let mut sorted =
             self.sorted.as_deref().map(|path| SortedWriter::create(path, &layout)).transpose()?;

@@ -45,7 +45,7 @@ impl Train {
     pub fn execute(self) -> Result<()> {
         let ((start, space), training) = (self.space.start()?, self.learn.training());
         training.check(space.grid()).map_err(args::refusal)?;
-        self.rows.spare(&self.out, "--out")?;
+        self.rows.spare(None, Some(&self.out), "--out")?;
         let gathered =
             Gathered::read(&self.rows, &self.rows.layout(&start, false)?, POINTS, QUERIES)?;
         terminal::say(&gathered.read.to_string());

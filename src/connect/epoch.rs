@@ -72,6 +72,12 @@ pub struct Move {
     pub to: Placement,
 }
 
+impl Move {
+    pub fn changes_key(&self) -> bool {
+        self.from.key != self.to.key
+    }
+}
+
 /// An id has at most one delete followed by at most one insert, or else one move.
 #[derive(Debug)]
 pub struct Epoch {

@@ -134,8 +134,9 @@ impl Keyer {
                 );
             }
         }
+        let deleted_from = before.as_ref().filter(|_| !updates.only_adds());
         for (first, records) in (0..).step_by(CHUNK).zip(updates.records.chunks(CHUNK)) {
-            let mut held = before.as_ref().map(|before| before.place(records));
+            let mut held = deleted_from.map(|before| before.place(records));
             let changes = records.iter().zip(now.place(records)).zip(first..);
             let changes = changes.map(|(((cell, record), place), index)| {
                 let (diff, held) = (updates.diff(index), held.as_mut().and_then(Iterator::next));

@@ -9,6 +9,7 @@ use std::hint::select_unpredictable;
 use differential_dataflow::ExchangeData;
 
 use crate::curve::{Node, Tree};
+use crate::drift::sample::gallop;
 use crate::space::{Grid, Region};
 use crate::{Cell, Key};
 
@@ -124,11 +125,7 @@ impl<V: ExchangeData> Layer<V> {
 
     /// The first record from `at` on that is not before a cell. It gallops, as that is often near.
     fn seek(&self, at: usize, cell: Cell) -> usize {
-        let (rest, mut reach) = (&self.records[at..], PATIENCE);
-        while rest.get(reach).is_some_and(|record| record.0 < cell) {
-            reach *= 8;
-        }
-        at + rest[..reach.min(rest.len())].partition_point(|record| record.0 < cell)
+        at + gallop(&self.records[at..], |record| record.0 < cell)
     }
 }
 

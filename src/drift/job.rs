@@ -131,7 +131,7 @@ impl Job {
         let may_widen = self.trigger.cause == Cause::Drift && !self.trigger.full;
         if may_widen && left_out {
             // It will be needed, and the named nodes may share its subtrees.
-            appraiser.prepare(whole)?;
+            appraiser.whole(&[whole])?;
         }
         let mut plan = appraiser.plan(&named)?;
         let (mut outcome, near) = (appraiser.judge(&plan), appraiser.whole(&named)?);

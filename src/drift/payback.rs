@@ -192,11 +192,6 @@ impl<'a> Appraiser<'a> {
         Vec::new()
     }
 
-    /// Retrains a node ahead of any plan.
-    pub fn prepare(&mut self, region: Region) -> Result<(), Error> {
-        self.offer(region).map(drop)
-    }
-
     fn offers(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
         nodes.iter().map(|region| self.offer(*region)).collect()
     }

@@ -131,6 +131,16 @@ impl LiveSample {
     }
 }
 
+/// `partition_point`, in time that follows the answer and not the length.
+#[inline]
+pub(crate) fn gallop<T>(sorted: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    let mut reach = 16;
+    while sorted.get(reach).is_some_and(&is_before) {
+        reach *= 4;
+    }
+    sorted[..reach.min(sorted.len())].partition_point(is_before)
+}
+
 /// Sorted numbers with repeats. Changes wait until the order is needed.
 #[derive(Default)]
 struct SortedBag {
@@ -154,13 +164,7 @@ impl SortedBag {
             let mut rest = &self.sorted[..];
             for changes in self.pending.chunk_by(|a, b| a.0 == b.0) {
                 let value = changes[0].0;
-                // Changes are spread evenly, so the next is near.
-                let mut reach = 16;
-                while rest.get(reach).is_some_and(|other| *other < value) {
-                    reach *= 4;
-                }
-                let near = &rest[..reach.min(rest.len())];
-                let (below, from) = rest.split_at(near.partition_point(|other| *other < value));
+                let (below, from) = rest.split_at(gallop(rest, |other| *other < value));
                 let held = from.iter().take_while(|other| **other == value).count();
                 let times = held as i64 + changes.iter().map(|change| change.1).sum::<i64>();
                 merged.extend_from_slice(below);

@@ -78,8 +78,7 @@ impl Assembler {
                 }
                 Event::Retrain(retrain) if retrain.applied => {
                     retrain.moved =
-                        moves.iter().filter(|record| record.from.key != record.to.key).count()
-                            as u64;
+                        moves.iter().filter(|record| record.changes_key()).count() as u64;
                 }
                 _ => {}
             }

@@ -28,7 +28,7 @@ impl Summary {
         self.live =
             self.live + epoch.placed.iter().flatten().count() as u64 - epoch.deletes.len() as u64;
         for record in &epoch.moves {
-            self.rekeyed += u64::from(record.from.key != record.to.key);
+            self.rekeyed += u64::from(record.changes_key());
             self.repartitioned += u64::from(record.from.partition != record.to.partition);
         }
         for event in &epoch.events {

@@ -91,11 +91,11 @@ struct Optimum {
 impl Eval {
     pub fn execute(self) -> Result<()> {
         let (curve, training) = (args::read_curve(&self.curve)?, self.cost.training());
-        self.svg.iter().try_for_each(|svg| args::spare(&self.curve, "the curve", svg, "--svg"))?;
+
         let space = curve.space();
         training.check(space.grid()).map_err(args::refusal)?;
         let drawn = self.drawn_dims(space)?;
-        self.svg.as_deref().map(|path| self.rows.spare(path, "--svg")).transpose()?;
+        self.rows.spare(Some(&self.curve), self.svg.as_deref(), "--svg")?;
         let layout = self.rows.layout(&Start::From(curve.clone()), false)?;
         let gathered =
             Gathered::read(&self.rows, &layout, VALUES / layout.dims.len().clamp(2, 4), QUERIES)?;

@@ -110,14 +110,8 @@ impl RunArgs {
         }
         let report = self.watch.report.as_deref();
         let feed = endpoints::scheme(&out).is_none().then_some(Path::new(&out));
-        for (output, flag) in [(feed, "--out"), (report, "--report")] {
-            let Some(output) = output else { continue };
-            self.rows.spare(output, flag)?;
-            self.space
-                .curve
-                .iter()
-                .try_for_each(|curve| args::spare(curve, "the curve", output, flag))?;
-        }
+        self.rows.spare(self.space.curve.as_deref(), feed, "--out")?;
+        self.rows.spare(self.space.curve.as_deref(), report, "--report")?;
         if let Some((feed, report)) = feed.zip(report) {
             args::spare(feed, "the feed", report, "--report")?;
         }

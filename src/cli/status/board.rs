@@ -66,7 +66,7 @@ impl Board {
         if self.curve.is_none() {
             self.resumed = epoch.number > 0;
             // What was re-keyed before a restart has no place on this process's timeline.
-            let rekeys = epoch.moves.iter().filter(|record| record.from.key != record.to.key);
+            let rekeys = epoch.moves.iter().filter(|record| record.changes_key());
             self.summary.rekeyed = summary.rekeyed - rekeys.count() as u64;
         }
         self.open.rekeyed += summary.rekeyed - self.summary.rekeyed;
