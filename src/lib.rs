@@ -66,10 +66,31 @@ mod drift;
 mod dataflow;
 
 #[cfg(feature = "cli")]
-mod connect;
+mod rows;
+
+#[cfg(feature = "cli")]
+mod epoch;
+
+#[cfg(feature = "kafka")]
+mod kafka;
+
+#[cfg(feature = "cli")]
+mod source;
+
+#[cfg(feature = "cli")]
+mod sink;
+
+#[cfg(feature = "cli")]
+mod export;
+
+#[cfg(feature = "cli")]
+mod state;
 
 #[cfg(feature = "cli")]
 mod runtime;
+
+#[cfg(feature = "cli")]
+mod status;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

@@ -11,12 +11,14 @@ use clap::Args;
 use super::run::{stop_on_signals, tell};
 use super::terminal::{self, count};
 use super::watch::{Watch, WatchArgs};
-use crate::connect::epoch::{Epoch, Sink};
-use crate::connect::inputs::{Input, Inputs};
-use crate::connect::rows::{Batch, Row, Rows, Source};
 use crate::drift::{Event, Usage};
+use crate::epoch::Epoch;
+use crate::rows::{Row, Rows};
 use crate::runtime::cluster::Cluster;
 use crate::runtime::{Outline, Rules, Run, Start};
+use crate::sink::Sink;
+use crate::source::merge::{Input, Inputs};
+use crate::source::{Batch, Source};
 use crate::synthetic::{Drift, Item, LAST, Spread, Stream};
 use crate::{Options, Window};
 

@@ -8,10 +8,10 @@ use foldhash::HashMap;
 use super::args::RowArgs;
 use super::reading::{self, Read};
 use super::terminal::Progress;
-use crate::connect::input::Layout;
-use crate::connect::inputs::Gauge;
-use crate::connect::rows::Row;
 use crate::drift::sample::grade;
+use crate::rows::Row;
+use crate::source::Layout;
+use crate::source::merge::Gauge;
 use crate::{Cell, Error, Query, Space, hash};
 
 /// Rows of a fixed width, chosen by hash. When there are too many, half are dropped.

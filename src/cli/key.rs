@@ -10,10 +10,10 @@ use clap::Args;
 use super::args::{self, RowArgs};
 use super::reading;
 use super::terminal::{self, Progress};
-use crate::connect::export::SortedWriter;
-use crate::connect::inputs::Gauge;
-use crate::connect::rows::Row;
+use crate::export::SortedWriter;
+use crate::rows::Row;
 use crate::runtime::Start;
+use crate::source::merge::Gauge;
 
 #[derive(Args)]
 #[command(after_help = "\

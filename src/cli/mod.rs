@@ -9,7 +9,7 @@ mod key;
 mod plan;
 mod reading;
 mod run;
-mod status;
+mod space;
 mod terminal;
 mod train;
 mod values;

@@ -9,9 +9,9 @@ use clap::Args;
 use super::args::{self, RowArgs};
 use super::values::{self, Interval};
 use super::{reading, terminal, usage};
-use crate::connect::input::format_instant;
-use crate::connect::rows::Row;
+use crate::rows::Row;
 use crate::runtime::Start;
+use crate::source::format_instant;
 use crate::{Curve, KeyRange};
 
 #[derive(Args)]

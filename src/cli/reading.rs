@@ -7,10 +7,10 @@ use anyhow::{Result, bail};
 
 use super::args::{OnBadRow, RowArgs};
 use super::terminal::{self, Rejects};
-use crate::connect::input::Layout;
-use crate::connect::inputs::{Gauge, Inputs, Next};
-use crate::connect::rows::Row;
+use crate::rows::Row;
 use crate::runtime::endpoints::{self, Connectors};
+use crate::source::Layout;
+use crate::source::merge::{Gauge, Inputs, Next};
 
 /// What a pass counted.
 #[derive(Clone, Copy, Default)]

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
-use crate::connect::inputs::{Gauge, Notify};
-use crate::connect::rows::Reject;
+use crate::rows::Reject;
+use crate::source::merge::{Gauge, Notify};
 
 /// Rejected rows after these are counted, and not shown.
 const SHOWN_REJECTS: u64 = 10;

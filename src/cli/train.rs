@@ -7,8 +7,9 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 
-use super::args::{self, LearnArgs, RowArgs, SpaceArgs};
+use super::args::{self, LearnArgs, RowArgs};
 use super::gather::Gathered;
+use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use crate::Curve;
 use crate::runtime::Start;

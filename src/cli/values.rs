@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use crate::connect::input::parse_instant;
-use crate::connect::rows::Micros;
+use crate::rows::Micros;
+use crate::source::parse_instant;
 
 /// A number of points, or a length of event time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

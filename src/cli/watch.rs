@@ -7,13 +7,13 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::Args;
 
-use super::status::Status;
 use super::terminal::{self, Rejects};
 use super::values;
-use crate::connect::epoch::Epoch;
-use crate::connect::rows::Row;
 use crate::drift::Event;
+use crate::epoch::Epoch;
+use crate::rows::Row;
 use crate::runtime::{Summary, Watcher};
+use crate::status::Status;
 
 #[derive(Args)]
 #[command(next_help_heading = "Watching")]

@@ -12,8 +12,8 @@ use super::load::time_of;
 use super::sequencer::Cut;
 use super::workers::{Outcome, Output};
 use crate::Curve;
-use crate::connect::epoch::Epoch;
 use crate::drift::{Event, Memory};
+use crate::epoch::Epoch;
 
 pub struct Assembler {
     outputs: Receiver<Output>,

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::connect::rows::Micros;
+use crate::rows::Micros;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Clock {

@@ -5,15 +5,15 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use crate::Space;
-use crate::connect::epoch::{Lineage, Sink};
-use crate::connect::file::FeedWriter;
-use crate::connect::input::{self, Layout};
-use crate::connect::inputs::{Bookmark, Input};
-#[cfg(feature = "kafka")]
-use crate::connect::kafka;
+use crate::rows::Position;
+use crate::sink::file::FeedWriter;
 #[cfg(feature = "postgres")]
-use crate::connect::postgres;
-use crate::connect::rows::Position;
+use crate::sink::postgres;
+use crate::sink::{Lineage, Sink};
+use crate::source::merge::{Bookmark, Input};
+use crate::source::{self, Layout};
+#[cfg(feature = "kafka")]
+use crate::{kafka, sink};
 
 /// Is told the bookmarks of all inputs once the rows before them are durable.
 pub type Acknowledge = Box<dyn FnMut(&[Bookmark]) -> Result<()> + Send>;
@@ -37,7 +37,7 @@ pub fn scheme(name: &str) -> Option<&str> {
 
 /// Whether reading it again from a bookmark gives the same rows in the same order.
 pub fn is_file(name: &str) -> bool {
-    scheme(name).is_none() && !input::is_live(name)
+    scheme(name).is_none() && !source::file::is_live(name)
 }
 
 /// The inputs, and what to tell when their rows are durable if any of them wants to know.
@@ -66,10 +66,10 @@ pub fn inputs(
 }
 
 fn file(name: &str, layout: &Layout) -> Input {
-    let (name, layout, live) = (name.to_owned(), layout.clone(), input::is_live(name));
+    let (name, layout, live) = (name.to_owned(), layout.clone(), source::file::is_live(name));
     // A pipe goes on wherever it is now.
     let open = move |from: Bookmark| {
-        input::open(&name, &layout, if live { Position::default() } else { from.position })
+        source::file::open(&name, &layout, if live { Position::default() } else { from.position })
     };
     Input { live, partitioned: false, open: Box::new(open) }
 }
@@ -85,14 +85,14 @@ fn topic(
     use std::sync::{Arc, OnceLock};
 
     // Checked here, so that a URL with a secret in it is refused before any state names it.
-    let settings = kafka::Settings::new(url, &connectors.kafka_options)?;
+    let settings = kafka::settings::Settings::new(url, &connectors.kafka_options)?;
     let (layout, until_end) = (layout.clone(), connectors.kafka_until_end);
     // The topic is opened later, on its reader's thread; until then there is nobody to tell.
-    let opened = Arc::new(OnceLock::<kafka::Acknowledger>::new());
+    let opened = Arc::new(OnceLock::<source::kafka::Acknowledger>::new());
     let acknowledger = Arc::clone(&opened);
     let open = move |from: Bookmark| {
         let (source, acknowledger) =
-            kafka::open_source(settings, &layout, &from.offsets, until_end)?;
+            source::kafka::open_source(settings, &layout, &from.offsets, until_end)?;
         opened.get_or_init(|| acknowledger);
         Ok(source)
     };
@@ -125,7 +125,7 @@ pub fn sink(
         #[cfg(not(feature = "postgres"))]
         Some("postgres" | "postgresql") => Err(left_out("postgres")),
         #[cfg(feature = "kafka")]
-        Some("kafka") => kafka::open_sink(out, &connectors.kafka_options, lineage),
+        Some("kafka") => sink::kafka::open_sink(out, &connectors.kafka_options, lineage),
         #[cfg(not(feature = "kafka"))]
         Some("kafka") => Err(left_out("kafka")),
         Some(scheme) => bail!("bmtree cannot write to {scheme}://"),

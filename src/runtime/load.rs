@@ -4,10 +4,10 @@ use anyhow::Result;
 
 use super::Rules;
 use super::sequencer::Cut;
-use crate::connect::epoch::Id;
-use crate::connect::rows::Row;
-use crate::connect::state::Stored;
 use crate::dataflow::{Notice, Upsert};
+use crate::epoch::Id;
+use crate::rows::Row;
+use crate::state::Stored;
 use crate::{Cell, Query, Space};
 
 /// The dataflow's time of epoch 0. The times before it restore stored records.

@@ -37,11 +37,12 @@ pub use start::{Outline, Start};
 pub use summary::Summary;
 use workers::{Ports, Workers};
 
-use crate::connect::epoch::{Epoch, IdRef, Lineage, Sink};
-use crate::connect::inputs::{Inputs, Notify};
-use crate::connect::rows::Micros;
-use crate::connect::state::{Identity, Recovered, StateFolder, Stored};
 use crate::drift::Memory;
+use crate::epoch::{Epoch, IdRef};
+use crate::rows::Micros;
+use crate::sink::{Lineage, Sink};
+use crate::source::merge::{Inputs, Notify};
+use crate::state::{Identity, Recovered, StateFolder, Stored};
 use crate::{Options, Space};
 
 /// The epochs that may be between the sequencer and the sink.

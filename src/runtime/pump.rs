@@ -12,7 +12,7 @@ use super::load::Load;
 use super::sequencer::{Cut, Sequencer};
 use super::{Rules, Watcher};
 use crate::Space;
-use crate::connect::state::{Checked, Journal};
+use crate::state::{Checked, Journal};
 
 /// Stored records are restored about this many at a time.
 const RESTORE: usize = 1 << 20;

@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 use super::clock::Clock;
 use super::{Retain, Rules};
 use crate::Space;
-use crate::connect::epoch::Totals;
-use crate::connect::inputs::{Bookmark, Inputs, Next};
-use crate::connect::rows::{Micros, Row, Rows};
 use crate::drift::{Length, Slider, Tick};
+use crate::epoch::Totals;
+use crate::rows::{Micros, Row, Rows};
+use crate::source::merge::{Bookmark, Inputs, Next};
 
 /// The most rows, and bytes of text, in an epoch.
 const MOST_ROWS: usize = 32_768;

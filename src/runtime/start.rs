@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use crate::connect::inputs::{Inputs, Notify};
-use crate::connect::rows::Row;
+use crate::rows::Row;
+use crate::source::merge::{Inputs, Notify};
 use crate::space::infer::ENOUGH;
 use crate::{Curve, Dimension, Space};
 

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::connect::epoch::{Epoch, Totals};
 use crate::drift::Event;
+use crate::epoch::{Epoch, Totals};
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {

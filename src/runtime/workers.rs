@@ -18,9 +18,9 @@ use timely::worker::Worker;
 
 use super::Rules;
 use super::load::Load;
-use crate::connect::epoch::{Delete, Id, Move};
 use crate::dataflow::{self, Change, Keeper, Outputs};
 use crate::drift::{Event, Memory};
+use crate::epoch::{Delete, Id, Move};
 use crate::{Cell, Placement};
 
 /// The channels between workers, in one process or several, and what must outlive them.

@@ -110,7 +110,7 @@ impl Canvas<'_> {
             let dimension = &self.curve.space().dimensions()[self.dims[axis]];
             let shown = |value: f64| {
                 if dimension.is_timestamp() {
-                    crate::connect::input::format_instant(value)
+                    crate::source::format_instant(value)
                 } else {
                     (value as f32).to_string()
                 }

@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use crate::cli::{usage, values};
-use crate::connect::state::Identity;
 use crate::runtime::cluster::Cluster;
+use crate::state::Identity;
 
 const SECRET: &str = "BMTREE_SECRET";
 

@@ -15,14 +15,15 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use machines::MachineArgs;
 use operator::OperatorArgs;
 
-use super::args::{self, LearnArgs, OnBadRow, RowArgs, SpaceArgs};
+use super::args::{self, LearnArgs, OnBadRow, RowArgs};
+use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use super::watch::{Watch, WatchArgs};
 use super::{usage, values};
-use crate::connect::inputs::{Gauge, Inputs};
-use crate::connect::state::Identity;
 use crate::runtime::endpoints::{self, Connectors};
 use crate::runtime::{self, Rules, Run, Start, Summary};
+use crate::source::merge::{Gauge, Inputs};
+use crate::state::Identity;
 
 #[derive(Args)]
 #[command(after_help = "\

@@ -12,7 +12,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
 
-use crate::connect::state::Identity;
+use crate::state::Identity;
 
 const MAGIC: &[u8; 8] = b"bmtree/1";
 const TIMEOUT: Duration = Duration::from_secs(5);

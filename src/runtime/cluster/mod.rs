@@ -20,8 +20,8 @@ use handshake::{Greeting, Side};
 
 use super::panics::fatal;
 use super::workers::{Fabric, Workers};
-use crate::connect::inputs::Notify;
-use crate::connect::state::Identity;
+use crate::source::merge::Notify;
+use crate::state::Identity;
 
 const POLL: Duration = Duration::from_millis(20);
 /// Processes wait for each other to start this many times as long as for a heartbeat.

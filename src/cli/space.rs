@@ -1,0 +1,95 @@
+//! The options that say which space to key in.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use super::args::read_curve;
+use super::usage;
+use super::values::{self, Interval};
+use crate::runtime::{Outline, Start};
+use crate::{Error, Space};
+
+#[derive(Args)]
+#[command(next_help_heading = "Curve")]
+pub struct SpaceArgs {
+    /// The 1 to 8 columns of numbers or timestamps to key by
+    #[arg(long, value_name = "A,B", value_delimiter = ',', required_unless_present = "curve")]
+    dims: Vec<String>,
+
+    /// Linear scale of each dimension; a bare : leaves that one inferred [default: inferred]
+    #[arg(long, value_name = "LO:HI,LO:HI", value_delimiter = ',', allow_hyphen_values = true, value_parser = values::interval)]
+    bounds: Vec<Interval>,
+
+    /// Bits a dimension, at most 63 in all [default: the most within 53 in all]
+    #[arg(long, value_name = "N")]
+    bits: Option<u32>,
+
+    /// Start from this curve file, with its dimensions and scales [default: Z-order]
+    #[arg(long, value_name = "CURVE")]
+    pub curve: Option<PathBuf>,
+}
+
+impl SpaceArgs {
+    /// Where to start, and a space of the same grid on which other options can be checked at once.
+    pub fn start(&self) -> Result<(Start, Space)> {
+        let dims: Vec<String> = self.dims.iter().map(|name| name.trim().to_owned()).collect();
+        if dims.iter().any(String::is_empty) {
+            return Err(usage("--dims has an empty name"));
+        }
+        if let Some(path) = &self.curve {
+            let curve = read_curve(path)?;
+            self.agrees_with(&dims, curve.space())?;
+            return Ok((Start::From(curve.clone()), curve.space().clone()));
+        }
+        let outline = self.outline(dims, None)?;
+        let space = outline.space(0, |_| std::iter::empty()).map_err(|error| match error {
+            Error::Scale { .. } => usage(format!("--bounds: {error}")),
+            Error::Bits { .. } => usage(format!("--bits: {error}")),
+            _ => usage(format!("--dims: {error}")),
+        })?;
+        Ok((Start::ZOrder(outline), space))
+    }
+
+    fn outline(&self, dims: Vec<String>, bits: Option<u32>) -> Result<Outline> {
+        if !self.bounds.is_empty() && self.bounds.len() != dims.len() {
+            let (intervals, dims) = (self.bounds.len(), dims.len());
+            return Err(usage(format!("--bounds has {intervals} intervals for {dims} dimensions")));
+        }
+        let given = |dim: usize| {
+            self.bounds.get(dim).filter(|bounds| bounds.min.is_finite() || bounds.max.is_finite())
+        };
+        Ok(Outline {
+            bounds: (0..dims.len())
+                .map(|dim| given(dim).map(|bounds| (bounds.min, bounds.max)))
+                .collect(),
+            timestamps: self
+                .bounds
+                .iter()
+                .rfold(0, |bits, bounds| bits << 1 | u8::from(bounds.timestamp)),
+            bits: self.bits.or(bits).unwrap_or(Space::default_bits(dims.len())),
+            dims,
+        })
+    }
+
+    /// Beside `--curve` the other options may only repeat what it says.
+    fn agrees_with(&self, dims: &[String], space: &Space) -> Result<()> {
+        let names: Vec<String> =
+            space.dimensions().iter().map(|dimension| dimension.name().to_owned()).collect();
+        let differs = if !dims.is_empty()
+            && dims.join(",").to_lowercase() != names.join(",").to_lowercase()
+        {
+            format!("--dims differs from the curve's, which are {}", names.join(","))
+        } else if self.bits.is_some_and(|bits| bits != space.bits()) {
+            format!("--bits differs from the curve's {}", space.bits())
+        } else if (self.outline(names, Some(space.bits()))?.bounds.iter().zip(space.rulers()))
+            .any(|(bounds, ruler)| bounds.is_some_and(|bounds| bounds != ruler.bounds()))
+        {
+            "--bounds differs from the curve's scales".to_owned()
+        } else {
+            return Ok(());
+        };
+        Err(usage(format!("{differs}\n  hint: leave it out; the curve file holds it")))
+    }
+}

@@ -1,0 +1,162 @@
+//! One epoch as the statements of one transaction.
+//!
+//! Each change names the key that its record has now, so the one index serves the writer as well as
+//! the readers. Changes go in key order, which visits each of its pages once.
+
+use std::borrow::Cow;
+use std::io::Write;
+
+use anyhow::{Result, ensure};
+use postgres::Transaction;
+
+use super::claim::{Claim, tally};
+use super::encode;
+use super::names::{CURVE, Names, PROGRESS, ROWS};
+use super::steps::steps;
+use crate::Key;
+use crate::drift::Event;
+use crate::epoch::{Delete, Epoch, Insert, Move};
+
+/// The most deletes or moves in one statement, which bounds the memory of both sides.
+const STATEMENT_ROWS: usize = 1 << 16;
+const COPY_BYTES: usize = 1 << 16;
+/// The planner's quantiles cut the keys into this many pieces, by a sample of about this many rows.
+const QUANTILES: usize = 128;
+const SAMPLE: f64 = 16_384.0;
+
+pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Result<()> {
+    let names = &claim.names;
+    let [rows, curve, progress] = [ROWS, CURVE, PROGRESS].map(|name| names.object(name));
+    let lock = format!("SELECT writer, next_epoch, records, unsampled FROM {progress} FOR UPDATE");
+    let stored = transaction.query_typed(&lock, &[])?;
+    let stored = stored.first().map(|row| [0, 1, 2, 3].map(|column| row.get::<_, i64>(column)));
+    let [writer, next_epoch, records, unsampled] = stored.unwrap_or_default();
+    ensure!(
+        writer == claim.writer,
+        "a newer writer has taken it over, so this one stops\n  \
+         hint: run one bmtree for a table at a time"
+    );
+    let number = epoch.number as i64;
+    if next_epoch == number + 1 {
+        // The last attempt did commit, and only its answer was lost.
+        return Ok(());
+    }
+    ensure!(
+        next_epoch == number,
+        "it is back at epoch {next_epoch}, so the server has lost transactions that it committed\n  \
+         hint: start again with an empty state folder and --overwrite"
+    );
+
+    if epoch.number == 0 && epoch.partitioned {
+        let add = format!("ALTER TABLE {rows} ADD COLUMN partition integer NOT NULL");
+        transaction.batch_execute(&add)?;
+    }
+    if epoch.events.iter().any(|event| matches!(event, Event::Curve { .. })) {
+        transaction.execute(
+            &format!("UPDATE {curve} SET version = $1, curve = $2::text::json, steps = $3"),
+            &[&(epoch.version as i64), &epoch.curve.to_json(), &steps(&epoch.curve)],
+        )?;
+    }
+    let deleted = delete(transaction, &rows, &epoch.deletes)?;
+    let moved = update(transaction, &rows, &epoch.moves, epoch.partitioned)?;
+    let inserted = copy(transaction, names, epoch)?;
+
+    let records = records + inserted - deleted;
+    let mut unsampled = unsampled + deleted + moved + inserted;
+    // A sample reads the whole table, so it waits until that is a few rows for each change.
+    if unsampled > 1000 + records / 3 {
+        resample(transaction, names, records, epoch.curve.last_key())?;
+        unsampled = 0;
+    }
+    transaction.execute(
+        &format!(
+            "UPDATE {progress}
+             SET next_epoch = $1, tally = $2, records = $3, unsampled = $4, written_at = now()"
+        ),
+        &[&(number + 1), &tally(epoch), &records, &unsampled],
+    )?;
+    Ok(())
+}
+
+fn delete(transaction: &mut Transaction, rows: &str, deletes: &[Delete]) -> Result<i64> {
+    let statement = format!(
+        "DELETE FROM {rows} AS t USING unnest($1::bigint[], $2::text[]) AS gone (key, id)
+         WHERE t.key = gone.key AND t.id = gone.id"
+    );
+    let mut deletes: Vec<&Delete> = deletes.iter().collect();
+    deletes.sort_unstable_by_key(|record| record.from.key);
+    let mut count = 0;
+    for part in deletes.chunks(STATEMENT_ROWS) {
+        let keys: Vec<i64> = part.iter().map(|record| record.from.key.get() as i64).collect();
+        let ids: Vec<Cow<str>> = part.iter().map(|record| encode::id(record.id.as_ref())).collect();
+        count += transaction.execute(&statement, &[&keys, &ids])?;
+    }
+    Ok(count as i64)
+}
+
+fn update(
+    transaction: &mut Transaction,
+    rows: &str,
+    moves: &[Move],
+    partitioned: bool,
+) -> Result<i64> {
+    let partition = if partitioned { ", partition = moved.partition" } else { "" };
+    let statement = format!(
+        "UPDATE {rows} AS t SET key = moved.key{partition}
+         FROM unnest($1::bigint[], $2::text[], $3::bigint[], $4::integer[])
+             AS moved (old_key, id, key, partition)
+         WHERE t.key = moved.old_key AND t.id = moved.id"
+    );
+    let mut moves: Vec<&Move> = moves.iter().collect();
+    moves.sort_unstable_by_key(|record| record.from.key);
+    let mut count = 0;
+    for part in moves.chunks(STATEMENT_ROWS) {
+        let from: Vec<i64> = part.iter().map(|record| record.from.key.get() as i64).collect();
+        let ids: Vec<Cow<str>> = part.iter().map(|record| encode::id(record.id.as_ref())).collect();
+        let keys: Vec<i64> = part.iter().map(|record| record.to.key.get() as i64).collect();
+        let partitions: Vec<i32> = part.iter().map(|record| record.to.partition as i32).collect();
+        count += transaction.execute(&statement, &[&from, &ids, &keys, &partitions])?;
+    }
+    Ok(count as i64)
+}
+
+fn copy(transaction: &mut Transaction, names: &Names, epoch: &Epoch) -> Result<i64> {
+    let mut inserts: Vec<Insert> = epoch.inserts().collect();
+    if inserts.is_empty() {
+        return Ok(0);
+    }
+    inserts.sort_unstable_by_key(|record| record.to.key);
+    let (rows, columns) = (names.object(ROWS), names.column_list());
+    let partition = if epoch.partitioned { ", partition" } else { "" };
+    let mut stream = transaction.copy_in(&format!(
+        "COPY {rows} (id, {columns}, key, payload{partition}) FROM STDIN (FORMAT binary)"
+    ))?;
+    let mut buffer = encode::COPY_HEADER.to_vec();
+    for record in &inserts {
+        encode::row(&mut buffer, record, epoch.curve.space(), epoch.partitioned);
+        if buffer.len() >= COPY_BYTES {
+            stream.write_all(&buffer)?;
+            buffer.clear();
+        }
+    }
+    buffer.extend_from_slice(encode::COPY_TRAILER);
+    stream.write_all(&buffer)?;
+    Ok(stream.finish()? as i64)
+}
+
+/// Tells the planner how the rows lie among the keys. This guides its plans, never its answers.
+fn resample(transaction: &mut Transaction, names: &Names, records: i64, last: Key) -> Result<()> {
+    let (rows, curve) = (names.object(ROWS), names.object(CURVE));
+    let ranks: Vec<f64> = (1..QUANTILES).map(|nth| nth as f64 / QUANTILES as f64).collect();
+    let percent = (100.0 * SAMPLE / records.max(1) as f64).min(100.0) as f32;
+    transaction.execute(
+        &format!(
+            "UPDATE {curve} SET records = $1, quantiles = ARRAY[0::bigint] || (
+                 SELECT percentile_disc($2::float8[]) WITHIN GROUP (ORDER BY key)
+                 FROM {rows} TABLESAMPLE BERNOULLI ($3) REPEATABLE (0)
+             ) || $4::bigint"
+        ),
+        &[&records, &ranks, &percent, &(last.get() as i64)],
+    )?;
+    Ok(())
+}

@@ -1,0 +1,72 @@
+//! A PostgreSQL table as a sink.
+//!
+//! One transaction holds an epoch's rows, its curve and the progress of the run. So every snapshot
+//! has the keys and the curve that belong together, and after any failure the table itself says
+//! which epoch comes next.
+
+mod address;
+mod apply;
+mod claim;
+mod encode;
+mod link;
+mod names;
+mod schema;
+mod steps;
+mod tls;
+
+use anyhow::{Context, Result, ensure};
+
+use address::Address;
+use claim::{Claim, Request};
+use link::Link;
+use names::TableName;
+
+use super::{Lineage, Sink};
+use crate::Space;
+use crate::epoch::Epoch;
+
+struct TableSink {
+    link: Link,
+    claim: Claim,
+    /// The table and its server, for messages.
+    place: String,
+}
+
+/// Makes the table or takes it up again, and fences whoever was writing it.
+pub fn open(
+    url: &str,
+    table: &str,
+    space: &Space,
+    lineage: &Lineage,
+    overwrite: bool,
+) -> Result<Box<dyn Sink>> {
+    let (address, name) = (Address::parse(url)?, TableName::parse(table)?);
+    let place = format!("table {table:?} at {address}");
+    let writer = getrandom::u64().context("the system gives no random numbers")? as i64;
+    let request = Request { name, space, lineage, overwrite, writer };
+    let mut link = Link::open(address)?;
+    let claim = link
+        .transact(|transaction| request.claim(transaction))
+        .with_context(|| format!("cannot use {place}"))?;
+    Ok(Box::new(TableSink { link, claim, place }))
+}
+
+impl Sink for TableSink {
+    fn write(&mut self, epoch: &Epoch) -> Result<()> {
+        let Self { link, claim, place } = self;
+        let held = &claim.found;
+        if epoch.number >= held.next_epoch {
+            return link
+                .transact(|transaction| apply::epoch(transaction, claim, epoch))
+                .with_context(|| format!("cannot write epoch {} to {place}", epoch.number));
+        }
+        // Skipping is sound only if this run cuts its epochs where the earlier one did.
+        ensure!(
+            epoch.number + 1 < held.next_epoch || held.tally == claim::tally(epoch),
+            "{place} has an epoch {} that differs from this run's, so it cannot be continued\n  \
+             hint: --overwrite, with an empty state folder if there is one, writes it anew",
+            epoch.number
+        );
+        Ok(())
+    }
+}

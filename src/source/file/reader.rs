@@ -1,0 +1,199 @@
+//! Drives one input: finds its format, has its questions answered, and hands over batches.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use anyhow::{Context, Result, ensure};
+
+use super::delimited::{self, Opened};
+use super::origin::{Content, Origin, label};
+use super::probation::Probation;
+use super::text::Text;
+use super::{json, parquet};
+use crate::rows::{Position, Rows};
+use crate::source::decode::Decoder;
+use crate::source::decode::survey::{Doubt, Survey};
+use crate::source::layout::{Decimal, Format, Layout, MAX_DIMS, encoding_named};
+use crate::source::limits::{BATCH_BYTES, BATCH_ROWS};
+use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::value::Question;
+use crate::source::{Batch, Source};
+
+pub struct Reader {
+    name: String,
+    layout: Layout,
+    tuples: Box<dyn Tuples>,
+    tuple: Tuple,
+    decoder: Decoder,
+    /// The size of a regular file; none for a live input.
+    size: Option<u64>,
+    taken: Arc<AtomicU64>,
+    rows: u64,
+    surveyed: bool,
+    probation: Option<Probation>,
+    notes: Vec<String>,
+    /// Buffers as large as the last batch needed.
+    spare: Rows,
+    /// An error met behind good rows, which are handed over first.
+    failure: Option<anyhow::Error>,
+    ended: bool,
+}
+
+impl Reader {
+    pub fn new(origin: Origin, layout: &Layout, from: Position) -> Result<Self> {
+        let dims = layout.dims.len();
+        ensure!((1..=MAX_DIMS).contains(&dims), "--dims takes 1 to {MAX_DIMS} columns, not {dims}");
+        let (name, size, taken) = (origin.name.clone(), origin.size, Arc::clone(&origin.taken));
+        let mut tuples = tuples(origin, layout)?;
+        let resumed = from != Position::default();
+        if resumed {
+            tuples.skip_to(from)?;
+        }
+        Ok(Self {
+            decoder: Decoder::new(&name, layout),
+            name,
+            layout: layout.clone(),
+            tuples,
+            tuple: Tuple::default(),
+            size,
+            taken,
+            rows: from.rows,
+            surveyed: false,
+            probation: (!resumed).then(Probation::default),
+            notes: Vec::new(),
+            spare: Rows::new(dims),
+            failure: None,
+            ended: false,
+        })
+    }
+
+    fn fill(&mut self, batch: &mut Batch) -> Result<()> {
+        while batch.rows.len() < BATCH_ROWS && batch.rows.text_bytes() < BATCH_BYTES {
+            let wait = self.size.is_some() || batch.rows.is_empty();
+            match self.tuples.next(&mut self.tuple, wait)? {
+                Step::Tuple => {}
+                Step::Pending => break,
+                Step::End => {
+                    self.ended = true;
+                    return self.end_probation(batch);
+                }
+            }
+            if !self.surveyed {
+                self.survey_head()?;
+            }
+            while let Err(doubt) = self.decoder.decode(&self.tuple, &mut batch.rows) {
+                self.settle(*doubt)?;
+            }
+            self.rows += 1;
+            batch.positions.push(self.tuples.position(self.rows));
+            if let Some(probation) = &mut self.probation
+                && probation.observe(&self.tuple, batch.rows.get(batch.rows.len() - 1))
+            {
+                self.end_probation(batch)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The rows of an input that fails are withheld, or their warnings would bury the error.
+    fn end_probation(&mut self, batch: &mut Batch) -> Result<()> {
+        let Some(probation) = self.probation.take() else { return Ok(()) };
+        let verdict = probation.verdict(label(&self.name), &self.layout);
+        self.notes.extend(verdict.inspect_err(|_| *batch = Batch::default())?);
+        Ok(())
+    }
+
+    fn survey_head(&mut self) -> Result<()> {
+        self.surveyed = true;
+        let survey = self.survey(None)?;
+        let label = label(&self.name);
+        survey.settle_head(&mut self.decoder.forms).map_err(|doubt| doubt.into_error(label))?;
+        if self.decoder.forms.commas_throughout && self.layout.dialect.decimal.is_none() {
+            self.notes.push(format!("{label} is read with decimal commas"));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn settle(&mut self, doubt: Doubt) -> Result<()> {
+        let survey = self.survey(Some(doubt.question))?;
+        let forms = &mut self.decoder.forms;
+        if !survey.answer(doubt.question, forms) {
+            return Err(doubt.into_error(label(&self.name)));
+        }
+        // The head of a live input may have been a single row, which showed no mark.
+        if self.size.is_none() && doubt.question == Question::Decimal {
+            forms.commas_throughout = forms.decimal == Some(Decimal::Comma);
+        }
+        Ok(())
+    }
+
+    /// Surveys a file from its start, wherever the read began, and a live input as far as it has
+    /// arrived.
+    fn survey(&self, question: Option<Question>) -> Result<Survey> {
+        let mut survey = Survey::new(&self.decoder.forms);
+        if self.size.is_some() {
+            survey.read(&mut *tuples(Origin::open(&self.name)?, &self.layout)?, true, question);
+        } else {
+            survey.observe(&self.tuple);
+            survey.read(&mut *self.tuples.lookahead()?, false, question);
+        }
+        Ok(survey)
+    }
+}
+
+impl Source for Reader {
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        let rows = std::mem::replace(&mut self.spare, Rows::new(self.layout.dims.len()));
+        let mut batch = Batch { rows, ..Batch::default() };
+        if !self.ended {
+            self.failure = self.fill(&mut batch).err();
+            self.ended |= self.failure.is_some();
+        }
+        if batch.rows.is_empty() {
+            return self.failure.take().map_or(Ok(None), Err);
+        }
+        self.spare = batch.rows.empty_like();
+        batch.timestamps = self.decoder.forms.timestamps;
+        batch.notes.extend(std::iter::from_fn(|| self.tuples.take_note()));
+        batch.notes.append(&mut self.notes);
+        Ok(Some(batch))
+    }
+
+    fn progress(&self) -> Option<(u64, u64)> {
+        let size = self.size?;
+        let taken = match self.tuples.share_read() {
+            Some(share) => (share * size as f64) as u64,
+            None => self.taken.load(Ordering::Relaxed),
+        };
+        Some((taken, size.max(taken)))
+    }
+}
+
+/// Recognises the format by content, unless the user named it.
+fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>> {
+    let dialect = &layout.dialect;
+    let (label, live) = (label(&origin.name).to_owned(), origin.size.is_none());
+    let stream = match origin.unpack(dialect.format == Some(Format::Parquet))? {
+        Content::Parquet(file) => return Ok(Box::new(parquet::Table::open(&label, file, layout)?)),
+        Content::Text(stream) => stream,
+    };
+    let encoding = dialect.encoding.as_deref().map(|name| {
+        encoding_named(name).with_context(|| format!("{name:?} is not a known --encoding"))
+    });
+    let mut text = Text::new(&label, stream, live, encoding.transpose()?);
+    text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
+    let format = match dialect.format {
+        Some(Format::Json) => json::recognise(&mut text)?.unwrap_or(Format::Json),
+        Some(format) => format,
+        None => json::recognise(&mut text)?.unwrap_or(Format::Csv),
+    };
+    Ok(match format {
+        Format::Json => Box::new(json::Document::new(text, layout)),
+        Format::Jsonl => Box::new(json::Lines::new(text, layout)),
+        _ => match delimited::open(text, layout)? {
+            Opened::Table(table) => Box::new(table),
+            Opened::JsonLines(text) => Box::new(json::Lines::new(text, layout)),
+        },
+    })
+}

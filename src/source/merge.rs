@@ -1,0 +1,326 @@
+//! Several inputs as one sequence of rows: merged by time, or read in turn.
+//!
+//! Each is parsed on a thread of its own, a few batches ahead. Among files the order is a pure
+//! function of their contents. A live input that stays silent is passed over until it speaks.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use crossbeam_channel::{Receiver, Select, TryRecvError};
+use serde::{Deserialize, Serialize};
+
+use super::{Batch, Source};
+use crate::rows::{Micros, Position, Row};
+
+/// A row merges at the earliest time among it and those just after, so that one row dated far
+/// ahead does not hold back the rest of its input.
+const LOOK_AHEAD: usize = 8;
+/// How long the others wait for a live input that has nothing to say.
+const SILENCE: Duration = Duration::from_millis(400);
+/// The inputs that are open at once when they are read in turn.
+const OPEN_AHEAD: usize = 8;
+
+/// How far an input has been taken.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Bookmark {
+    pub position: Position,
+    /// For an input with partitions, the next offset of each.
+    pub offsets: BTreeMap<u64, u64>,
+}
+
+pub type Opener = Box<dyn FnOnce(Bookmark) -> Result<Box<dyn Source>> + Send>;
+/// Tells the user something that is not an error.
+pub type Notify = Arc<dyn Fn(&str) + Send + Sync>;
+
+/// An input that has not been opened yet.
+pub struct Input {
+    /// Its rows come when they come, so reading it twice need not give the same order.
+    pub live: bool,
+    pub partitioned: bool,
+    pub open: Opener,
+}
+
+/// The bytes that have been read of the inputs whose size is known.
+#[derive(Debug, Default)]
+pub struct Gauge {
+    pub read: AtomicU64,
+    pub total: AtomicU64,
+}
+
+pub enum Next<'a> {
+    Row(Row<'a>, Option<Micros>),
+    /// Nothing came in the time allowed.
+    Idle,
+    End,
+}
+
+struct Lane {
+    live: bool,
+    partitioned: bool,
+    unopened: Option<Opener>,
+    /// `None` before it is opened, and after its end.
+    receiver: Option<Receiver<Result<Batch>>>,
+    /// What ended it, to be raised once the rows before have been taken.
+    failure: Option<anyhow::Error>,
+    batches: VecDeque<Batch>,
+    /// The next row of the first batch, and the number held from there on.
+    at: usize,
+    held: usize,
+    empty_since: Option<Instant>,
+    bookmark: Bookmark,
+}
+
+impl Lane {
+    fn rows(&self) -> impl Iterator<Item = (&Batch, usize)> {
+        let from = |nth| if nth == 0 { self.at } else { 0 };
+        let batches = self.batches.iter().enumerate();
+        batches.flat_map(move |(nth, batch)| {
+            (from(nth)..batch.rows.len()).map(move |row| (batch, row))
+        })
+    }
+
+    /// A row without a time goes at once.
+    fn merge_time(&self) -> Micros {
+        let mut times = self.rows().take(LOOK_AHEAD).map(|(batch, row)| batch.rows.time(row));
+        times.next().flatten().map_or(Micros::MIN, |first| times.flatten().fold(first, Micros::min))
+    }
+}
+
+pub struct Inputs {
+    lanes: Vec<Lane>,
+    by_time: bool,
+    /// Whether a silent input may be passed over.
+    impatient: bool,
+    /// The lane being taken, and the time and lane that its rows must come before.
+    current: Option<(usize, (Micros, usize))>,
+    timestamps: u8,
+    notify: Notify,
+    gauge: Arc<Gauge>,
+}
+
+impl Inputs {
+    pub fn new(inputs: Vec<Input>, by_time: bool, notify: Notify, gauge: Arc<Gauge>) -> Self {
+        let lane = |Input { live, partitioned, open }| Lane {
+            live,
+            partitioned,
+            unopened: Some(open),
+            receiver: None,
+            failure: None,
+            batches: VecDeque::new(),
+            at: 0,
+            held: 0,
+            empty_since: None,
+            bookmark: Bookmark::default(),
+        };
+        let lanes = inputs.into_iter().map(lane).collect();
+        Self { lanes, by_time, impatient: false, current: None, timestamps: 0, notify, gauge }
+    }
+
+    /// For a stream: silent inputs are passed over, and reading goes on from `bookmarks`.
+    pub fn streaming(mut self, bookmarks: &[Bookmark]) -> Self {
+        for (lane, bookmark) in self.lanes.iter_mut().zip(bookmarks) {
+            lane.bookmark = bookmark.clone();
+        }
+        Self { impatient: true, ..self }
+    }
+
+    pub fn any_live(&self) -> bool {
+        self.lanes.iter().any(|lane| lane.live)
+    }
+
+    pub fn bookmarks(&self) -> Vec<Bookmark> {
+        self.lanes.iter().map(|lane| lane.bookmark.clone()).collect()
+    }
+
+    /// A bit for each dimension that has held timestamps.
+    pub fn timestamps(&self) -> u8 {
+        self.timestamps
+    }
+
+    /// Reads ahead until each open input holds `rows` rows or has ended, and tells whether they do.
+    /// It waits for live inputs no longer than `wait`. An input that failed before its first row is
+    /// an error at once.
+    pub fn read_ahead(&mut self, rows: usize, wait: Duration) -> Result<bool> {
+        let deadline = Instant::now() + wait;
+        loop {
+            self.open_next()?;
+            (0..self.lanes.len()).for_each(|lane| self.fill(lane, rows));
+            if let Some(failure) =
+                self.lanes.iter_mut().find_map(|lane| lane.failure.take_if(|_| lane.held == 0))
+            {
+                return Err(failure);
+            }
+            let full = self.lanes.iter().all(|lane| lane.receiver.is_none() || lane.held >= rows);
+            if full || !self.wait(rows, deadline) {
+                return Ok(full);
+            }
+        }
+    }
+
+    /// The first `rows` rows that each input holds, none of which is taken.
+    pub fn ahead(&self, rows: usize) -> impl Iterator<Item = Row<'_>> {
+        self.lanes
+            .iter()
+            .flat_map(move |lane| lane.rows().take(rows).map(|(batch, row)| batch.rows.get(row)))
+    }
+
+    /// The next row, which stays the next until `advance`. It waits for a live input up to `wait`.
+    #[inline]
+    pub fn peek(&mut self, wait: Duration) -> Result<Next<'_>> {
+        let goes_on = self.current.is_some_and(|(index, limit)| {
+            let lane = &self.lanes[index];
+            !self.by_time
+                || (lane.batches[0].rows.time(lane.at).unwrap_or(Micros::MIN), index) < limit
+        });
+        if !goes_on {
+            self.current = self.choose(wait)?;
+        }
+        Ok(match self.current {
+            Some((index, _)) => {
+                let lane = &self.lanes[index];
+                Next::Row(lane.batches[0].rows.get(lane.at), lane.batches[0].rows.time(lane.at))
+            }
+            None if self.lanes.iter().any(|lane| lane.receiver.is_some() || lane.held > 0) => {
+                Next::Idle
+            }
+            None => Next::End,
+        })
+    }
+
+    /// Takes the row that `peek` gave.
+    #[inline]
+    pub fn advance(&mut self) {
+        let Some((index, _)) = self.current else { return };
+        let lane = &mut self.lanes[index];
+        let position = lane.batches[0].positions[lane.at];
+        if lane.partitioned {
+            lane.bookmark.offsets.insert(position.line, position.offset);
+        }
+        lane.bookmark.position = position;
+        lane.at += 1;
+        lane.held -= 1;
+        if lane.at == lane.batches[0].rows.len() {
+            lane.batches.pop_front();
+            (lane.at, self.current) = (0, None);
+        }
+    }
+
+    fn choose(&mut self, wait: Duration) -> Result<Option<(usize, (Micros, usize))>> {
+        let deadline = Instant::now() + wait;
+        loop {
+            self.open_next()?;
+            let none = (Micros::MAX, usize::MAX);
+            let (mut best, mut second, mut wake) = (none, none, None);
+            for index in 0..self.lanes.len() {
+                self.fill(index, LOOK_AHEAD);
+                let lane = &mut self.lanes[index];
+                if lane.held > 0 {
+                    lane.empty_since = None;
+                    let turn = (if self.by_time { lane.merge_time() } else { 0 }, index);
+                    (best, second) = (best.min(turn), second.min(best.max(turn)));
+                } else if let Some(failure) = lane.failure.take() {
+                    return Err(failure);
+                } else if lane.receiver.is_some() {
+                    let until = *lane.empty_since.get_or_insert_with(Instant::now) + SILENCE;
+                    if !self.impatient || Instant::now() < until {
+                        wake = Some(if self.impatient { until.min(deadline) } else { deadline });
+                    }
+                }
+                if !self.by_time && (best != none || wake.is_some()) {
+                    break;
+                }
+            }
+            if best != none && wake.is_none() {
+                return Ok(Some((best.1, second)));
+            }
+            if self.lanes.iter().any(|lane| lane.receiver.is_some()) {
+                if !self.wait(1, wake.unwrap_or(deadline)) && Instant::now() >= deadline {
+                    return Ok(None);
+                }
+            } else if self.lanes.iter().all(|lane| lane.unopened.is_none()) {
+                return Ok(None);
+            }
+        }
+    }
+
+    /// Waits for a live input that holds fewer than `rows`, and tells whether one spoke in time.
+    fn wait(&self, rows: usize, deadline: Instant) -> bool {
+        let mut select = Select::new();
+        let short = self.lanes.iter().filter(|lane| lane.live && lane.held < rows);
+        for receiver in short.filter_map(|lane| lane.receiver.as_ref()) {
+            select.recv(receiver);
+        }
+        select.ready_deadline(deadline).is_ok()
+    }
+
+    /// Takes batches until a lane holds `rows`. It waits for a file, and never for a live input.
+    fn fill(&mut self, index: usize, rows: usize) {
+        let lane = &mut self.lanes[index];
+        while let Some(receiver) = lane.receiver.as_ref().filter(|_| lane.held < rows) {
+            let received = if lane.live {
+                receiver.try_recv()
+            } else {
+                receiver.recv().map_err(TryRecvError::from)
+            };
+            match received {
+                Ok(Ok(batch)) => {
+                    batch.notes.iter().for_each(|note| (self.notify)(note));
+                    self.timestamps |= batch.timestamps;
+                    lane.held += batch.rows.len();
+                    lane.batches.extend((!batch.rows.is_empty()).then_some(batch));
+                }
+                Ok(Err(failure)) => (lane.failure, lane.receiver) = (Some(failure), None),
+                Err(TryRecvError::Disconnected) => lane.receiver = None,
+                Err(TryRecvError::Empty) => return,
+            }
+        }
+    }
+
+    fn open_next(&mut self) -> Result<()> {
+        let unfinished = self
+            .lanes
+            .iter_mut()
+            .filter(|lane| lane.unopened.is_some() || lane.receiver.is_some() || lane.held > 0);
+        for lane in unfinished.take(if self.by_time { usize::MAX } else { OPEN_AHEAD }) {
+            let Some(open) = lane.unopened.take() else { continue };
+            let (sender, receiver) = crossbeam_channel::bounded(4);
+            let (bookmark, gauge) = (lane.bookmark.clone(), Arc::clone(&self.gauge));
+            let read = move || {
+                if let Err(failure) = open(bookmark)
+                    .and_then(|source| pump(source, &gauge, |batch| sender.send(Ok(batch)).is_ok()))
+                {
+                    // Nobody is left to tell if this fails too.
+                    let _ = sender.send(Err(failure));
+                }
+            };
+            std::thread::Builder::new()
+                .name("reader".into())
+                .spawn(read)
+                .context("cannot start a thread")?;
+            lane.receiver = Some(receiver);
+        }
+        Ok(())
+    }
+}
+
+/// Hands over batches until the source ends or nobody wants them.
+fn pump(
+    mut source: Box<dyn Source>,
+    gauge: &Gauge,
+    mut send: impl FnMut(Batch) -> bool,
+) -> Result<()> {
+    let mut counted = (0, 0);
+    while let Some(batch) = source.next_batch()? {
+        let (read, total) = source.progress().unwrap_or(counted);
+        gauge.read.fetch_add(read.saturating_sub(counted.0), Ordering::Relaxed);
+        gauge.total.fetch_add(total.saturating_sub(counted.1), Ordering::Relaxed);
+        counted = (read, total);
+        if !send(batch) {
+            break;
+        }
+    }
+    Ok(())
+}

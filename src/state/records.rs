@@ -1,0 +1,155 @@
+//! The live records, as a log of each epoch's inserts and deletes.
+//!
+//! Keys are not in it: they follow from the cell and the curve, so a re-key writes nothing. Once
+//! most of the log is dead, it is copied without the dead into its next generation.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail};
+use foldhash::HashSet;
+use serde::{Deserialize, Serialize};
+
+use super::frame::{self, Frame};
+use crate::Cell;
+use crate::epoch::Id;
+
+/// A log with fewer dead records than this is never worth copying.
+const LEAST_DEAD: u64 = 20_000;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Stored {
+    pub cell: Cell,
+    pub serial: u64,
+    /// `None` without `--id`.
+    pub id: Option<std::sync::Arc<str>>,
+    /// What `--retain` counts its age from.
+    pub born: Option<i64>,
+}
+
+impl Stored {
+    pub fn id(&self) -> Id {
+        self.id.clone().map_or(Id::Serial(self.serial), Id::Text)
+    }
+}
+
+/// The part of the log that a checkpoint vouches for. Bytes after it are dropped.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Extent {
+    pub generation: u64,
+    bytes: u64,
+    inserts: u64,
+    deletes: u64,
+}
+
+/// A log whose checksums have all been verified.
+pub struct Checked {
+    path: PathBuf,
+    extent: Extent,
+    dead: HashSet<u64>,
+}
+
+impl Checked {
+    pub fn new(folder: &Path, extent: Extent) -> Result<Self> {
+        let mut checked =
+            Self { path: path(folder, extent.generation), extent, dead: HashSet::default() };
+        let mut dead = HashSet::default();
+        checked.each_frame(|bytes| {
+            dead.extend(postcard::take_from_bytes::<Vec<u64>>(bytes)?.0);
+            Ok(())
+        })?;
+        checked.dead = dead;
+        Ok(checked)
+    }
+
+    /// Hands over the live records, an epoch's worth at a time.
+    pub fn each_live(&self, mut take: impl FnMut(Vec<Stored>) -> Result<()>) -> Result<()> {
+        self.each_frame(|bytes| {
+            let (_, mut inserts): (Vec<u64>, Vec<Stored>) = postcard::from_bytes(bytes)?;
+            inserts.retain(|record| !self.dead.contains(&record.serial));
+            take(inserts)
+        })
+    }
+
+    fn each_frame(&self, mut visit: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        if self.extent.bytes == 0 {
+            return Ok(());
+        }
+        let mut read = || {
+            let mut input =
+                BufReader::with_capacity(1 << 16, File::open(&self.path)?).take(self.extent.bytes);
+            let mut bytes = Vec::new();
+            while input.limit() > 0 {
+                match frame::read(&mut input, &mut bytes)? {
+                    Frame::Whole => visit(&bytes)?,
+                    Frame::Torn | Frame::End => bail!("it is cut short"),
+                }
+            }
+            Ok(())
+        };
+        read().with_context(|| self.path.display().to_string())
+    }
+}
+
+pub struct Log {
+    folder: PathBuf,
+    file: BufWriter<File>,
+    extent: Extent,
+    scratch: Vec<u8>,
+}
+
+impl Log {
+    /// Opens the log to append after `extent`.
+    pub fn open(folder: &Path, extent: Extent) -> Result<Self> {
+        let mut file = File::options()
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(path(folder, extent.generation))?;
+        file.set_len(extent.bytes)?;
+        file.seek(SeekFrom::End(0))?;
+        Ok(Self {
+            folder: folder.to_owned(),
+            file: BufWriter::new(file),
+            extent,
+            scratch: Vec::new(),
+        })
+    }
+
+    /// `deletes` are serial numbers, and each is of a record that was appended before.
+    pub fn append(&mut self, deletes: &[u64], inserts: &[Stored]) -> Result<()> {
+        if !(deletes.is_empty() && inserts.is_empty()) {
+            self.extent.bytes +=
+                frame::write(&mut self.file, &(deletes, inserts), &mut self.scratch)?;
+            self.extent.inserts += inserts.len() as u64;
+            self.extent.deletes += deletes.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Makes the log durable, compacting it first if the dead outnumber the live. So each copy is
+    /// paid for by the deletes since the one before.
+    pub fn sync(&mut self) -> Result<Extent> {
+        std::io::Write::flush(&mut self.file)?;
+        let Extent { generation, inserts, deletes, .. } = self.extent;
+        if deletes > LEAST_DEAD && 2 * deletes > inserts {
+            let mut next = Self::open(
+                &self.folder,
+                Extent { generation: generation + 1, ..Extent::default() },
+            )?;
+            Checked::new(&self.folder, self.extent)?
+                .each_live(|records| next.append(&[], &records))?;
+            *self = next;
+            return self.sync();
+        }
+        self.file.get_ref().sync_data()?;
+        Ok(self.extent)
+    }
+}
+
+pub(super) const PREFIX: &str = "records-";
+
+fn path(folder: &Path, generation: u64) -> PathBuf {
+    folder.join(format!("{PREFIX}{generation}"))
+}

@@ -1,0 +1,173 @@
+//! All that is known of a run, kept current from its epochs. Every part has a bounded size.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use super::sample::Recent;
+use super::timeline::{Step, Timeline};
+use crate::drift::{Event, Usage};
+use crate::epoch::Epoch;
+use crate::rows::{Micros, Row};
+use crate::runtime::Summary;
+use crate::space::MAX_DIMS;
+use crate::{Curve, Retrain, Score, Trigger};
+
+const DECISIONS: usize = 40;
+/// The most drifted nodes that are kept with a decision.
+const WITNESSES: usize = 16;
+/// The slides with queries over which the present cost of a query is averaged.
+const PRICED_SLIDES: usize = 10;
+
+/// A value for each dimension; zero past the last.
+pub type Values = [f64; MAX_DIMS];
+
+/// A trigger, and what came of it.
+#[derive(Clone)]
+pub struct Decision {
+    pub epoch: u64,
+    /// The points and queries read by then.
+    pub rows: u64,
+    pub time: Option<f64>,
+    pub trigger: Arc<Trigger>,
+    /// The nodes that had drifted most. A retrain calms them, so the evidence would be lost.
+    pub drifted: Arc<[Score]>,
+    pub retrain: Option<Retrain>,
+}
+
+#[derive(Clone, Default)]
+pub struct Board {
+    pub frozen: bool,
+    pub finished: bool,
+    pub summary: Summary,
+    /// `None` until an epoch has been written.
+    pub curve: Option<Curve>,
+    pub version: u64,
+    /// The latest score of each watched node, the root first.
+    pub scores: Arc<[Score]>,
+    /// The latest, oldest first.
+    pub decisions: VecDeque<Decision>,
+    /// The records in each partition.
+    pub partitions: Vec<u64>,
+    pub points: Recent<Values, 1024>,
+    /// The corners of each. Those of a nearest-neighbour query are the same.
+    pub queries: Recent<[Values; 2], 24>,
+    pub timeline: Timeline,
+    /// The latest event time seen.
+    clock: Option<Micros>,
+    /// The run began in an earlier process.
+    resumed: bool,
+    priced: VecDeque<Step>,
+    /// What has happened since the latest slide.
+    open: Step,
+}
+
+impl Board {
+    pub fn observe(&mut self, epoch: &Epoch, summary: &Summary) {
+        if self.curve.is_none() {
+            self.resumed = epoch.number > 0;
+            // What was re-keyed before a restart has no place on this process's timeline.
+            let rekeys = epoch.moves.iter().filter(|record| record.changes_key());
+            self.summary.rekeyed = summary.rekeyed - rekeys.count() as u64;
+        }
+        self.open.rekeyed += summary.rekeyed - self.summary.rekeyed;
+        (self.summary, self.version) = (*summary, epoch.version);
+        self.curve = Some(epoch.curve.clone());
+        self.sample(epoch);
+        self.open.rows = epoch.totals.points + epoch.totals.queries;
+        self.open.time = self.clock.map(|micros| micros as f64 / 1e6);
+        for event in &epoch.events {
+            match event {
+                Event::Scores(scores) => self.score(scores),
+                Event::Trigger(trigger) => self.trigger(epoch.number, trigger),
+                Event::Retrain(retrain) => self.answer(retrain),
+                Event::Usage(usage) => self.slide(usage),
+                _ => {}
+            }
+        }
+    }
+
+    pub fn drifted(&self) -> impl Iterator<Item = &Score> {
+        self.scores.iter().filter(|score| score.drifted)
+    }
+
+    /// The trigger whose retrain is awaited.
+    pub fn training(&self) -> Option<&Trigger> {
+        let latest = self.decisions.back()?;
+        (latest.retrain.is_none() && !self.frozen && !self.finished).then_some(&latest.trigger)
+    }
+
+    /// The triggers that were answered and not applied.
+    pub fn declined(&self) -> u64 {
+        if self.frozen {
+            return 0;
+        }
+        // Whether the last trigger before a restart was answered is not known until the next one.
+        // Taking it for open can only make the count too low, and so it never has to fall.
+        let open = self.decisions.back().map_or(self.resumed, |latest| latest.retrain.is_none());
+        (self.summary.triggers - self.summary.applied).saturating_sub(open.into())
+    }
+
+    /// The latest slides that had queries, as one step.
+    pub fn recent_cost(&self) -> Option<Step> {
+        self.priced.iter().copied().reduce(Step::then)
+    }
+
+    /// The largest partition over the mean, where there are partitions and records.
+    pub fn skew(&self) -> Option<f64> {
+        let (largest, all) = (*self.partitions.iter().max()?, self.partitions.iter().sum::<u64>());
+        (all > 0).then(|| largest as f64 * self.partitions.len() as f64 / all as f64)
+    }
+
+    fn sample(&mut self, epoch: &Epoch) {
+        fn padded(values: &[f64]) -> Values {
+            std::array::from_fn(|dim| values.get(dim).copied().unwrap_or_default())
+        }
+        for (index, row) in epoch.rows.iter().enumerate() {
+            match row {
+                Row::Point { values, .. } => self.points.offer(|| padded(values)),
+                Row::Query { min, max } => self.queries.offer(|| [min, max].map(padded)),
+                Row::Nearest { values, .. } => self.queries.offer(|| [padded(values); 2]),
+                Row::Delete { .. } | Row::Reject { .. } => continue,
+            }
+            self.clock = self.clock.max(epoch.rows.time(index));
+        }
+    }
+
+    fn score(&mut self, scores: &[Score]) {
+        self.scores = scores.into();
+        self.open.slides = 1;
+        self.open.shift = scores.first().map_or(0.0, |root| root.shift);
+        self.open.drifted = self.drifted().map(|score| score.shift).fold(0.0, f64::max);
+    }
+
+    fn trigger(&mut self, epoch: u64, trigger: &Trigger) {
+        let (Step { rows, time, .. }, trigger) = (self.open, Arc::new(trigger.clone()));
+        let mut drifted: Vec<&Score> = self.drifted().collect();
+        drifted.sort_by(|a, b| b.shift.total_cmp(&a.shift));
+        let drifted = drifted.into_iter().take(WITNESSES).cloned().collect();
+        self.decisions.push_back(Decision { epoch, rows, time, trigger, drifted, retrain: None });
+        self.decisions.drain(..self.decisions.len().saturating_sub(DECISIONS));
+        self.open.triggers += 1;
+    }
+
+    fn answer(&mut self, retrain: &Retrain) {
+        self.open.applied += u64::from(retrain.applied);
+        // There is none if the trigger came before a restart.
+        if let Some(decision) = self.decisions.back_mut() {
+            decision.retrain = Some(retrain.clone());
+        }
+    }
+
+    fn slide(&mut self, usage: &Usage) {
+        let Usage { queries, scanned, z_scanned, ref partitions } = *usage;
+        let step = Step { queries, scanned, z_scanned, ..std::mem::take(&mut self.open) };
+        self.timeline.push(step);
+        if queries > 0.0 {
+            self.priced.push_back(step);
+            self.priced.drain(..self.priced.len().saturating_sub(PRICED_SLIDES));
+        }
+        self.partitions.clone_from(partitions);
+        self.points.slide();
+        self.queries.slide();
+    }
+}
