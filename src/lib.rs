@@ -55,6 +55,8 @@ mod testing;
 
 pub mod synthetic;
 
+mod column;
+
 mod space;
 
 mod curve;

@@ -5,15 +5,33 @@ use serde::{Deserialize, Serialize};
 /// Event time, in microseconds since 1970-01-01T00:00:00Z.
 pub type Micros = i64;
 
+/// A point's value in a dimension that is empty. It lies in the first cell of every scale.
+pub const EMPTY: f64 = f64::NEG_INFINITY;
+
 /// How far an input has been read. Opening it again at a position yields the rows after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Position {
-    /// The rows read, usable or not.
+    /// The rows read, usable or not. A message of several changes counts as one; see `within`.
     pub rows: u64,
     /// Bytes of decoded text for CSV and JSON Lines; for Kafka, the next offset.
     pub offset: u64,
-    /// The line breaks passed; for Kafka, the partition.
+    /// The line breaks passed; for Kafka, the partition; for a folder, the number of the file.
     pub line: u64,
+}
+
+impl Position {
+    /// The bits of `rows` from this one up count the changes taken from the next message.
+    const WITHIN: u32 = 40;
+
+    /// The position after some of the changes in the message that starts here.
+    pub fn within(self, changes: u64) -> Self {
+        Self { rows: self.rows | changes << Self::WITHIN, ..self }
+    }
+
+    /// The start of the message that this lies in, and the changes taken from it.
+    pub fn split(self) -> (Self, u64) {
+        (Self { rows: self.rows & ((1 << Self::WITHIN) - 1), ..self }, self.rows >> Self::WITHIN)
+    }
 }
 
 /// Why a row could not be used.
@@ -59,6 +77,8 @@ pub enum Row<'a> {
     Reject {
         reject: &'a Reject,
         query: bool,
+        /// The record that the row was meant to replace, and that it removes; or else empty.
+        id: &'a str,
     },
 }
 
@@ -140,11 +160,11 @@ impl Rows {
                 (Tag::Nearest { k }, "", "")
             }
             Row::Delete { id } => (Tag::Delete, id, ""),
-            Row::Reject { reject, query } => {
+            Row::Reject { reject, query, id } => {
                 let index = self.rejects.len() as u32;
                 self.reject_bytes += reject.raw.len();
                 self.rejects.push(reject.clone());
-                (Tag::Reject { index, query }, "", "")
+                (Tag::Reject { index, query }, id, "")
             }
         };
         self.text.push_str(id);
@@ -168,9 +188,15 @@ impl Rows {
             Tag::Nearest { k } => Row::Nearest { values: values(0), k },
             Tag::Delete => Row::Delete { id },
             Tag::Reject { index, query } => {
-                Row::Reject { reject: &self.rejects[index as usize], query }
+                Row::Reject { reject: &self.rejects[index as usize], query, id }
             }
         }
+    }
+
+    /// Sets one of a row's values. Those of a box are its lower sides, and then its upper ones.
+    #[inline]
+    pub fn set_value(&mut self, index: usize, place: usize, value: f64) {
+        self.values[self.entries[index].values + place] = value;
     }
 
     /// The row's event time: none without `--time`, or where the row gives none.

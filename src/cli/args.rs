@@ -6,8 +6,10 @@ use anyhow::{Context, Result, anyhow};
 use clap::{Args, ValueEnum};
 
 use super::usage;
+use crate::column::{Codebook, Column, Kind};
 use crate::runtime::Start;
-use crate::source::{Dialect, Layout};
+use crate::runtime::endpoints;
+use crate::source::{self, Dialect, Layout, Nulls};
 use crate::{Cost, Curve, Error, Learner, Training};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -21,9 +23,13 @@ pub enum OnBadRow {
 
 #[derive(Args)]
 pub struct RowArgs {
-    /// Files of points and queries; - is standard input
+    /// Files or folders of points and queries; - is standard input
     #[arg(value_name = "INPUT")]
-    pub inputs: Vec<String>,
+    inputs: Vec<String>,
+
+    /// An input whose rows are all points, whatever its columns are called; repeat it for more
+    #[arg(long, value_name = "FILE", help_heading = "Input")]
+    points: Vec<String>,
 
     /// Column of ids; a repeated id replaces the earlier record [default: a point's number]
     #[arg(long, value_name = "COL", help_heading = "Input")]
@@ -33,6 +39,22 @@ pub struct RowArgs {
     #[arg(long, value_name = "COL", help_heading = "Input")]
     pub time: Option<String>,
 
+    /// What to do with a point that has an empty dimension [default: reject; keep with --sorted]
+    #[arg(long, value_enum, value_name = "WHAT", help_heading = "Input")]
+    pub nulls: Option<Nulls>,
+
+    /// Dimensions to key as text, even if they look like numbers or dates [default: by content]
+    #[arg(long, value_name = "A,B", help_heading = "Input")]
+    text: Vec<String>,
+
+    /// Column that says whether a row is put or deleted, or none [default: by its name]
+    #[arg(long, value_name = "COL", requires = "id", help_heading = "Input")]
+    op: Option<String>,
+
+    /// The one table to read from change data that holds several
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    change_table: Option<String>,
+
     /// What to do with a row that cannot be used
     #[arg(long, value_enum, default_value = "warn", value_name = "WHAT", help_heading = "Input")]
     pub on_bad_row: OnBadRow,
@@ -41,12 +63,21 @@ pub struct RowArgs {
     pub dialect: Dialect,
 }
 
-/// Refuses an `output` that is the file `kept`, which `what` describes. Neither need exist yet.
+/// Refuses an `output` that is the file `kept`, which `what` describes, or is in that folder. Neither
+/// need exist yet.
 pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
     let real = |path: &Path| match path.canonicalize() {
         Ok(path) => path.is_file().then_some(path),
         Err(_) => std::path::absolute(path).ok().filter(|_| path != Path::new("-")),
     };
+    let folder =
+        output.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+    if let (Ok(kept_folder), Ok(folder), Some(_)) =
+        (kept.canonicalize(), folder.canonicalize(), real(output))
+        && folder.starts_with(kept_folder)
+    {
+        return Err(usage(format!("{flag} would write into {what} {}", kept.display())));
+    }
     if real(output).is_some() && real(kept) == real(output) {
         return Err(usage(format!("{flag} would write over {what} {}", kept.display())));
     }
@@ -54,19 +85,40 @@ pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
 }
 
 impl RowArgs {
+    /// Each input's name, and whether its rows are all points. Those come first.
+    pub fn inputs(&self) -> impl Iterator<Item = (&str, bool)> {
+        let points = self.points.iter().map(|name| (name.as_str(), true));
+        points.chain(self.inputs.iter().map(|name| (name.as_str(), false)))
+    }
+
+    /// The options that came after the first release, by their names, as far as they are given.
+    pub fn later_options(&self) -> impl Iterator<Item = (&'static str, String)> {
+        let options = [
+            (
+                "--points",
+                (!self.points.is_empty()).then(|| format!("{} inputs", self.points.len())),
+            ),
+            ("--nulls", (self.nulls == Some(Nulls::Keep)).then(|| "keep".to_owned())),
+            ("--text", (!self.text.is_empty()).then(|| self.text.join(","))),
+            ("--op", self.op.clone()),
+            ("--change-table", self.change_table.clone()),
+        ];
+        options.into_iter().filter_map(|(name, value)| Some((name, value?)))
+    }
+
     /// Refuses to write over an input, or over a `curve` that must be kept.
     pub fn spare(&self, curve: Option<&Path>, output: Option<&Path>, flag: &str) -> Result<()> {
         let Some(output) = output else { return Ok(()) };
-        let inputs = self.inputs.iter().map(|input| (Path::new(input), "the input"));
+        let inputs = self.inputs().map(|(input, _)| (Path::new(input), "the input"));
         let mut kept = inputs.chain(curve.map(|curve| (curve, "the curve")));
         kept.try_for_each(|(path, what)| spare(path, what, output, flag))
     }
 
     pub fn layout(&self, start: &Start, payload: bool) -> Result<Layout> {
-        if self.inputs.is_empty() {
+        if self.inputs().next().is_none() {
             return Err(usage("no input is named\n  hint: give a file, or - for standard input"));
         }
-        if self.inputs.iter().filter(|name| *name == "-").count() > 1 {
+        if self.inputs().filter(|(name, _)| *name == "-").count() > 1 {
             return Err(usage("standard input can be read only once"));
         }
         let (dims, timestamps) = match start {
@@ -79,15 +131,62 @@ impl RowArgs {
                 (dimensions.map(|dimension| dimension.name().to_owned()).collect(), timestamps)
             }
         };
-        Ok(Layout {
+        let layout = Layout {
             dims,
             timestamps,
             id: self.id.clone(),
             time: self.time.clone(),
             payload,
+            nulls: self.nulls.unwrap_or_default(),
+            op: self.op.clone(),
+            change_table: self.change_table.clone(),
             dialect: self.dialect.clone(),
-        })
+            ..Layout::default()
+        };
+        self.settle_columns(start, &layout)?;
+        Ok(layout)
     }
+
+    /// What a dimension holds is said by the curve, by `--bounds`, by `--text`, or else by the files.
+    fn settle_columns(&self, start: &Start, layout: &Layout) -> Result<()> {
+        (0..layout.dims.len()).for_each(|dim| layout.settled.rule_out_text(dim));
+        for dim in 0..layout.dims.len() {
+            let given = match start {
+                Start::From(curve) => Some(curve.space().dimensions()[dim].column().clone()),
+                Start::ZOrder(outline) => outline.columns[dim].clone(),
+            };
+            match (given, start) {
+                (Some(column), _) => _ = layout.settled.propose(dim, column),
+                (None, Start::ZOrder(outline)) if outline.bounds[dim].is_some() => {
+                    layout.settled.rule_out_text(dim)
+                }
+                (None, _) => {}
+            }
+        }
+        for name in self.text.iter().flat_map(|list| source::names(list)) {
+            let is_named = |dim: &String| dim.to_lowercase() == name.trim().to_lowercase();
+            let dim = layout.dims.iter().position(is_named);
+            let dim = dim
+                .ok_or_else(|| usage(format!("--text names {name:?}, which is not a dimension")))?;
+            let text = Column::of(Kind::Text(Codebook::default()));
+            if !layout.settled.propose(dim, text).is_text() || layout.time_dim() == Some(dim) {
+                return Err(usage(format!(
+                    "--text names {name:?}, but --curve, --bounds or --time says that it is not text"
+                )));
+            }
+        }
+        for (name, points) in self.inputs().filter(|(name, _)| endpoints::is_file(name)) {
+            source::file::settle_columns(name, &Layout { points, ..layout.clone() });
+        }
+        Ok(())
+    }
+}
+
+/// The name of the column of keys: as `given`, or else one that the curve's table does not have.
+pub fn key_column(given: Option<&str>, curve: &Curve) -> String {
+    let free =
+        || curve.space().dimensions().iter().find_map(|dim| dim.column().key_column.as_deref());
+    given.or_else(free).unwrap_or("key").to_owned()
 }
 
 /// A curve file is some kilobytes. This bounds what a wrong path can cost.

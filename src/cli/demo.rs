@@ -83,6 +83,7 @@ impl Demo {
             dims: vec!["x".into(), "y".into()],
             bounds: vec![Some((0.0, LAST)); 2],
             timestamps: 0,
+            columns: vec![None; 2],
             bits: 20,
         };
         let (watch, stop, began) =

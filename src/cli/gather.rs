@@ -1,5 +1,6 @@
 //! Even samples of the live points and of the queries in some inputs, in bounded memory.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -7,9 +8,10 @@ use foldhash::HashMap;
 
 use super::args::RowArgs;
 use super::reading::{self, Read};
-use super::terminal::Progress;
+use super::terminal::{self, Progress};
+use crate::column::Column;
 use crate::drift::sample::grade;
-use crate::rows::Row;
+use crate::rows::{EMPTY, Row};
 use crate::source::Layout;
 use crate::source::merge::Gauge;
 use crate::{Cell, Error, Query, Space, hash};
@@ -81,12 +83,37 @@ impl Sample {
     }
 }
 
+/// The texts of sampled rows, which wait under numbers until their codebook can be fitted.
+#[derive(Default)]
+struct Texts {
+    numbers: HashMap<Rc<str>, f64>,
+    all: Vec<Rc<str>>,
+}
+
+impl Texts {
+    fn number(&mut self, text: Option<&str>) -> f64 {
+        let Some(text) = text else { return EMPTY };
+        self.numbers.get(text).copied().unwrap_or_else(|| {
+            let (text, number) = (Rc::<str>::from(text), self.all.len() as f64);
+            self.numbers.insert(Rc::clone(&text), number);
+            self.all.push(text);
+            number
+        })
+    }
+
+    fn text(&self, number: f64) -> Option<&str> {
+        (number != EMPTY).then(|| &*self.all[number as usize])
+    }
+}
+
 pub struct Gathered {
     pub read: Read,
     pub points: Sample,
     /// The live points in all, of which `points` is a sample.
     pub live: u64,
-    /// Each is its least corner, its greatest, and then k, or zero for a box.
+    /// What each dimension holds.
+    pub columns: Vec<Column>,
+    /// Each is its least corner, its greatest, k or zero for a box, and the [`Texts`] of both corners.
     queries: Sample,
 }
 
@@ -100,29 +127,62 @@ impl Gathered {
         let (dims, gauge) = (layout.dims.len(), Arc::<Gauge>::default());
         let _progress = Progress::start("reading", Arc::clone(&gauge));
         let mut points = Sample::new(dims, most_points, layout.id.is_some());
-        let (mut queries, mut asked) = (Sample::new(2 * dims + 1, most_queries, false), 0);
-        let read = reading::each_row(args, layout, gauge, |row| {
-            let mut ask = |min: &[f64], max: &[f64], k: u32| {
-                asked += 1;
-                queries.put(hash::mix(asked), min.iter().chain(max).copied().chain([f64::from(k)]));
+        let (mut queries, mut asked) = (Sample::new(4 * dims + 1, most_queries, false), 0);
+        let mut texts = Texts::default();
+        let unfitted = |dim| {
+            layout.settled.get(dim).and_then(Column::codebook).is_some_and(|book| !book.is_fitted())
+        };
+        let read = reading::each_entry(args, layout, gauge, |entry| {
+            let Some((entry, serial)) = entry else { return Ok(()) };
+            // A sample takes values only from a row that it keeps, so only those rows' texts are held.
+            let mut number = |place| texts.number(entry.literal(place));
+            let (min, max, k) = match entry.row() {
+                Row::Point { values, id, .. } => {
+                    let hash = if id.is_empty() { hash::mix(serial) } else { hash::stable(id) };
+                    points.put(
+                        hash,
+                        (0..dims).map(|dim| if unfitted(dim) { number(dim) } else { values[dim] }),
+                    );
+                    return Ok(());
+                }
+                Row::Delete { id } | Row::Reject { id, .. } => {
+                    if !id.is_empty() {
+                        points.remove(hash::stable(id));
+                    }
+                    return Ok(());
+                }
+                Row::Query { min, max } => (min, max, 0),
+                Row::Nearest { values, k } => (values, values, k.max(1)),
             };
-            match row {
-                Some((Row::Point { values, id: "", .. }, serial)) => {
-                    points.put(hash::mix(serial), values.iter().copied())
-                }
-                Some((Row::Point { values, id, .. }, _)) => {
-                    points.put(hash::stable(id), values.iter().copied())
-                }
-                Some((Row::Delete { id }, _)) => points.remove(hash::stable(id)),
-                Some((Row::Query { min, max }, _)) => ask(min, max, 0),
-                Some((Row::Nearest { values, k }, _)) => ask(values, values, k.max(1)),
-                Some((Row::Reject { .. }, _)) | None => {}
-            }
+            asked += 1;
+            let written =
+                (0..2 * dims).map(|place| number(if k == 0 { place } else { place % dims }));
+            queries.put(
+                hash::mix(asked),
+                min.iter().chain(max).copied().chain([f64::from(k)]).chain(written),
+            );
             Ok(())
         })?;
+
+        let sample =
+            |dim: usize| points.rows().filter_map(|point| texts.text(point[dim])).collect();
+        let columns = layout.settled.fit(&layout.dims, sample, &*terminal::notify());
+        for (dim, column) in columns.iter().enumerate() {
+            let Some(codebook) = column.codebook().filter(|_| unfitted(dim)) else { continue };
+            let code = |number: f64, otherwise: f64| {
+                texts.text(number).map_or(otherwise, |text| codebook.code(text))
+            };
+            for point in points.values.chunks_exact_mut(dims) {
+                point[dim] = code(point[dim], EMPTY);
+            }
+            for query in queries.values.chunks_exact_mut(4 * dims + 1) {
+                query[dim] = code(query[2 * dims + 1 + dim], f64::NEG_INFINITY);
+                query[dims + dim] = code(query[3 * dims + 1 + dim], f64::INFINITY).max(query[dim]);
+            }
+        }
         let live =
             if layout.id.is_some() { (points.len() as u64) << points.level } else { read.points };
-        Ok(Self { read, points, live, queries })
+        Ok(Self { read, points, live, columns, queries })
     }
 
     pub fn cells(&self, space: &Space) -> Vec<Cell> {

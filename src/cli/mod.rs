@@ -5,6 +5,7 @@ mod demo;
 mod eval;
 mod gather;
 mod generate;
+mod intervals;
 mod key;
 mod plan;
 mod reading;

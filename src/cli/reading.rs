@@ -7,10 +7,11 @@ use anyhow::{Result, bail};
 
 use super::args::{OnBadRow, RowArgs};
 use super::terminal::{self, Rejects};
+use crate::column::Column;
 use crate::rows::Row;
 use crate::runtime::endpoints::{self, Connectors};
-use crate::source::Layout;
 use crate::source::merge::{Gauge, Inputs, Next};
+use crate::source::{Entry, Layout};
 
 /// What a pass counted.
 #[derive(Clone, Copy, Default)]
@@ -31,20 +32,31 @@ impl std::fmt::Display for Read {
 }
 
 /// Gives `take` each row with the number of points before it, and `None` before it waits for input.
-pub fn each_row(
+pub fn each_entry(
     args: &RowArgs,
     layout: &Layout,
     gauge: Arc<Gauge>,
-    mut take: impl FnMut(Option<(Row, u64)>) -> Result<()>,
+    mut take: impl FnMut(Option<(Entry, u64)>) -> Result<()>,
 ) -> Result<Read> {
     let connectors = Connectors { kafka_until_end: true, ..Connectors::default() };
-    let (inputs, _) = endpoints::inputs(&args.inputs, layout, &connectors)?;
+    let (inputs, _) = endpoints::inputs(args.inputs(), layout, &connectors)?;
     let mut inputs = Inputs::new(inputs, layout.time.is_some(), terminal::notify(), gauge);
+    let known =
+        (0..layout.dims.len()).map(|dim| layout.settled.get(dim).cloned().unwrap_or_default());
+    // Text that has no codebook yet is left to the caller.
+    let fitted = |column: Column| {
+        if column.codebook().is_none_or(|book| book.is_fitted()) {
+            column
+        } else {
+            Column::default()
+        }
+    };
+    inputs.encode_by(known.map(fitted).collect());
     inputs.read_ahead(1, Duration::ZERO)?;
     let (mut read, rejects, mut wait) = (Read::default(), Rejects::default(), Duration::ZERO);
     loop {
-        let row = match inputs.peek(std::mem::take(&mut wait))? {
-            Next::Row(row, _) => row,
+        match inputs.peek(std::mem::take(&mut wait))? {
+            Next::Row(..) => {}
             Next::Idle => {
                 take(None)?;
                 wait = Duration::from_secs(60);
@@ -57,9 +69,10 @@ pub fn each_row(
                     ..read
                 });
             }
-        };
-        take(Some((row, read.points)))?;
-        match row {
+        }
+        let Some(entry) = inputs.entry() else { continue };
+        take(Some((entry, read.points)))?;
+        match entry.row() {
             Row::Point { .. } => read.points += 1,
             Row::Query { .. } | Row::Nearest { .. } => read.queries += 1,
             Row::Delete { .. } => {}

@@ -6,21 +6,23 @@ use anyhow::Result;
 use clap::Args;
 
 use super::args::read_curve;
+use super::intervals::{self, Interval};
 use super::usage;
-use super::values::{self, Interval};
+use crate::column::Column;
 use crate::runtime::{Outline, Start};
+use crate::source;
 use crate::{Error, Space};
 
 #[derive(Args)]
 #[command(next_help_heading = "Curve")]
 pub struct SpaceArgs {
-    /// The 1 to 8 columns of numbers or timestamps to key by
-    #[arg(long, value_name = "A,B", value_delimiter = ',', required_unless_present = "curve")]
+    /// The 1 to 8 columns to key by; a.b is a path, and a name in "quotes" may hold commas
+    #[arg(long, value_name = "A,B", required_unless_present = "curve")]
     dims: Vec<String>,
 
     /// Linear scale of each dimension; a bare : leaves that one inferred [default: inferred]
-    #[arg(long, value_name = "LO:HI,LO:HI", value_delimiter = ',', allow_hyphen_values = true, value_parser = values::interval)]
-    bounds: Vec<Interval>,
+    #[arg(long, value_name = "LO:HI,LO:HI", allow_hyphen_values = true)]
+    bounds: Vec<String>,
 
     /// Bits a dimension, at most 63 in all [default: the most within 53 in all]
     #[arg(long, value_name = "N")]
@@ -34,7 +36,12 @@ pub struct SpaceArgs {
 impl SpaceArgs {
     /// Where to start, and a space of the same grid on which other options can be checked at once.
     pub fn start(&self) -> Result<(Start, Space)> {
-        let dims: Vec<String> = self.dims.iter().map(|name| name.trim().to_owned()).collect();
+        let dims: Vec<String> = self
+            .dims
+            .iter()
+            .flat_map(|list| source::names(list))
+            .map(|name| name.trim().to_owned())
+            .collect();
         if dims.iter().any(String::is_empty) {
             return Err(usage("--dims has an empty name"));
         }
@@ -53,21 +60,26 @@ impl SpaceArgs {
     }
 
     fn outline(&self, dims: Vec<String>, bits: Option<u32>) -> Result<Outline> {
-        if !self.bounds.is_empty() && self.bounds.len() != dims.len() {
-            let (intervals, dims) = (self.bounds.len(), dims.len());
+        let lists = self.bounds.iter().map(|list| intervals::intervals(list));
+        let lists = lists.collect::<Result<Vec<Vec<Interval>>, String>>();
+        let intervals = lists.map_err(|why| usage(format!("--bounds: {why}")))?.concat();
+        if !intervals.is_empty() && intervals.len() != dims.len() {
+            let (intervals, dims) = (intervals.len(), dims.len());
             return Err(usage(format!("--bounds has {intervals} intervals for {dims} dimensions")));
         }
         let given = |dim: usize| {
-            self.bounds.get(dim).filter(|bounds| bounds.min.is_finite() || bounds.max.is_finite())
+            intervals.get(dim).filter(|bounds| bounds.min.is_finite() || bounds.max.is_finite())
         };
         Ok(Outline {
             bounds: (0..dims.len())
                 .map(|dim| given(dim).map(|bounds| (bounds.min, bounds.max)))
                 .collect(),
-            timestamps: self
-                .bounds
+            timestamps: intervals
                 .iter()
                 .rfold(0, |bits, bounds| bits << 1 | u8::from(bounds.timestamp)),
+            columns: (0..dims.len())
+                .map(|dim| given(dim).and_then(|bounds| bounds.kind.clone()).map(Column::of))
+                .collect(),
             bits: self.bits.or(bits).unwrap_or(Space::default_bits(dims.len())),
             dims,
         })

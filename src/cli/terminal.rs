@@ -8,6 +8,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
 use crate::rows::Reject;
+use crate::source::WARNING;
 use crate::source::merge::{Gauge, Notify};
 
 /// Rejected rows after these are counted, and not shown.
@@ -43,7 +44,9 @@ pub fn warn(text: &str) {
 }
 
 pub fn notify() -> Notify {
-    Arc::new(|text| say(&format!("note: {text}")))
+    Arc::new(|text| {
+        say(&format!("{}{text}", if text.starts_with(WARNING) { "" } else { "note: " }))
+    })
 }
 
 /// A whole number with its thousands apart.

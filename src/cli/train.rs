@@ -59,7 +59,9 @@ impl Train {
             Start::From(curve) => curve,
             Start::ZOrder(outline) => {
                 let values = |dim: usize| gathered.points.rows().map(move |point| point[dim]);
-                Curve::z_order(outline.space(gathered.read.timestamps, values)?)
+                Curve::z_order(
+                    outline.of(&gathered.columns).space(gathered.read.timestamps, values)?,
+                )
             }
         };
         let space = start.space();

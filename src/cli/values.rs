@@ -1,9 +1,8 @@
-//! The values of options: amounts, durations and intervals.
+//! The values of options: amounts, durations and settings.
 
 use std::time::Duration;
 
 use crate::rows::Micros;
-use crate::source::parse_instant;
 
 /// A number of points, or a length of event time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,33 +52,6 @@ fn micros(text: &str) -> Result<Micros, String> {
     Micros::try_from(micros).ok().filter(|micros| *micros > 0).ok_or_else(expected)
 }
 
-/// `lo:hi`. A side that is left out is infinite.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Interval {
-    pub min: f64,
-    pub max: f64,
-    /// A side was written as a timestamp.
-    pub timestamp: bool,
-}
-
-pub fn interval(text: &str) -> Result<Interval, String> {
-    let side = |text: &str, open: f64| match text.trim() {
-        "" => Some((open, false)),
-        text => match text.parse::<f64>() {
-            Ok(number) => (!number.is_nan()).then_some((number, false)),
-            Err(_) => parse_instant(text).map(|seconds| (seconds, true)),
-        },
-    };
-    // Timestamps hold colons too, so each is tried as the one between the sides.
-    let mut readings = text.rmatch_indices(':').filter_map(|(at, _)| {
-        let (min, max) =
-            (side(&text[..at], f64::NEG_INFINITY)?, side(&text[at + 1..], f64::INFINITY)?);
-        Some(Interval { min: min.0, max: max.0, timestamp: min.1 || max.1 })
-    });
-    let expected = "expected lo:hi, such as -180:180 or 2020-01-01:2021-01-01";
-    readings.next().ok_or_else(|| expected.to_owned())
-}
-
 /// `key=value`.
 pub fn setting(text: &str) -> Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("expected key=value")?;
@@ -91,6 +63,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
+    use crate::cli::intervals::intervals;
 
     #[test]
     fn amounts_are_counts_or_durations() {
@@ -103,16 +76,6 @@ mod tests {
         for text in ["0", "-5", "0s", "-1h", "soon", "", "1.5", "99999999999999999999"] {
             assert!(amount(text).is_err(), "{text}");
         }
-    }
-
-    #[test]
-    fn intervals_take_negative_numbers_open_sides_and_timestamps() {
-        let sides =
-            |text| interval(text).map(|interval| (interval.min, interval.max, interval.timestamp));
-        assert_eq!(sides("-180:-1e1"), Ok((-180.0, -10.0, false)));
-        assert_eq!(sides(":5"), Ok((f64::NEG_INFINITY, 5.0, false)));
-        assert_eq!(sides("1970-01-01T00:01:00Z:1970-01-02T00:00:30Z"), Ok((60.0, 86_430.0, true)));
-        assert!(sides("5").is_err() && sides("nan:1").is_err());
     }
 
     #[test]
@@ -141,9 +104,9 @@ mod tests {
                 .map(|_| pieces[rng.random_range(0..pieces.len())])
                 .collect();
             assert!(!matches!(amount(&text), Ok(Amount::Count(0) | Amount::Time(..=0))), "{text}");
+            let read = intervals(&text).unwrap_or_default();
             assert!(
-                !interval(&text)
-                    .is_ok_and(|interval| interval.min.is_nan() || interval.max.is_nan()),
+                read.iter().all(|interval| !interval.min.is_nan() && !interval.max.is_nan()),
                 "{text}"
             );
         }

@@ -2,8 +2,8 @@
 //!
 //! The `parquet` crate declares doubles to be in IEEE 754 total order, and has no setting for it.
 //! A reader that does not know that order, such as pyarrow 26, ignores their statistics and so
-//! skips nothing. We write no NaN, and without one the statistics hold in the classic order too,
-//! so the footer is made to declare that.
+//! skips nothing. The statistics leave NaN out, as those of the classic order do, so the footer
+//! is made to declare that order.
 
 use std::io::{self, Write};
 
@@ -21,6 +21,7 @@ pub struct ClassicOrder<W> {
 }
 
 impl<W: Write> ClassicOrder<W> {
+    /// `columns` counts the leaves of the schema.
     pub fn new(out: W, columns: usize) -> Self {
         Self { out, columns, held: Vec::new() }
     }

@@ -3,144 +3,145 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use anyhow::Result;
-use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as Physical};
-use parquet::data_type::{BoolType, ByteArray, ByteArrayType, DoubleType, Int32Type, Int64Type};
-use parquet::file::metadata::SortingColumn;
+use anyhow::{Context, Result, ensure};
+use arrow_array::Int64Array;
+use arrow_schema::{DataType, Field, FieldRef, Schema};
+use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
+use parquet::arrow::encode_arrow_schema;
+use parquet::basic::Compression;
+use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
-use parquet::schema::types::Type as Field;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::types::{SchemaDescriptor, Type};
+use rayon::prelude::*;
 
+use super::Options;
 use super::footer::ClassicOrder;
-use super::schema::Schema;
-use super::sort::Sorted;
-use super::types::{self, Type};
+use super::groups::Groups;
+use super::live::Live;
+use super::metadata::Metadata;
+use super::schema::Output;
+use super::sort::{Slice, Sorted};
+use super::stored::stored_type;
+use crate::source::typed::{ARROW_SCHEMA, KEY_COLUMN};
 
-/// Many engines skip only whole row groups, so a file has about this many, within the bounds below.
+/// Many engines skip only whole row groups, so unless the user says otherwise a file has about this
+/// many, within the bounds below.
 const GROUPS: u64 = 128;
-const PAGE_ROWS: usize = 1024;
-const MAX_GROUP_ROWS: usize = 128 * PAGE_ROWS;
-const MAX_GROUP_BYTES: usize = 32 << 20;
+const PAGE_ROWS: u64 = 1024;
+const MAX_GROUP_ROWS: u64 = 128 * PAGE_ROWS;
+const MAX_GROUP_BYTES: u64 = 32 << 20;
+/// Parquet numbers row groups in 16 bits.
+const MAX_GROUPS: usize = i16::MAX as usize;
 
-pub fn write(out: impl Write + Send, schema: &Schema, mut rows: Sorted, count: u64) -> Result<()> {
-    let key_name = schema.key_name();
-    let fields = (schema.names().zip(schema.types()))
-        .map(|(name, of)| field(name, of, Repetition::OPTIONAL))
-        .chain([field(&key_name, Type::Integer, Repetition::REQUIRED)])
-        .collect::<Result<Vec<_>>>()?;
-    let by_key = SortingColumn {
-        column_idx: fields.len() as i32 - 1,
-        descending: false,
-        nulls_first: false,
-    };
+pub fn write(
+    out: impl Write + Send,
+    output: &Output,
+    metadata: &Metadata,
+    options: &Options,
+    sorted: &Sorted,
+    live: &Live,
+) -> Result<()> {
+    let sizes = group_sizes(options.group_rows, sorted, live)?;
+    let key = Arc::new(Field::new(&options.key_column, DataType::Int64, false));
+    let columns = output.columns.iter().map(|column| (&column.field, column.stored.as_ref()));
+    let (fields, had): (Vec<&FieldRef>, Vec<_>) = columns.chain([(&key, None)]).unzip();
+    let stored = fields.iter().zip(had).map(|(field, had)| stored_type(field, had));
+    let root = Type::group_type_builder("schema")
+        .with_fields(stored.collect::<Result<_, _>>()?)
+        .build()?;
+    let stored = SchemaDescriptor::new(Arc::new(root));
+    let leaves = stored.num_columns();
+
+    let by_key =
+        SortingColumn { column_idx: leaves as i32 - 1, descending: false, nulls_first: false };
     let properties = WriterProperties::builder()
         .set_compression(Compression::SNAPPY)
         .set_statistics_enabled(EnabledStatistics::Page)
-        .set_write_batch_size(PAGE_ROWS)
-        .set_data_page_row_count_limit(PAGE_ROWS)
+        .set_write_batch_size(PAGE_ROWS as usize)
+        .set_data_page_row_count_limit(PAGE_ROWS as usize)
         .set_sorting_columns(Some(vec![by_key]))
+        .set_key_value_metadata(Some(entries(output, metadata, &key)))
         .build();
-    let out = ClassicOrder::new(out, fields.len());
-    let root = Field::group_type_builder("schema").with_fields(fields).build()?;
-    let mut file = SerializedFileWriter::new(out, Arc::new(root), Arc::new(properties))?;
+    let out = ClassicOrder::new(out, leaves);
+    let mut file = SerializedFileWriter::new(out, stored.root_schema_ptr(), Arc::new(properties))?;
+    let schema = Arc::new(Schema::new(fields.into_iter().cloned().collect::<Vec<FieldRef>>()));
+    let factory = ArrowRowGroupWriterFactory::try_new(&file, Arc::clone(&schema))?;
 
-    let group_rows = ((count / GROUPS) as usize).next_multiple_of(PAGE_ROWS);
-    let group_rows = group_rows.clamp(PAGE_ROWS, MAX_GROUP_ROWS);
-    loop {
-        let mut columns: Vec<_> = schema.types().map(Column::new).collect();
-        let (mut keys, mut bytes) = (Vec::new(), 0);
-        while keys.len() < group_rows
-            && bytes < MAX_GROUP_BYTES
-            && let Some(row) = rows.next()?
-        {
-            for (column, value) in columns.iter_mut().zip(schema.values(row.id, row.payload)?) {
-                column.push(value.as_deref());
-            }
-            keys.push(row.key as i64);
-            bytes += row.id.len() + row.payload.len() + 8 * columns.len();
+    let conform = |part, block: &_| output.conform(part, block);
+    let mut merge = sorted.rows(&conform)?;
+    for (number, size) in sizes.into_iter().enumerate() {
+        let mut writers: Vec<Vec<ArrowColumnWriter>> =
+            schema.fields().iter().map(|_| Vec::new()).collect();
+        for (leaf, writer) in factory.create_column_writers(number)?.into_iter().enumerate() {
+            writers[stored.get_column_root_idx(leaf)].push(writer);
         }
-        if keys.is_empty() {
-            return Ok(file.into_inner()?.finish()?);
+        let mut left = size as usize;
+        while left > 0 {
+            let slice = merge
+                .next(left, |serial| live.has(serial))?
+                .context("the sorted rows are cut short")?;
+            left -= slice.ranks.len();
+            encode(&slice, &schema, &mut writers)?;
         }
+        let chunks = writers.into_par_iter().flatten_iter().map(ArrowColumnWriter::close);
         let mut group = file.next_row_group()?;
-        let mut columns = columns.iter();
-        while let Some(mut writer) = group.next_column()? {
-            match columns.next() {
-                Some(column) => column.write(&mut writer)?,
-                None => writer.typed::<Int64Type>().write_batch(&keys, None, None)?,
-            };
-            writer.close()?;
+        for chunk in chunks.collect::<Result<Vec<_>, _>>()? {
+            chunk.append_to_row_group(&mut group)?;
         }
         group.close()?;
     }
+    Ok(file.into_inner()?.finish()?)
 }
 
-fn field(name: &str, of: Type, repetition: Repetition) -> Result<Arc<Field>> {
-    let (physical, logical) = match of {
-        Type::Boolean => (Physical::BOOLEAN, None),
-        Type::Integer => (Physical::INT64, None),
-        Type::Double => (Physical::DOUBLE, None),
-        Type::Date => (Physical::INT32, Some(LogicalType::Date)),
-        Type::Timestamp { utc, nanos } => {
-            let unit = if nanos { TimeUnit::NANOS } else { TimeUnit::MICROS };
-            (Physical::INT64, Some(LogicalType::timestamp(utc, unit)))
-        }
-        Type::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
+fn group_sizes(wanted: Option<u64>, sorted: &Sorted, live: &Live) -> Result<Vec<u64>> {
+    let count = live.count();
+    let wanted = wanted.unwrap_or_else(|| {
+        let rows = (count / GROUPS).next_multiple_of(PAGE_ROWS).clamp(PAGE_ROWS, MAX_GROUP_ROWS);
+        let fitting = MAX_GROUP_BYTES / (sorted.bytes() / count.max(1)).max(1);
+        rows.min(fitting).max(2 * count / MAX_GROUPS as u64).max(1)
+    });
+    let too_many = || {
+        format!(
+            "groups of {wanted} rows would be more than the {MAX_GROUPS} that a file can have\n  \
+             hint: give a larger --row-group-rows"
+        )
     };
-    let builder = Field::primitive_type_builder(name, physical).with_logical_type(logical);
-    Ok(Arc::new(builder.with_repetition(repetition).build()?))
-}
-
-/// One column of a row group.
-struct Column {
-    /// 1 for a value and 0 for a null.
-    levels: Vec<i16>,
-    values: Values,
-}
-
-enum Values {
-    Booleans(Vec<bool>),
-    Days(Vec<i32>),
-    Integers(Vec<i64>, Type),
-    Doubles(Vec<f64>),
-    Texts(Vec<ByteArray>),
-}
-
-impl Column {
-    fn new(of: Type) -> Self {
-        let values = match of {
-            Type::Boolean => Values::Booleans(Vec::new()),
-            Type::Date => Values::Days(Vec::new()),
-            Type::Integer | Type::Timestamp { .. } => Values::Integers(Vec::new(), of),
-            Type::Double => Values::Doubles(Vec::new()),
-            Type::Text => Values::Texts(Vec::new()),
-        };
-        Self { levels: Vec::new(), values }
-    }
-
-    /// The type was chosen to fit every value, so only empty text fails to parse.
-    fn push(&mut self, text: Option<&str>) {
-        let pushed = text.and_then(|text| match &mut self.values {
-            Values::Booleans(all) => types::boolean(text).map(|value| all.push(value)),
-            Values::Days(all) => types::integer(text, Type::Date).map(|day| all.push(day as i32)),
-            Values::Integers(all, of) => types::integer(text, *of).map(|value| all.push(value)),
-            Values::Doubles(all) => fast_float2::parse(text).ok().map(|value| all.push(value)),
-            Values::Texts(all) => {
-                all.push(text.into());
-                Some(())
-            }
-        });
-        self.levels.push(pushed.is_some().into());
-    }
-
-    fn write(&self, writer: &mut SerializedColumnWriter) -> parquet::errors::Result<usize> {
-        let levels = Some(&self.levels[..]);
-        match &self.values {
-            Values::Booleans(all) => writer.typed::<BoolType>().write_batch(all, levels, None),
-            Values::Days(all) => writer.typed::<Int32Type>().write_batch(all, levels, None),
-            Values::Integers(all, _) => writer.typed::<Int64Type>().write_batch(all, levels, None),
-            Values::Doubles(all) => writer.typed::<DoubleType>().write_batch(all, levels, None),
-            Values::Texts(all) => writer.typed::<ByteArrayType>().write_batch(all, levels, None),
+    ensure!(count / wanted <= MAX_GROUPS as u64, too_many());
+    let (mut groups, mut ranks) = (Groups::new(wanted), sorted.ranks()?);
+    while let Some((rank, _)) = ranks.next()? {
+        if live.has(rank.serial) {
+            groups.push(rank.key);
         }
     }
+    let sizes = groups.sizes();
+    ensure!(sizes.len() <= MAX_GROUPS, too_many());
+    Ok(sizes)
+}
+
+/// `writers` are those of each column's leaves. The last column is the key.
+fn encode(slice: &Slice, schema: &Schema, writers: &mut [Vec<ArrowColumnWriter>]) -> Result<()> {
+    writers.par_iter_mut().with_max_len(1).enumerate().try_for_each(|(column, writers)| {
+        let array = match column + 1 == schema.fields().len() {
+            true => Arc::new(Int64Array::from_iter_values(
+                slice.ranks.iter().map(|rank| rank.key as i64),
+            )),
+            false => slice.column(column)?,
+        };
+        let leaves = compute_leaves(schema.field(column), &array)?;
+        Ok(writers.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf))?)
+    })
+}
+
+fn entries(output: &Output, metadata: &Metadata, key: &FieldRef) -> Vec<KeyValue> {
+    let mut entries = metadata.entries.clone();
+    entries.push(KeyValue::new(KEY_COLUMN.to_owned(), key.name().clone()));
+    if let Some(declared) = &metadata.declared {
+        let fields =
+            output.columns.iter().map(|column| column.declared.as_ref().unwrap_or(&column.field));
+        let fields: Vec<FieldRef> = fields.chain([key]).cloned().collect();
+        let schema = Schema::new(fields).with_metadata(declared.clone());
+        entries.push(KeyValue::new(ARROW_SCHEMA.to_owned(), encode_arrow_schema(&schema)));
+    }
+    entries
 }

@@ -37,4 +37,3 @@ impl ProducerContext for Faults {
         }
     }
 }
-

@@ -11,7 +11,7 @@ use crate::sink::file::FeedWriter;
 use crate::sink::postgres;
 use crate::sink::{Lineage, Sink};
 use crate::source::merge::{Bookmark, Input};
-use crate::source::{self, Layout};
+use crate::source::{self, Layout, Nulls};
 #[cfg(feature = "kafka")]
 use crate::{kafka, sink};
 
@@ -24,6 +24,7 @@ pub type Acknowledge = Box<dyn FnMut(&[Bookmark]) -> Result<()> + Send>;
 pub struct Connectors {
     pub table: Option<String>,
     pub overwrite: bool,
+    pub nulls: Nulls,
     pub kafka_options: Vec<(String, String)>,
     pub kafka_until_end: bool,
 }
@@ -40,14 +41,16 @@ pub fn is_file(name: &str) -> bool {
     scheme(name).is_none() && !source::file::is_live(name)
 }
 
-/// The inputs, and what to tell when their rows are durable if any of them wants to know.
-pub fn inputs(
-    names: &[String],
+/// The inputs, and what to tell when their rows are durable if any of them wants to know. With each
+/// name goes whether its rows are all points.
+pub fn inputs<'a>(
+    names: impl Iterator<Item = (&'a str, bool)>,
     layout: &Layout,
     connectors: &Connectors,
 ) -> Result<(Vec<Input>, Option<Acknowledge>)> {
     let (mut inputs, mut listeners) = (Vec::new(), Vec::new());
-    for (nth, name) in names.iter().enumerate() {
+    for (nth, (name, points)) in names.enumerate() {
+        let layout = &Layout { points, ..layout.clone() };
         match scheme(name) {
             Some("kafka") => {
                 let (input, acknowledge) = topic(nth, name, layout, connectors)?;
@@ -120,7 +123,14 @@ pub fn sink(
         #[cfg(feature = "postgres")]
         Some("postgres" | "postgresql") => {
             let table = connectors.table.as_deref().unwrap_or_default();
-            postgres::open(out, table, space, lineage, connectors.overwrite)
+            postgres::open(
+                out,
+                table,
+                space,
+                lineage,
+                connectors.overwrite,
+                connectors.nulls == Nulls::Keep,
+            )
         }
         #[cfg(not(feature = "postgres"))]
         Some("postgres" | "postgresql") => Err(left_out("postgres")),

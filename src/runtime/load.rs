@@ -58,7 +58,8 @@ impl Load {
                     }
                     serial += 1;
                 }
-                Row::Delete { id } => load.upserts.push(Upsert {
+                Row::Reject { id: "", .. } => {}
+                Row::Delete { id } | Row::Reject { id, .. } => load.upserts.push(Upsert {
                     id: Id::Text(id.into()),
                     order,
                     value: None,
@@ -68,7 +69,6 @@ impl Load {
                 Row::Nearest { values, k } => {
                     load.queries.push((space.nearest(values, k)?, time, 1))
                 }
-                Row::Reject { .. } => {}
             }
         }
         Ok(load)

@@ -88,13 +88,14 @@ pub struct Sequencer {
 
 impl Sequencer {
     pub fn new(
-        inputs: Inputs,
+        mut inputs: Inputs,
         space: Space,
         rules: Rules,
         cursor: Cursor,
         stop: Arc<AtomicBool>,
         drained: bool,
     ) -> Self {
+        inputs.adopt(&Vec::from_iter(space.dimensions().iter().map(|dim| dim.column().clone())));
         let rows = Rows::new(space.dimensions().len());
         Self { inputs, space, rules, cursor, stop, rows, drained, failure: None }
     }

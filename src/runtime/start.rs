@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use crate::column::Column;
 use crate::rows::Row;
 use crate::source::merge::{Inputs, Notify};
 use crate::space::infer::ENOUGH;
@@ -24,10 +25,16 @@ pub struct Outline {
     pub bounds: Vec<Option<(f64, f64)>>,
     /// A bit for each dimension whose bounds were given as timestamps.
     pub timestamps: u8,
+    /// For each dimension, what it holds if that is known.
+    pub columns: Vec<Option<Column>>,
     pub bits: u32,
 }
 
 impl Outline {
+    pub fn of(self, columns: &[Column]) -> Self {
+        Self { columns: columns.iter().cloned().map(Some).collect(), ..self }
+    }
+
     /// `values` gives a dimension's sample, and `timestamps` has a bit for each that holds them.
     pub fn space<I: Iterator<Item = f64>>(
         &self,
@@ -45,7 +52,11 @@ impl Outline {
                     None => Dimension::infer(name.clone(), values(dim), timestamp, self.bits),
                 }
             });
-        Space::new(dimensions, self.bits)
+        let columns = self.columns.iter().map(|column| column.clone().unwrap_or_default());
+        Space::new(
+            dimensions.zip(columns).map(|(dimension, column)| dimension.of_column(column)),
+            self.bits,
+        )
     }
 }
 
@@ -78,6 +89,8 @@ impl Start {
             }
         }
 
+        let columns = inputs.settle(&outline.dims, rows);
+        let outline = outline.of(&columns);
         let points = inputs.ahead(rows).filter(|row| matches!(row, Row::Point { .. })).count();
         if infers && points < ENOUGH && inputs.any_live() {
             notify(&format!(

@@ -1,9 +1,13 @@
 //! Matches the names in a header against the layout, once, so that rows are read by index.
 
 use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use super::field::push_string;
 use super::layout::{Layout, fold};
+use super::operation::Marker;
+use super::path;
+use super::typed::Table;
 use super::value::geometry;
 
 /// What a column contributes to a point's payload.
@@ -30,8 +34,40 @@ pub struct DimColumns {
     pub key: String,
 }
 
+/// A column that the format does not hold as such.
+#[derive(Clone, Debug)]
+pub enum Derived {
+    Constant(Option<String>),
+    /// The value at a dotted path within one of the format's own columns, which count from 0.
+    Path {
+        root: usize,
+        rest: String,
+    },
+}
+
+/// Names of which every envelope has at least one.
+const ENVELOPE_NAMES: [&str; 15] = [
+    "before",
+    "after",
+    "source",
+    "op_ts",
+    "payload",
+    "data",
+    "metadata",
+    "table",
+    "database",
+    "change",
+    "action",
+    "operationType",
+    "ts_ms",
+    "resolved",
+    "event_count",
+];
+
 #[derive(Debug, Default)]
 pub struct Columns {
+    /// The first columns. The format's own come after them.
+    pub derived: Vec<Derived>,
     pub names: Vec<String>,
     pub roles: Vec<Role>,
     /// A distinct payload key for each column, as `,"name":`.
@@ -41,18 +77,40 @@ pub struct Columns {
     pub bounds: Vec<usize>,
     pub id: Option<usize>,
     pub time: Option<usize>,
-    pub op: Option<usize>,
+    /// The columns that say what happened to a row.
+    pub markers: Vec<(usize, Marker)>,
     pub knn: Option<usize>,
     /// Whether some dimension must come from a geometry.
     pub needs_geometry: bool,
     /// Whether there are bounds and no column that only a point would fill.
     pub only_queries: bool,
+    /// Whether a row can only be a point that has no id, no time and no payload of its own.
+    pub only_plain_points: bool,
+    /// Whether the rows may lie inside a tuple, which lacks a dimension itself.
+    pub may_be_envelope: bool,
+    /// The types of the format's own columns, if it has any.
+    pub table: Option<Arc<Table>>,
+    /// Whether those are handed over as they are.
+    pub carried: bool,
 }
 
 impl Columns {
     pub fn new(names: impl IntoIterator<Item = impl AsRef<str>>, layout: &Layout) -> Self {
-        let names: Vec<String> =
-            names.into_iter().map(|name| name.as_ref().trim().into()).collect();
+        Self::matching(
+            names.into_iter().map(|name| name.as_ref().trim().into()).collect(),
+            None,
+            layout,
+        )
+    }
+
+    pub fn typed(table: Arc<Table>, layout: &Layout) -> Self {
+        let names = table.schema.fields().iter().map(|field| field.name().trim().into()).collect();
+        Self::matching(names, Some(table), layout)
+    }
+
+    fn matching(own: Vec<String>, table: Option<Arc<Table>>, layout: &Layout) -> Self {
+        let (mut names, derived) = derive(&own, table.as_deref(), layout);
+        names.extend(own);
         let folded: Vec<String> = names.iter().map(|name| fold(name)).collect();
         // An exact match goes first, for a file that has both `t` and `T`.
         let find = |wanted: &str| {
@@ -64,9 +122,8 @@ impl Columns {
         let id = layout.id.as_deref().and_then(find);
         let time = layout.time.as_deref().and_then(find);
         // A column that the user named keeps that meaning, even if it is called `op` or `x_max`.
-        let reserved = |name: &str| {
-            find(name).filter(|&at| !values.iter().chain([&id, &time]).any(|&c| c == Some(at)))
-        };
+        let is_free = |at| !values.iter().chain([&id, &time]).any(|&column| column == Some(at));
+        let reserved = |name: &str| find(name).filter(|&at| !layout.points && is_free(at));
         let dims: Vec<_> = (layout.dims.iter().zip(&values))
             .map(|(dim, &value)| DimColumns {
                 value,
@@ -77,7 +134,16 @@ impl Columns {
             })
             .collect();
         let bounds: Vec<_> = dims.iter().flat_map(|dim| [dim.min, dim.max]).flatten().collect();
-        let (op, knn) = (reserved("op"), reserved("knn"));
+        let knn = reserved("knn");
+        let markers: Vec<(usize, Marker)> = match layout.op.as_deref() {
+            _ if layout.points => Vec::new(),
+            Some("none") => Vec::new(),
+            Some(name) => Vec::from_iter(reserved(name).map(|at| (at, Marker::Named))),
+            None => (folded.iter().enumerate())
+                .filter_map(|(at, name)| Some((at, Marker::of(name)?)).filter(|_| is_free(at)))
+                .collect(),
+        };
+        let op = reserved("op");
 
         let role = |(column, name): (usize, &String)| {
             let at = Some(column);
@@ -90,19 +156,51 @@ impl Columns {
             }
         };
         let roles: Vec<_> = names.iter().enumerate().map(role).collect();
+        let may_be_envelope = !layout.points
+            && bounds.is_empty()
+            && values.contains(&None)
+            && names.iter().any(|name| ENVELOPE_NAMES.contains(&name.as_str()));
+        let needs_geometry = dims.iter().any(|dim| dim.axis.is_some());
+        let carried = table.is_some() && layout.typed && !(may_be_envelope && is_envelope(&names));
+        let is_constant = |derived: &Derived| matches!(derived, Derived::Constant(_));
         Self {
             keys: distinct_keys(&names, &roles, layout),
-            needs_geometry: dims.iter().any(|dim| dim.axis.is_some()),
             only_queries: !bounds.is_empty() && values.iter().all(|&c| c.is_none() || c == time),
+            only_plain_points: (bounds.is_empty() && markers.is_empty() && knn.is_none())
+                && (layout.id.is_none() && time.is_none())
+                && (carried || !layout.payload)
+                && derived.iter().all(is_constant),
+            needs_geometry,
+            may_be_envelope,
+            carried,
+            table,
+            derived,
             names,
             roles,
             dims,
             bounds,
             id,
             time,
-            op,
+            markers,
             knn,
         }
+    }
+
+    /// Whether one of the format's own columns, counted from 0, has a say in what a row is.
+    pub fn is_read(&self, own: usize) -> bool {
+        let column = self.derived.len() + own;
+        let is_root =
+            |derived: &Derived| matches!(derived, Derived::Path { root, .. } if *root == own);
+        self.needs_geometry
+            || self.may_be_envelope
+            || !matches!(self.roles[column], Role::Other | Role::Optional)
+            || self.markers.iter().any(|marker| marker.0 == column)
+            || self.derived.iter().any(is_root)
+    }
+
+    /// Whether a column is the end of a path, which may lead nowhere.
+    pub fn is_path(&self, column: usize) -> bool {
+        matches!(self.derived.get(column), Some(Derived::Path { .. }))
     }
 
     /// The first dimension that a point could not fill, given whether rows hold a geometry.
@@ -112,8 +210,10 @@ impl Columns {
 
     /// Whether rows of some kind can be read.
     pub fn can_hold_rows(&self, geometry: bool) -> bool {
-        let deletes = self.op.is_some() && self.id.is_some();
-        self.missing_dim(geometry).is_none() || !self.bounds.is_empty() || deletes
+        let deletes =
+            self.id.is_some() && self.markers.iter().any(|marker| marker.1 != Marker::Unsure);
+        let envelopes = self.may_be_envelope && is_envelope(&self.names);
+        self.missing_dim(geometry).is_none() || !self.bounds.is_empty() || deletes || envelopes
     }
 
     /// The payload key of a field beyond the last column.
@@ -124,6 +224,33 @@ impl Columns {
         }
         key(&name)
     }
+}
+
+/// Whether the columns of a table are those of an envelope, where one name alone says too little.
+fn is_envelope(names: &[String]) -> bool {
+    let pairs = [["after", "op"], ["after", "op_type"], ["data", "type"], ["data", "metadata"]];
+    pairs.iter().any(|pair| pair.iter().all(|wanted| names.iter().any(|name| name == wanted)))
+}
+
+/// The folders' columns, and the paths that the user named, unless a column has that very name.
+fn derive(own: &[String], table: Option<&Table>, layout: &Layout) -> (Vec<String>, Vec<Derived>) {
+    let constants = layout.constants.iter();
+    let constants = constants.map(|(name, value)| (name, Some(Derived::Constant(value.clone()))));
+    let named = layout.dims.iter().chain(&layout.id).chain(&layout.time).chain(&layout.op);
+    let paths = named.filter(|name| name.contains(['.', '['])).map(|name| {
+        let dotted = path::dotted(name);
+        let found = path::first_step(&dotted, own.iter().map(String::as_str))
+            .filter(|&(root, rest)| table.is_none_or(|table| table.leads_on(root, rest)));
+        (name, found.map(|(root, rest)| Derived::Path { root, rest: rest.to_owned() }))
+    });
+    let (mut names, mut derived) = (Vec::<String>::new(), Vec::new());
+    for (name, column) in constants.chain(paths) {
+        if column.is_some() && !own.iter().chain(&names).any(|other| fold(other) == fold(name)) {
+            names.push(name.trim().to_owned());
+            derived.extend(column);
+        }
+    }
+    (names, derived)
 }
 
 fn key(name: &str) -> String {

@@ -108,12 +108,15 @@ impl TopicSource {
                 let (number, offset) = (message.partition(), message.offset());
                 let partition = &mut self.partitions[number as usize];
                 if offset < partition.end {
-                    let payload = message.payload().unwrap_or_default();
                     self.decoder.rename(&partition.name);
-                    self.decoder.decode(payload, offset as u64, batch);
-                    self.rows += 1;
-                    let (offset, line) = (offset as u64 + 1, number as u64);
-                    batch.positions.push(Position { rows: self.rows, offset, line });
+                    self.decoder.decode(message.key(), message.payload(), offset as u64, batch);
+                    // A read that stopped among the changes of one message takes them all again.
+                    while batch.positions.len() < batch.rows.len() {
+                        self.rows += 1;
+                        let is_last = batch.positions.len() + 1 == batch.rows.len();
+                        let (offset, line) = (offset as u64 + u64::from(is_last), number as u64);
+                        batch.positions.push(Position { rows: self.rows, offset, line });
+                    }
                 }
                 (offset + 1 >= partition.end).then_some(number)
             }

@@ -4,8 +4,9 @@ use clap::{Args, ValueEnum};
 use encoding_rs::Encoding;
 use serde::Serialize;
 
-/// The most dimensions that a layout may have.
-pub const MAX_DIMS: usize = 8;
+pub use super::limits::MAX_DIMS;
+use super::settled::Settled;
+pub use crate::column::TimeUnit;
 
 /// Set on each option, since a heading for the group would pass on to the options after it.
 const HEADING: &str = "Input";
@@ -16,16 +17,30 @@ pub struct Layout {
     pub dims: Vec<String>,
     /// Bit `d` is set when a stored curve says that dimension `d` is a timestamp.
     pub timestamps: u8,
+    /// What each dimension's column holds, as far as that is known.
+    pub settled: Settled,
     pub id: Option<String>,
     pub time: Option<String>,
     /// Whether points carry their other columns.
     pub payload: bool,
+    /// Whether a typed input hands over its columns as they are. Its payloads then hold only the
+    /// values that are not among them.
+    pub typed: bool,
+    /// Whether every row is a point.
+    pub points: bool,
+    pub nulls: Nulls,
+    /// The column of operations that the user named, or `none`.
+    pub op: Option<String>,
+    /// The table whose changes are read, where a stream has those of several.
+    pub change_table: Option<String>,
+    /// Columns that have one value in every row: the `name=value` folders above a file.
+    pub constants: Vec<(String, Option<String>)>,
     pub dialect: Dialect,
 }
 
 impl Layout {
     /// The dimension that is also the event time.
-    pub(super) fn time_dim(&self) -> Option<usize> {
+    pub fn time_dim(&self) -> Option<usize> {
         let time = fold(self.time.as_deref()?);
         self.dims.iter().position(|dim| fold(dim) == time)
     }
@@ -59,7 +74,7 @@ pub struct Dialect {
     #[arg(long, value_enum, value_name = "ORDER", help_heading = HEADING)]
     pub date_order: Option<DateOrder>,
 
-    /// Unit of times given as numbers since 1970 [default: by their size]
+    /// How times given as numbers count: since 1970, in spreadsheet days, or as 20240131 [default: detected]
     #[arg(long, value_enum, value_name = "UNIT", help_heading = HEADING)]
     pub time_unit: Option<TimeUnit>,
 
@@ -68,12 +83,25 @@ pub struct Dialect {
     pub no_header: bool,
 
     /// Names for the columns of a file without a header
-    #[arg(long, value_name = "A,B,C", value_delimiter = ',', help_heading = HEADING)]
+    #[arg(long, value_name = "A,B,C", help_heading = HEADING)]
+    #[serde(serialize_with = "as_names")]
     pub columns: Vec<String>,
 
     /// Lines to skip at the top of each input [default: those above the header]
     #[arg(long, value_name = "N", help_heading = HEADING)]
     pub skip_lines: Option<u64>,
+}
+
+impl Dialect {
+    /// The names that `--columns` gives.
+    pub(super) fn names(&self) -> Vec<String> {
+        self.columns.iter().flat_map(|list| names(list)).collect()
+    }
+}
+
+/// State folders hold the names one by one.
+fn as_names<S: serde::Serializer>(lists: &[String], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(lists.iter().flat_map(|list| names(list)))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
@@ -99,29 +127,40 @@ pub enum DateOrder {
     Mdy,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
-pub enum TimeUnit {
-    S,
-    Ms,
-    Us,
-    Ns,
+/// What becomes of a point with an empty dimension.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize)]
+pub enum Nulls {
+    /// Give it that dimension's first cell
+    Keep,
+    /// Report it as a row that cannot be used
+    #[default]
+    Reject,
 }
 
-impl TimeUnit {
-    /// The unit that puts `epoch` between 1973 and 5138, or seconds for a small number.
-    pub fn by_size(epoch: f64) -> Self {
-        match epoch.abs() {
-            ..1e11 => Self::S,
-            ..1e14 => Self::Ms,
-            ..1e17 => Self::Us,
-            _ => Self::Ns,
-        }
+/// Cuts a list at its commas. A name in double quotes may hold commas, and quotes if they are doubled.
+pub fn names(list: &str) -> Vec<String> {
+    let (mut names, mut rest) = (Vec::new(), Some(list));
+    while let Some(text) = rest {
+        let (name, after) = quoted_name(text.trim_start()).unwrap_or_else(|| {
+            let (name, after) = text.split_once(',').map_or((text, None), |(a, b)| (a, Some(b)));
+            (name.to_owned(), after)
+        });
+        names.push(name);
+        rest = after;
     }
+    names
+}
 
-    /// The decimal places of a second that the unit counts.
-    pub fn places(self) -> i32 {
-        3 * self as i32
+/// The name in quotes that `text` starts with, and what follows its comma.
+fn quoted_name(text: &str) -> Option<(String, Option<&str>)> {
+    let inside = text.strip_prefix('"')?;
+    let mut end = inside.find('"')?;
+    while inside[end + 1..].starts_with('"') {
+        end += 2 + inside[end + 2..].find('"')?;
     }
+    let after = inside[end + 1..].trim_start();
+    let after = if after.is_empty() { None } else { Some(after.strip_prefix(',')?) };
+    Some((inside[..end].replace("\"\"", "\""), after))
 }
 
 /// Looks up an encoding by its web label or by the name that Windows or Python gives it.

@@ -1,5 +1,7 @@
 //! The sizes that bound memory and time on any input.
 
+/// The most dimensions that a layout may have.
+pub const MAX_DIMS: usize = 8;
 /// The longest line, quoted tuple or JSON value.
 pub const MAX_ROW_BYTES: usize = 16 << 20;
 /// The most columns, or members of one JSON object.

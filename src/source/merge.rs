@@ -12,7 +12,9 @@ use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Select, TryRecvError};
 use serde::{Deserialize, Serialize};
 
-use super::{Batch, Source};
+use super::settled::Settled;
+use super::{Batch, Entry, Layout, Source};
+use crate::column::Column;
 use crate::rows::{Micros, Position, Row};
 
 /// A row merges at the earliest time among it and those just after, so that one row dated far
@@ -97,6 +99,9 @@ pub struct Inputs {
     /// The lane being taken, and the time and lane that its rows must come before.
     current: Option<(usize, (Micros, usize))>,
     timestamps: u8,
+    /// What the inputs have found their dimensions to hold, and what is in force once that is fixed.
+    settled: Settled,
+    columns: Vec<Column>,
     notify: Notify,
     gauge: Arc<Gauge>,
 }
@@ -116,7 +121,17 @@ impl Inputs {
             bookmark: Bookmark::default(),
         };
         let lanes = inputs.into_iter().map(lane).collect();
-        Self { lanes, by_time, impatient: false, current: None, timestamps: 0, notify, gauge }
+        Self {
+            lanes,
+            by_time,
+            impatient: false,
+            current: None,
+            timestamps: 0,
+            settled: Settled::default(),
+            columns: Vec::new(),
+            notify,
+            gauge,
+        }
     }
 
     /// For a stream: silent inputs are passed over, and reading goes on from `bookmarks`.
@@ -125,6 +140,46 @@ impl Inputs {
             lane.bookmark = bookmark.clone();
         }
         Self { impatient: true, ..self }
+    }
+
+    /// For inputs that were all opened with this layout.
+    pub fn of(self, layout: &Layout) -> Self {
+        Self { settled: layout.settled.clone(), ..self }
+    }
+
+    /// Fixes what the dimensions hold. Only from here on do those of text have their values.
+    pub fn adopt(&mut self, columns: &[Column]) {
+        for (dim, column) in columns.iter().enumerate() {
+            self.settled.propose(dim, column.clone());
+        }
+        self.encode_by(columns.to_vec());
+    }
+
+    /// Gives the dimensions that are text in `columns` their values, from the next row on.
+    pub fn encode_by(&mut self, columns: Vec<Column>) {
+        let batches = self.lanes.iter_mut().flat_map(|lane| &mut lane.batches);
+        batches.for_each(|batch| batch.encode(&columns));
+        self.columns = columns;
+    }
+
+    /// Fixes what the dimensions called `names` hold, by the first `rows` rows of each input.
+    pub fn settle(&mut self, names: &[String], rows: usize) -> Vec<Column> {
+        let texts = |dim: usize| {
+            let entries = self.lanes.iter().flat_map(|lane| lane.rows().take(rows));
+            let points =
+                entries.filter(|(batch, row)| matches!(batch.rows.get(*row), Row::Point { .. }));
+            points.filter_map(|(batch, row)| batch.literals.get(row, dim)).collect()
+        };
+        let columns = self.settled.fit(names, texts, &*self.notify);
+        self.adopt(&columns);
+        columns
+    }
+
+    /// The row that `peek` gave, with all that is known of it.
+    #[inline]
+    pub fn entry(&self) -> Option<Entry<'_>> {
+        let lane = &self.lanes[self.current?.0];
+        Some(Entry { batch: &lane.batches[0], index: lane.at })
     }
 
     pub fn any_live(&self) -> bool {
@@ -266,7 +321,9 @@ impl Inputs {
                 receiver.recv().map_err(TryRecvError::from)
             };
             match received {
-                Ok(Ok(batch)) => {
+                Ok(Ok(mut batch)) => {
+                    batch.input = index;
+                    batch.encode(&self.columns);
                     batch.notes.iter().for_each(|note| (self.notify)(note));
                     self.timestamps |= batch.timestamps;
                     lane.held += batch.rows.len();

@@ -7,17 +7,35 @@
 // Each module uses only those above it.
 mod limits;
 
+mod settled;
+
 mod layout;
 
 mod field;
 
+mod members;
+
+mod path;
+
 mod value;
+
+pub mod typed;
+
+mod render;
+
+mod batch;
+
+mod operation;
 
 mod columns;
 
 mod tuple;
 
 mod object;
+
+mod change;
+
+mod unwrap;
 
 mod decode;
 
@@ -34,25 +52,26 @@ pub mod merge;
 #[cfg(test)]
 mod tests;
 
-pub use layout::{Dialect, Layout};
+pub use batch::{Batch, Entry};
+pub use field::Kind as FieldKind;
+pub use layout::{Dialect, Layout, Nulls, names};
 pub use limits::MAX_COLUMNS;
-pub use object::for_each_member;
+pub use members::for_each_member;
+pub use render::render;
 pub use value::date::parse_instant;
-pub use value::instant::format_instant;
-pub use value::number::is_json_number;
+pub use value::instant::{Instant, format_instant};
+pub use value::number::{fits_double, is_json_number};
+pub use value::truth;
 
-use crate::rows::{Position, Rows};
+/// Starts a note that warns: the input may not be read as it was meant.
+pub const WARNING: &str = "warning: ";
 
-/// What a source hands over at a time.
-#[derive(Debug, Default)]
-pub struct Batch {
-    pub rows: Rows,
-    /// Where the input stands after each row.
-    pub positions: Vec<Position>,
-    /// Bit `d` is set when dimension `d` holds timestamps, as seconds since 1970.
-    pub timestamps: u8,
-    /// What the user should be told about how the input is being read.
-    pub notes: Vec<String>,
+/// A remark about an input, with the input's name before it.
+fn about(label: &str, remark: &str) -> String {
+    match remark.strip_prefix(WARNING) {
+        Some(remark) => format!("{WARNING}{label} {remark}"),
+        None => format!("{label} {remark}"),
+    }
 }
 
 /// An input of rows. Each is read on a thread of its own.

@@ -5,8 +5,13 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow};
 
+use super::batch::Batch;
 use super::columns::Columns;
-use super::field::{Field, Kind};
+use super::field::{Field, Kind, push_field, push_key};
+use super::limits::MAX_RAW_BYTES;
+use super::operation::Operation;
+use super::typed::Chunk;
+use super::value::Forms;
 use crate::rows::Position;
 
 /// One tuple. Its buffers are used again for the next.
@@ -23,6 +28,10 @@ pub struct Tuple {
     /// Why the tuple could not be cut into fields.
     pub fault: Option<String>,
     pub spans: Vec<(Range<usize>, Kind)>,
+    /// The start of the message that it came in, if that was an envelope.
+    pub envelope: Option<String>,
+    /// What the envelope says happened to the row, or its word if that was not understood.
+    pub operation: Option<Result<Operation, String>>,
 }
 
 impl Tuple {
@@ -60,6 +69,26 @@ impl Tuple {
         &self.text[..self.raw_len]
     }
 
+    /// The format's own fields, as a JSON object.
+    pub fn to_json(&self) -> String {
+        let mut out = String::new();
+        for (field, key) in self.fields().zip(&self.columns.keys).skip(self.columns.derived.len()) {
+            push_key(&mut out, key);
+            push_field(&mut out, field);
+        }
+        if out.is_empty() { out } else { out + "}" }
+    }
+
+    /// What a reject quotes: the text as it was written, or JSON for a format that has none.
+    pub fn excerpt(&self) -> String {
+        let cut = |text: &str| text[..text.floor_char_boundary(MAX_RAW_BYTES)].to_owned();
+        match &self.envelope {
+            Some(envelope) => envelope.clone(),
+            None if self.raw_len > 0 => cut(self.raw()),
+            None => cut(&self.to_json()),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.spans.len()
     }
@@ -73,6 +102,12 @@ impl Tuple {
     #[inline]
     pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
         self.spans.iter().map(|(span, kind)| Field { text: &self.text[span.clone()], kind: *kind })
+    }
+
+    /// The field as a text, which keeps its spaces, and may be empty in a format that has nulls.
+    #[inline]
+    pub fn text(&self, column: Option<usize>) -> Option<Field<'_>> {
+        self.field(column?).filter(|field| field.kind == Kind::String || !field.text.is_empty())
     }
 
     /// The field without surrounding spaces, unless there is no such column or it is empty.
@@ -99,6 +134,22 @@ pub enum Step {
 pub trait Tuples: Send {
     fn next(&mut self, tuple: &mut Tuple, wait: bool) -> Result<Step>;
 
+    /// Pushes the next points straight to `batch.rows`, for as long as the format knows that the
+    /// decoder would make no more of them, and returns their number.
+    fn push_plain(&mut self, _forms: &Forms, _payload: &str, _batch: &mut Batch) -> Result<usize> {
+        Ok(0)
+    }
+
+    /// The typed columns that the last tuple is a row of, if they are to be handed over.
+    fn chunk(&self) -> Option<&Chunk> {
+        None
+    }
+
+    /// Whether its fields have no types.
+    fn is_untyped(&self) -> bool {
+        false
+    }
+
     /// A second reader over what can be had without waiting. It leaves this one where it is.
     fn lookahead(&self) -> Result<Box<dyn Tuples>>;
 
@@ -107,7 +158,7 @@ pub trait Tuples: Send {
         Position { rows, ..Position::default() }
     }
 
-    /// Moves from the start to `position`.
+    /// Moves from the start to `position`. One without an offset is found by its rows.
     fn skip_to(&mut self, position: Position) -> Result<()>;
 
     /// Something to tell the user about how the input is being read, once.

@@ -7,6 +7,9 @@ use anyhow::{Context, Result, bail};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+/// Starts the name of a setting that is there only when it was given.
+const OPTIONAL: char = '?';
+
 /// Named settings as text. A name that only one side knows is no difference, so a later release
 /// can add an option without disowning stored state. It never holds a password.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -32,33 +35,51 @@ impl Identity {
         }
     }
 
-    /// Adds a file's length and checksum, which takes one quick read of it.
-    pub fn add_file(&mut self, name: &str, path: &str) -> Result<()> {
-        let read = || {
-            let mut input = BufReader::with_capacity(1 << 18, File::open(path)?);
-            let (mut sum, mut length) = (crc32fast::Hasher::new(), 0);
-            while let bytes @ [_, ..] = input.fill_buf()? {
-                let count = bytes.len();
-                sum.update(bytes);
-                length += count;
-                input.consume(count);
-            }
-            std::io::Result::Ok(format!("{length} bytes with checksum {:08x}", sum.finalize()))
-        };
-        self.add(name, read().with_context(|| format!("cannot read {path}"))?);
+    /// Adds a setting that is left out when it is not given, so that a run without it keeps the
+    /// digest that it had before there was such a setting.
+    pub fn add_optional(&mut self, name: &str, value: impl ToString) {
+        self.add(&format!("{OPTIONAL}{name}"), value);
+    }
+
+    /// Adds the length and checksum of the `files` of an input, which takes one quick read of them.
+    /// Their paths below `input` count too, since they hold the values of columns.
+    pub fn add_files(&mut self, name: &str, input: &str, files: &[String]) -> Result<()> {
+        let (mut sum, mut length) = (crc32fast::Hasher::new(), 0);
+        for path in files {
+            sum.update(path.strip_prefix(input).unwrap_or(path).trim_start_matches('/').as_bytes());
+            let mut read = || {
+                let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
+                while let bytes @ [_, ..] = file.fill_buf()? {
+                    let count = bytes.len();
+                    sum.update(bytes);
+                    length += count;
+                    file.consume(count);
+                }
+                std::io::Result::Ok(())
+            };
+            read().with_context(|| format!("cannot read {path}"))?;
+        }
+        self.add(name, format!("{length} bytes with checksum {:08x}", sum.finalize()));
         Ok(())
     }
 
     /// Fails with the first setting in which this differs from that of `other`, which `whose` names.
     pub fn check(&self, other: &Identity, whose: &str) -> Result<()> {
-        for (name, theirs) in &other.0 {
-            if let Some((_, ours)) =
-                self.0.iter().find(|(ours, value)| ours == name && value != theirs)
-            {
-                bail!("{name} is {ours} here, and {theirs} in {whose}");
+        for (name, _) in other.0.iter().chain(&self.0) {
+            let (ours, theirs) = (self.get(name), other.get(name));
+            if let Some((ours, theirs)) = ours.zip(theirs).filter(|(ours, theirs)| ours != theirs) {
+                bail!(
+                    "{} is {ours} here, and {theirs} in {whose}",
+                    name.trim_start_matches(OPTIONAL)
+                );
             }
         }
         Ok(())
+    }
+
+    fn get(&self, name: &str) -> Option<&str> {
+        let found = self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str());
+        found.or(name.starts_with(OPTIONAL).then_some("not given"))
     }
 
     /// 32 hexadecimal digits that stand for all of it.

@@ -128,7 +128,7 @@ impl Consumer {
         let mut live = BTreeMap::new();
         for row in rows.lines().skip(1) {
             match row.split(',').collect::<Vec<&str>>()[..] {
-                [id, _, _, _, "delete", ..] => drop(live.remove(id)),
+                [id, _, _, _, "delete", ..] | [id, _, "n/a", ..] => drop(live.remove(id)),
                 [id, _, _, note, ..] if !note.is_empty() => drop(live.insert(id, note)),
                 _ => {}
             }

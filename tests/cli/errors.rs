@@ -14,9 +14,10 @@ fn shell() -> Shell {
 fn missing_and_damaged_files_are_named() {
     let shell = shell();
     shell.write("cut.json", &shell.read("curve.json")[..40]);
-    shell.write("words.csv", format!("x,y\n{}", "a,b\n".repeat(1500)));
+    shell.write("words.csv", format!("x,y\n{}", "?,?\n".repeat(1500)));
     shell.fails(1, "run nowhere.csv --dims x,y", "nowhere.csv");
-    shell.fails(1, "run . --dims x,y", "is a directory");
+    std::fs::create_dir(shell.path("empty")).unwrap();
+    shell.fails(1, "run empty --dims x,y", "a folder without files");
     shell.fails(1, "run rows.csv --dims lon,lat", "did you mean --dims longitude,latitude?");
     shell.fails(1, "run words.csv --dims x,y", "no usable row");
     shell.fails(1, "key rows.csv --curve cut.json", "cut.json");

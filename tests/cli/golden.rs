@@ -40,5 +40,8 @@ fn a_state_folder_of_version_1_resumes() {
     let resumed = Consumer::of(&shell.read("feed.jsonl"));
     assert!(resumed.points > stored.points && resumed.rekeys > stored.rekeys);
     let rest = shell.read("rest.csv");
-    resumed.assert_holds(&(shell.read("first.csv") + rest.split_once('\n').unwrap().1));
+    // In the release that stored this, a rejected update left the old record.
+    let first = shell.read("first.csv");
+    let first: String = first.split_inclusive('\n').filter(|row| !row.contains("n/a")).collect();
+    resumed.assert_holds(&(first + rest.split_once('\n').unwrap().1));
 }

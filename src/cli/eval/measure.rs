@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::hilbert;
+use crate::rows::EMPTY;
 use crate::{Curve, Key, Space};
 
 /// An inclusive box, by its values.
@@ -58,8 +59,11 @@ impl Bench<'_> {
             let near =
                 pages.flat_map(|page| stores[0].points[page * self.page..].iter().take(self.page));
             let inside = |point: &&u32| {
-                (self.points[**point as usize].iter().enumerate())
-                    .all(|(dim, value)| (query.0[dim]..=query.1[dim]).contains(value))
+                (self.points[**point as usize].iter().enumerate()).all(|(dim, value)| {
+                    // An empty value matches only where both sides are open.
+                    (query.0[dim]..=query.1[dim]).contains(value)
+                        && (*value != EMPTY || query.1[dim] == f64::INFINITY)
+                })
             };
             let matches: Vec<u32> = near.filter(inside).copied().collect();
             (stores.iter().map(|store| self.count(store, query, &matches)).collect(), matches.len())

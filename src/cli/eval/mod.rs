@@ -193,7 +193,8 @@ fn baselines(space: &Space, points: &[&[f64]]) -> Result<[(&'static str, Order);
     let (mut linear, mut ranked) = (Vec::new(), Vec::new());
     for (dim, dimension) in space.dimensions().iter().enumerate() {
         let mut values: Vec<f64> =
-            points.iter().map(|point| point[dim].clamp(-1e300, 1e300)).collect();
+            points.iter().map(|point| point[dim]).filter(|value| value.abs() < 1e300).collect();
+        values.extend(values.is_empty().then_some(0.0));
         values.sort_unstable_by(f64::total_cmp);
         let (min, max) = (values[0], values[values.len() - 1].max(values[0].next_up()));
         linear.push(if dimension.is_linear() {

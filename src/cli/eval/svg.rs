@@ -109,25 +109,15 @@ impl Canvas<'_> {
         for (axis, place) in places.into_iter().enumerate() {
             let dimension = &self.curve.space().dimensions()[self.dims[axis]];
             let shown = |value: f64| {
-                if dimension.is_timestamp() {
+                if let Some(codebook) = dimension.column().codebook() {
+                    escaped(codebook.label(value))
+                } else if dimension.is_timestamp() {
                     crate::source::format_instant(value)
                 } else {
                     (value as f32).to_string()
                 }
             };
-            let name: String = dimension
-                .name()
-                .chars()
-                .map(|letter| {
-                    if letter.is_control() {
-                        " ".to_owned()
-                    } else if "<>&".contains(letter) {
-                        format!("&#{};", letter as u32)
-                    } else {
-                        letter.into()
-                    }
-                })
-                .collect();
+            let name = escaped(dimension.name());
             let (min, max) = (shown(self.view[axis].0), shown(self.view[axis].1));
             self.put(format_args!(
                 r#"<text transform="{place}" text-anchor="middle">{name}: {min} to {max}</text>"#
@@ -135,4 +125,13 @@ impl Canvas<'_> {
         }
         self.put(format_args!(r#"<text x="{MARGIN}" y="32">The curve's pieces, from violet (first keys) to orange (last), with points and, in red, queries</text>"#));
     }
+}
+
+fn escaped(text: &str) -> String {
+    let escape = |letter: char| match letter {
+        '<' | '>' | '&' => format!("&#{};", letter as u32),
+        _ if letter.is_control() => " ".to_owned(),
+        _ => letter.into(),
+    };
+    text.chars().map(escape).collect()
 }

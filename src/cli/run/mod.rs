@@ -22,6 +22,7 @@ use super::watch::{Watch, WatchArgs};
 use super::{usage, values};
 use crate::runtime::endpoints::{self, Connectors};
 use crate::runtime::{self, Rules, Run, Start, Summary};
+use crate::source;
 use crate::source::merge::{Gauge, Inputs};
 use crate::state::Identity;
 
@@ -106,7 +107,7 @@ impl RunArgs {
         if to_postgres != durable.table.is_some() {
             return Err(usage("--out postgres://... and --table go together"));
         }
-        if endpoints::scheme(&out).is_some() && self.rows.inputs.contains(&out) {
+        if endpoints::scheme(&out).is_some() && self.rows.inputs().any(|(name, _)| name == out) {
             return Err(usage("--out is also an input, so the run would read its own feed"));
         }
         let report = self.watch.report.as_deref();
@@ -118,7 +119,7 @@ impl RunArgs {
         }
         // Reading the files twice is only worth it where a run can be taken up again.
         if durable.state.is_some() || endpoints::scheme(&out).is_some() {
-            identity.add("the number of inputs", self.rows.inputs.len());
+            identity.add("the number of inputs", self.rows.inputs().count());
             identity.add(
                 "the kind of --out",
                 endpoints::scheme(&out)
@@ -126,15 +127,17 @@ impl RunArgs {
                         scheme.trim_end_matches("ql")
                     }),
             );
-            for (nth, name) in (1..).zip(&self.rows.inputs) {
+            for (nth, (name, _)) in (1..).zip(self.rows.inputs()) {
                 match endpoints::scheme(name) {
                     Some(_) => identity.add(
                         &format!("input {nth}"),
                         format!("the topic {}", name.rsplit('/').next().unwrap_or_default()),
                     ),
-                    None if endpoints::is_file(name) => {
-                        identity.add_file(&format!("input {nth}"), name)?
-                    }
+                    None if endpoints::is_file(name) => identity.add_files(
+                        &format!("input {nth}"),
+                        name,
+                        &source::file::files(name)?,
+                    )?,
                     None => identity.add(&format!("input {nth}"), "a pipe"),
                 }
             }
@@ -148,9 +151,14 @@ impl RunArgs {
             kafka_option,
             kafka_until_end,
         } = durable;
-        let connectors =
-            Connectors { table, overwrite, kafka_options: kafka_option, kafka_until_end };
-        let (inputs, acknowledge) = endpoints::inputs(&self.rows.inputs, &layout, &connectors)?;
+        let connectors = Connectors {
+            table,
+            overwrite,
+            nulls: layout.nulls,
+            kafka_options: kafka_option,
+            kafka_until_end,
+        };
+        let (inputs, acknowledge) = endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
         let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());
         let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen)?);
         let progress = if out == "-" { Progress::beside_output } else { Progress::start }(
@@ -158,7 +166,8 @@ impl RunArgs {
             Arc::clone(&gauge),
         );
         let run = Run {
-            inputs: Inputs::new(inputs, layout.time.is_some(), Arc::clone(&notify), gauge),
+            inputs: Inputs::new(inputs, layout.time.is_some(), Arc::clone(&notify), gauge)
+                .of(&layout),
             acknowledge,
             open_sink: Box::new(move |space, lineage| {
                 endpoints::sink(&out, &connectors, space, lineage)
@@ -200,6 +209,7 @@ impl RunArgs {
         identity.add_json("--retain", &self.operator.retain.map(|retain| retain.to_string()));
         identity.add_flags(&self.rows.dialect);
         identity.add_flags(&rules.options);
+        self.rows.later_options().for_each(|(name, value)| identity.add_optional(name, value));
         identity
     }
 }

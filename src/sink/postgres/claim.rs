@@ -16,6 +16,8 @@ pub struct Request<'a> {
     pub space: &'a Space,
     pub lineage: &'a Lineage,
     pub overwrite: bool,
+    /// Whether a dimension may be empty.
+    pub nullable: bool,
     /// A random number that stands for this process. Only the one in the table may write.
     pub writer: i64,
 }
@@ -65,7 +67,10 @@ impl Request<'_> {
         transaction.batch_execute("SET LOCAL lock_timeout = '10s'")?;
         transaction.execute("SELECT pg_advisory_xact_lock($1)", &[&turn])?;
 
-        let found = self.take(transaction, &Schema { names: &names, space: self.space })?;
+        let found = self.take(
+            transaction,
+            &Schema { names: &names, space: self.space, nullable: self.nullable },
+        )?;
         ensure!(
             found.next_epoch >= self.lineage.next_epoch,
             "it holds {} epochs of this run, and the stored state has written {} to it\n  \

@@ -8,8 +8,11 @@ use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
+use super::kinds::Type;
 use crate::Space;
 use crate::epoch::{IdRef, Insert};
+use crate::rows::EMPTY;
+use crate::source::{for_each_member, is_json_number};
 
 pub const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub const COPY_TRAILER: &[u8] = b"\xff\xff";
@@ -29,9 +32,20 @@ pub fn row(out: &mut Vec<u8>, record: &Insert, space: &Space, partitioned: bool)
     out.extend_from_slice(&(fields as i16).to_be_bytes());
     field(out, id(record.id).as_bytes());
     for (dimension, value) in space.dimensions().iter().zip(record.values) {
-        match dimension.is_timestamp() {
-            true => field(out, &instant(*value).to_be_bytes()),
-            false => field(out, &value.to_be_bytes()),
+        // The payload has what an `f64` cannot hold.
+        let written = || member(record.payload, dimension.name());
+        let number = || match value.abs() {
+            f64::MAX => written().parse().unwrap_or(*value),
+            _ => *value,
+        };
+        match Type::of(dimension) {
+            _ if *value == EMPTY => out.extend_from_slice(&(-1_i32).to_be_bytes()),
+            Type::Number => field(out, &number().to_be_bytes()),
+            Type::Time => field(out, &instant(*value).to_be_bytes()),
+            Type::Boolean => field(out, &[u8::from(*value > 0.0)]),
+            Type::Exact => field(out, &numeric(&written(), number())),
+            // The next byte up keeps the text's place in the order.
+            Type::Text(_) => field(out, written().replace('\0', "\u{1}").as_bytes()),
         }
     }
     field(out, &record.to.key.get().to_be_bytes());
@@ -48,6 +62,40 @@ pub fn row(out: &mut Vec<u8>, record: &Insert, space: &Space, partitioned: bool)
 fn field(out: &mut Vec<u8>, bytes: &[u8]) {
     out.extend_from_slice(&(bytes.len() as i32).to_be_bytes());
     out.extend_from_slice(bytes);
+}
+
+/// A string's content, or any other value as it is written.
+fn member(payload: &str, wanted: &str) -> String {
+    let mut found = "";
+    // A payload is always an object.
+    let _ =
+        for_each_member(payload, |name, value| found = if name == wanted { value } else { found });
+    serde_json::from_str(found).unwrap_or_else(|_| found.to_owned())
+}
+
+/// A `numeric`: four 16-bit words, and then digits to the base 10,000. One that is written with an
+/// exponent, or is too long for the index, is given the digits of its `value`.
+fn numeric(written: &str, value: f64) -> Vec<u8> {
+    let is_plain = is_json_number(written) && !written.contains(['e', 'E']) && written.len() <= 80;
+    let text = if is_plain { written.to_owned() } else { value.to_string() };
+    let (whole, fraction) =
+        text.trim_start_matches('-').split_once('.').unwrap_or((text.trim_start_matches('-'), ""));
+    let [before, after] = [whole, fraction].map(|digits| digits.len().next_multiple_of(4));
+    let padded = format!("{whole:0>before$}{fraction:0<after$}");
+    let group =
+        |digits: &[u8]| digits.iter().fold(0, |sum, digit| sum * 10 + u16::from(digit - b'0'));
+    let words = match value {
+        _ if value.is_nan() => vec![0, 0, 0xc000, 0],
+        f64::INFINITY => vec![0, 0, 0xd000, 0],
+        f64::NEG_INFINITY => vec![0, 0, 0xf000, 0],
+        _ => {
+            let sign = if text.starts_with('-') { 0x4000 } else { 0 };
+            let head =
+                [padded.len() / 4, before / 4 - 1, sign, fraction.len()].map(|word| word as u16);
+            head.into_iter().chain(padded.as_bytes().chunks(4).map(group)).collect()
+        }
+    };
+    words.into_iter().flat_map(u16::to_be_bytes).collect()
 }
 
 /// The id itself, or its start and its digest if it is too long or holds a zero byte. An id that

@@ -8,6 +8,7 @@ mod address;
 mod apply;
 mod claim;
 mod encode;
+mod kinds;
 mod link;
 mod names;
 mod schema;
@@ -39,11 +40,12 @@ pub fn open(
     space: &Space,
     lineage: &Lineage,
     overwrite: bool,
+    nullable: bool,
 ) -> Result<Box<dyn Sink>> {
     let (address, name) = (Address::parse(url)?, TableName::parse(table)?);
     let place = format!("table {table:?} at {address}");
     let writer = getrandom::u64().context("the system gives no random numbers")? as i64;
-    let request = Request { name, space, lineage, overwrite, writer };
+    let request = Request { name, space, lineage, overwrite, nullable, writer };
     let mut link = Link::open(address)?;
     let claim = link
         .transact(|transaction| request.claim(transaction))

@@ -5,8 +5,8 @@
 
 use std::fmt::Display;
 
-use super::encode::INSTANTS;
-use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, WITHIN, identifier, literal};
+use super::kinds::Type;
+use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, WITHIN, identifier};
 use crate::Space;
 
 /// The version of what is stored. A change that an earlier release would misread raises it.
@@ -17,37 +17,55 @@ pub const MARK: &str = "-- Made by bmtree.";
 pub struct Schema<'a> {
     pub names: &'a Names,
     pub space: &'a Space,
+    /// Whether a dimension may be empty.
+    pub nullable: bool,
 }
 
 impl Schema<'_> {
-    /// The columns of the dimensions with their types. Runs that agree in it can share a table.
+    /// What the columns of the dimensions hold. Runs that agree in it can share a table.
     pub fn shape(&self) -> String {
-        self.each(", ", |_, column, kind| format!("{} {kind}", identifier(column)))
+        self.typed_columns() + if self.nullable { ", with nulls" } else { "" }
+    }
+
+    fn typed_columns(&self) -> String {
+        self.each(", ", |_, column, of| format!("{} {}", identifier(column), of.name()))
     }
 
     pub fn tables(&self) -> String {
+        // An entry of the index has a greatest size, and a text has none.
+        let included = self.each("", |_, column, of| match of {
+            Type::Text(_) => String::new(),
+            _ => format!(", {}", identifier(column)),
+        });
+        let required = if self.nullable { "" } else { " NOT NULL" };
         format!(
             include_str!("tables.sql"),
             rows = self.names.object(ROWS),
             curve = self.names.object(CURVE),
             progress = self.names.object(PROGRESS),
-            columns = self.names.column_list(),
-            definitions = self
-                .each(", ", |_, column, kind| format!("{} {kind} NOT NULL", identifier(column))),
+            include = if included.is_empty() {
+                included
+            } else {
+                format!(" INCLUDE ({})", &included[2..])
+            },
+            definitions = self.each(", ", |_, column, of| {
+                format!("{} {}{}{required}", identifier(column), of.name(), of.collation())
+            }),
         )
     }
 
     pub fn functions(&self) -> String {
         let [rows, ranges, within] = [ROWS, RANGES, WITHIN].map(|name| self.names.object(name));
-        let (shape, columns) = (self.shape(), self.names.column_list());
-        let parameters = self.each(", ", |_, column, kind| {
+        let (shape, columns) = (self.typed_columns(), self.names.column_list());
+        let parameters = self.each(", ", |_, column, of| {
+            let kind = of.name();
             let [min, max] = ["min", "max"].map(|side| identifier(&format!("{column}_{side}")));
             format!("{min} {kind} DEFAULT NULL, {max} {kind} DEFAULT NULL")
         });
         let arguments = self.each(", ", |[min, max], _, _| format!("{min}, {max}"));
-        let filters = self.each("", |[min, max], column, _| {
-            let column = identifier(column);
-            format!("\n        AND t.{column} BETWEEN coalesce({min}, '-infinity') AND coalesce({max}, 'infinity')")
+        let filters = self.each("", |sides, column, of| {
+            let column = format!("t.{}", identifier(column));
+            format!("\n        AND {}", of.filter(&column, sides, self.nullable))
         });
         // OFFSET 0 keeps the subquery apart, so that each range is an index scan of its own.
         let select = format!(
@@ -90,63 +108,20 @@ impl Schema<'_> {
             ends = array(rulers.iter().map(|ruler| exact(ruler.bounds().1))),
             last_cell = self.space.grid().last(),
             last_key = self.space.grid().whole().free,
-            checks = self.each("", checks),
-            sides = self.each(", ", sides),
+            checks = self.each("", |sides, column, of| of.checks(sides, column)),
+            sides = self.each(", ", |sides, _, of| of.sides(sides)),
         )
     }
 
     /// Joins what `part` makes of each dimension's two parameters, column and type.
-    fn each(&self, between: &str, part: impl Fn([&str; 2], &str, &str) -> String) -> String {
+    fn each(&self, between: &str, part: impl Fn([&str; 2], &str, Type) -> String) -> String {
         let dimensions = self.space.dimensions().iter().zip(&self.names.columns).enumerate();
         let parts = dimensions.map(|(dim, (dimension, column))| {
             let [min, max] = [1, 2].map(|side| format!("${}", 2 * dim + side));
-            part([&min, &max], column, if dimension.is_timestamp() { TIME } else { NUMBER })
+            part([&min, &max], column, Type::of(dimension))
         });
         parts.collect::<Vec<_>>().join(between)
     }
-}
-
-const NUMBER: &str = "double precision";
-const TIME: &str = "timestamptz";
-
-fn checks([min, max]: [&str; 2], column: &str, kind: &str) -> String {
-    let refuse = |condition: String, message: String, hint: &str| {
-        format!(
-            "    IF {condition} THEN\n        \
-             RAISE invalid_parameter_value USING MESSAGE = {}, HINT = '{hint}';\n    END IF;\n",
-            literal(&message)
-        )
-    };
-    let not_a_number = refuse(
-        format!("'NaN' IN ({min}, {max})"),
-        format!("a side of the box in {column} is NaN"),
-        "An open side is NULL.",
-    );
-    let inverted = refuse(
-        format!("{min} > {max}"),
-        format!("{column}_min is above {column}_max; split a box that wraps round into two"),
-        "Ask for each part, and join them with UNION ALL.",
-    );
-    if kind == NUMBER { not_a_number + &inverted } else { inverted }
-}
-
-/// The least and greatest value that a row inside these sides can have been keyed by.
-fn sides([min, max]: [&str; 2], _: &str, kind: &str) -> String {
-    let (min, max) =
-        (format!("coalesce({min}, '-infinity')"), format!("coalesce({max}, 'infinity')"));
-    if kind == NUMBER {
-        return format!("{min}, {max}");
-    }
-    // A stored time was rounded to a microsecond, or to infinity from beyond the calendar. Far from
-    // 1970 a float's own steps are longer than a microsecond.
-    let (earliest, latest) = (INSTANTS.start, INSTANTS.end);
-    let [min, max] = [min, max].map(|side| format!("date_part('epoch', {side})"));
-    let slack = |side: &str| format!("(2e-6 + least(abs({side}), {latest:e}) * 1e-15)");
-    format!(
-        "least({min}, {latest:e}) - {},\n        greatest({max}, {earliest:e}) + {}",
-        slack(&min),
-        slack(&max)
-    )
 }
 
 fn array(items: impl Iterator<Item = impl Display>) -> String {

@@ -4,7 +4,7 @@ CREATE TABLE {rows} (
     {definitions},
     key bigint NOT NULL CONSTRAINT bmtree_rows CHECK (key >= 0),
     payload jsonb NOT NULL,
-    PRIMARY KEY (key, id) INCLUDE ({columns})
+    PRIMARY KEY (key, id){include}
 ) WITH (
     -- The index answers alone only for pages that vacuum has seen.
     autovacuum_vacuum_scale_factor = 0.05,

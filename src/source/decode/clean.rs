@@ -21,7 +21,11 @@ pub fn push_point(
     rows: &mut Rows,
 ) -> Option<()> {
     let columns = &tuple.columns;
-    if forms.commas_throughout || columns.needs_geometry || tuple.len() != columns.roles.len() {
+    if forms.commas_throughout
+        || columns.needs_geometry
+        || columns.carried
+        || tuple.len() != columns.roles.len()
+    {
         return None;
     }
     let (mut values, mut filled, mut time) = ([0.0; MAX_DIMS], 0, None);

@@ -1,12 +1,12 @@
 //! Writes a point's columns as one JSON object, the same for every spelling of the same values.
 
 use crate::source::columns::Role;
-use crate::source::field::{Field, Kind, push_field, push_key, push_plain};
-use crate::source::layout::Decimal;
+use crate::source::field::{Field, Kind, push_field, push_key, push_plain, push_string};
+use crate::source::layout::{Decimal, Layout};
 use crate::source::tuple::Tuple;
 use crate::source::value::instant::Instant;
 use crate::source::value::number::{self, is_json_number};
-use crate::source::value::{Forms, Reading};
+use crate::source::value::{Forms, Reading, TIME_SLOT};
 
 /// A smaller event time is a counter or a stopwatch's reading, and would be absurd as a date.
 const SMALLEST_DATE: f64 = 1e8;
@@ -16,6 +16,7 @@ pub struct Payload<'a> {
     pub out: &'a mut String,
     pub scratch: &'a mut String,
     pub forms: &'a Forms,
+    pub layout: &'a Layout,
 }
 
 impl Payload<'_> {
@@ -23,23 +24,36 @@ impl Payload<'_> {
     #[inline]
     pub fn write(mut self, tuple: &Tuple, dims: &[Reading], time: Option<Reading>) {
         let columns = &tuple.columns;
-        if columns.needs_geometry {
-            for (dim, reading) in
-                columns.dims.iter().zip(dims).filter(|(dim, _)| dim.axis.is_some())
-            {
-                push_key(self.out, &dim.key);
-                push_float(self.out, reading.value());
+        for (dim, reading) in columns.dims.iter().zip(dims).filter(|(dim, _)| dim.value.is_none()) {
+            push_key(self.out, &dim.key);
+            match reading {
+                Reading::Empty => self.out.push_str("null"),
+                _ => push_float(self.out, reading.value()),
             }
         }
-        for ((field, role), key) in tuple.fields().zip(&columns.roles).zip(&columns.keys) {
-            if *role == Role::Hidden || (*role == Role::Optional && field.text.is_empty()) {
+        let fields = tuple.fields().zip(&columns.roles).zip(&columns.keys).enumerate();
+        let wanted = if columns.carried { columns.derived.len() } else { usize::MAX };
+        for (column, ((field, role), key)) in fields.take(wanted) {
+            // SQL reaches into a typed column by the path that the curve has, and needs no copy.
+            let reached = || match role {
+                Role::Dim(dim) => {
+                    self.layout.settled.get(*dim).is_some_and(|of| !of.path.is_empty())
+                }
+                _ => true,
+            };
+            if *role == Role::Hidden
+                || (*role == Role::Optional && field.text.is_empty())
+                || (columns.carried && columns.is_path(column) && reached())
+            {
                 continue;
             }
             push_key(self.out, key);
             match (*role, time) {
                 (Role::Dim(dim), _) => self.reading(field, dims[dim]),
                 (Role::Time, Some(Reading::Epoch(size, instant)))
-                    if size.abs() >= SMALLEST_DATE =>
+                    if size.abs() >= SMALLEST_DATE
+                        || self.forms.units[TIME_SLOT]
+                            .is_some_and(|unit| unit.places().is_none()) =>
                 {
                     self.instant(instant, instant.places());
                 }
@@ -53,7 +67,7 @@ impl Payload<'_> {
                 self.other(field, false);
             }
         }
-        self.out.push('}');
+        self.out.push_str(if self.out.is_empty() { "{}" } else { "}" });
     }
 
     #[inline]
@@ -61,6 +75,10 @@ impl Payload<'_> {
         match reading {
             Reading::Date(stamp) if stamp.canonical => push_plain(self.out, field.text.trim()),
             Reading::Date(stamp) => self.instant(stamp.instant, stamp.places),
+            Reading::Boolean(value) => self.out.push_str(if value { "true" } else { "false" }),
+            Reading::Text => push_string(self.out, field.text),
+            Reading::Empty => self.out.push_str("null"),
+            Reading::Extreme(value) => push_plain(self.out, ryu::Buffer::new().format(value)),
             _ if !self.forms.commas_throughout && is_json_number(field.text) => {
                 self.out.push_str(field.text);
             }
@@ -94,16 +112,6 @@ impl Payload<'_> {
             push_field(self.out, field);
         }
     }
-}
-
-/// Every field as it is, for a reject from a format that has no text to quote.
-pub fn verbatim(tuple: &Tuple) -> String {
-    let mut out = String::new();
-    for (field, key) in tuple.fields().zip(&tuple.columns.keys) {
-        push_key(&mut out, key);
-        push_field(&mut out, field);
-    }
-    if out.is_empty() { out } else { out + "}" }
 }
 
 fn push_float(out: &mut String, value: f64) {

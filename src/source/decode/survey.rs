@@ -4,12 +4,17 @@
 
 use anyhow::anyhow;
 
+use super::tally::Tally;
+use crate::column::{self, TimeUnit};
 use crate::source::columns::Role;
 use crate::source::field::{Field, Kind};
-use crate::source::layout::{DateOrder, Decimal, MAX_DIMS, TimeUnit};
+use crate::source::layout::{DateOrder, Decimal, Layout, MAX_DIMS};
 use crate::source::limits::{HEAD_ROWS, quoted};
+use crate::source::operation::Marker;
 use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::unwrap::Unwrapper;
 use crate::source::value::date::{self, DateError, Orders};
+use crate::source::value::geometry;
 use crate::source::value::number::{self, Mark};
 use crate::source::value::{Forms, Question, TIME_SLOT};
 
@@ -32,6 +37,7 @@ impl Doubt {
             Question::DateOrder => {
                 ("may have the day or the month first", "give --date-order dmy or --date-order mdy")
             }
+            Question::Operations => ("may be an operation", "give --op"),
             Question::Unit(_) | Question::Kind(_) => ("may count time", "give --time-unit"),
         };
         (format!("{} {} is ambiguous: it {cause}", self.column, quoted(&self.value)), hint)
@@ -45,8 +51,15 @@ impl Doubt {
 
 #[derive(Default)]
 pub struct Survey {
+    layout: Layout,
     given: Option<DateOrder>,
     rows: u64,
+    /// Whether some row was not in a table of queries alone.
+    pub has_points: bool,
+    /// Whether its rows may be the two halves of updates.
+    pub has_halves: bool,
+    /// The values of a column such as `operation` that are not understood, and those that are.
+    operations: [u64; 2],
     /// Votes by [`Decimal`], from the columns that are read as values and from the others.
     marks: [u64; 2],
     payload_marks: [u64; 2],
@@ -55,25 +68,44 @@ pub struct Survey {
     either_point: Option<Doubt>,
     /// Votes by [`DateOrder`].
     orders: [u64; 2],
-    /// By slot, the numbers whose size suggests each [`TimeUnit`].
-    sizes: [[u64; 4]; MAX_DIMS + 1],
-    numbers: [u64; MAX_DIMS + 1],
-    dates: [u64; MAX_DIMS + 1],
+    /// By slot.
+    tallies: [Tally; MAX_DIMS + 1],
     scratch: String,
 }
 
 impl Survey {
-    pub fn new(forms: &Forms) -> Self {
-        Self { given: forms.orders.given, ..Self::default() }
+    pub fn new(layout: &Layout) -> Self {
+        Self { layout: layout.clone(), given: layout.dialect.date_order, ..Self::default() }
     }
 
     /// Reads the head, then on until `question` has an answer or the tuples end.
     pub fn read(&mut self, tuples: &mut dyn Tuples, wait: bool, question: Option<Question>) {
-        let mut tuple = Tuple::default();
+        self.read_until(tuples, wait, |survey| survey.suffices(question));
+    }
+
+    /// Reads the head, then on until every dimension has shown a point's value, if there are points.
+    pub fn read_to_values(&mut self, tuples: &mut dyn Tuples) {
+        self.read_until(tuples, true, |survey| survey.has_values() || !survey.has_points);
+    }
+
+    fn read_until(&mut self, tuples: &mut dyn Tuples, wait: bool, enough: impl Fn(&Self) -> bool) {
+        let (mut tuple, mut unwrapper) = (Tuple::default(), Unwrapper::new(&self.layout));
         // A failure is left to the main read, which reports it after the rows before it.
-        while !self.suffices(question) && matches!(tuples.next(&mut tuple, wait), Ok(Step::Tuple)) {
+        while !(self.rows >= HEAD_ROWS && enough(self))
+            && matches!(tuples.next(&mut tuple, wait), Ok(Step::Tuple))
+        {
+            unwrapper.start(&mut tuple);
             self.observe(&tuple);
+            while unwrapper.has_more() {
+                unwrapper.next(&mut tuple);
+                self.observe(&tuple);
+            }
         }
+    }
+
+    /// Whether every dimension has shown a point's value.
+    pub fn has_values(&self) -> bool {
+        self.tallies[..self.layout.dims.len()].iter().all(Tally::has_points)
     }
 
     pub fn observe(&mut self, tuple: &Tuple) {
@@ -82,12 +114,27 @@ impl Survey {
             return;
         }
         let columns = &tuple.columns;
+        self.has_points |= !columns.only_queries;
+        let point =
+            columns.needs_geometry.then(|| tuple.fields().find_map(geometry::point)).flatten();
         for (slot, dim) in columns.dims.iter().enumerate() {
+            let located =
+                dim.axis.is_some_and(|axis| point.is_some_and(|point| point[axis].is_some()));
+            if located || tuple.value(dim.value).is_some() && !columns.only_queries {
+                self.tallies[slot].note_point(columns, dim.value, &self.layout.dims[slot]);
+            }
             for column in [dim.value, dim.min, dim.max] {
                 self.observe_value(tuple, column, slot);
             }
         }
         self.observe_value(tuple, columns.time, TIME_SLOT);
+        for &(column, marker) in &columns.markers {
+            self.has_halves |= marker == Marker::IsUpdate
+                || columns.names[column].to_lowercase().ends_with("change_type");
+            if let (Marker::Unsure, Some(field)) = (marker, tuple.value(Some(column))) {
+                self.operations[usize::from(marker.read(field.text).is_some())] += 1;
+            }
+        }
         // A comma in quotes may as well be that of a list.
         if tuple.plain {
             for (field, _) in tuple.fields().zip(&columns.roles).filter(|(_, r)| **r == Role::Other)
@@ -103,8 +150,13 @@ impl Survey {
         let (Some(Field { text, kind }), Some(column)) = (tuple.value(column), column) else {
             return;
         };
+        let is_text = self.layout.settled.get(slot).is_some_and(|column| column.is_text());
+        if is_text {
+            return;
+        }
+        self.tallies[slot].name.get_or_insert_with(|| tuple.columns.names[column].clone());
         let Some(mark) = number::mark(text, &mut self.scratch) else {
-            return self.observe_date(text, slot);
+            return self.observe_date(Field { text, kind }, slot);
         };
         match mark {
             _ if kind == Kind::Number => {}
@@ -125,43 +177,48 @@ impl Survey {
             }
         }
         let decimal = if let Mark::Only(decimal) = mark { decimal } else { Decimal::Point };
-        let plain = number::normalise(text, decimal, &mut self.scratch);
-        self.numbers[slot] += 1;
-        // Zero is the same in every unit, and often stands for "unknown".
-        if let Some(value) = plain.and_then(|plain| fast_float2::parse(plain).ok())
-            && value != 0.0
-        {
-            self.sizes[slot][TimeUnit::by_size(value) as usize] += 1;
+        if let Some(plain) = number::normalise(text, decimal, &mut self.scratch) {
+            self.tallies[slot].count_number(text, plain);
         }
     }
 
-    fn observe_date(&mut self, text: &str, slot: usize) {
-        let under = |order| date::parse(text, Orders { given: self.given, settled: Some(order) });
+    fn observe_date(&mut self, field: Field, slot: usize) {
+        let under =
+            |order| date::parse(field.text, Orders { given: self.given, settled: Some(order) });
         match (under(DateOrder::Dmy), under(DateOrder::Mdy)) {
-            (Err(DateError::Invalid), _) => return,
+            (Err(DateError::Invalid), _) => return self.tallies[slot].count_word(field),
             (Ok(_), Err(_)) => self.orders[DateOrder::Dmy as usize] += 1,
             (Err(_), Ok(_)) => self.orders[DateOrder::Mdy as usize] += 1,
             _ => {}
         }
-        self.dates[slot] += 1;
+        self.tallies[slot].count_date();
     }
 
     fn suffices(&self, question: Option<Question>) -> bool {
-        self.rows >= HEAD_ROWS
-            && match question {
-                None => self.either_comma.is_none() || self.decimal().is_some(),
-                Some(Question::Decimal) => self.decimal().is_some(),
-                Some(Question::DateOrder) => self.order().is_some(),
-                Some(Question::Unit(slot)) => self.unit(slot).is_some(),
-                Some(Question::Kind(dim)) => self.holds_timestamps(dim).is_some(),
+        match question {
+            None => self.either_comma.is_none() || self.decimal().is_some(),
+            Some(Question::Decimal) => self.decimal().is_some(),
+            Some(Question::DateOrder) => self.order().is_some(),
+            Some(Question::Unit(slot)) => self.tallies[slot].unit().is_some(),
+            Some(Question::Kind(dim)) => self.tallies[dim].has_votes(),
+            Some(Question::Operations) => self.operations != [0, 0],
+        }
+    }
+
+    /// Settles, for all inputs, what the dimensions hold in which this one has points.
+    pub fn settle_columns(&self, forms: &Forms) {
+        for (dim, tally) in self.tallies[..self.layout.dims.len()].iter().enumerate() {
+            if tally.has_points() {
+                self.layout.settled.propose(dim, tally.column(forms, dim));
             }
+        }
     }
 
     /// Settles what must be known before the first row is read.
     pub fn settle_head(&self, forms: &mut Forms) -> Result<(), Doubt> {
-        for dim in 0..MAX_DIMS {
-            let open = forms.timestamps >> dim & 1 == 0;
-            if open && self.holds_timestamps(dim).is_some() {
+        self.settle_columns(forms);
+        for dim in 0..self.layout.dims.len() {
+            if forms.timestamps >> dim & 1 == 0 && self.tallies[dim].has_votes() {
                 self.answer(Question::Kind(dim), forms);
             }
         }
@@ -190,11 +247,33 @@ impl Survey {
                 forms.orders.settled = self.order();
                 return forms.orders.settled.is_some();
             }
-            Question::Unit(slot) => forms.units[slot] = self.unit(slot).or(Some(TimeUnit::S)),
-            Question::Kind(dim) if self.holds_timestamps(dim) == Some(true) => {
-                forms.timestamps |= 1 << dim;
+            Question::Unit(slot) => {
+                forms.units[slot] = self.tallies[slot].unit().or(Some(TimeUnit::S));
+                forms.notes.extend(self.tallies[slot].remark_on_unit());
             }
-            Question::Kind(dim) => forms.numbers |= 1 << dim,
+            Question::Operations => {
+                forms.operations = Some(self.operations[1] >= self.operations[0])
+            }
+            Question::Kind(dim) => {
+                let (tally, settled) = (&self.tallies[dim], &self.layout.settled);
+                let own = tally.column(forms, dim);
+                // The sides of boxes may look like numbers even where the points are text.
+                let tells = tally.has_points()
+                    || matches!(own.kind, column::Kind::Text(_) | column::Kind::Boolean);
+                if let Some(column) =
+                    if tells { Some(settled.propose(dim, own)) } else { settled.get(dim) }
+                {
+                    forms.adopt(dim, column);
+                }
+                if (forms.texts | forms.booleans) >> dim & 1 == 0 {
+                    let bits = if tally.holds_timestamps() {
+                        &mut forms.timestamps
+                    } else {
+                        &mut forms.numbers
+                    };
+                    *bits |= 1 << dim;
+                }
+            }
         }
         true
     }
@@ -206,23 +285,6 @@ impl Survey {
 
     fn order(&self) -> Option<DateOrder> {
         majority(self.orders, [DateOrder::Dmy, DateOrder::Mdy])
-    }
-
-    /// The unit of the median number.
-    fn unit(&self, slot: usize) -> Option<TimeUnit> {
-        let total: u64 = self.sizes[slot].iter().sum();
-        let mut so_far = 0;
-        let units = [TimeUnit::S, TimeUnit::Ms, TimeUnit::Us, TimeUnit::Ns];
-        units.into_iter().find(|&unit| {
-            so_far += self.sizes[slot][unit as usize];
-            so_far > 0 && 2 * so_far >= total
-        })
-    }
-
-    /// Numbers can be timestamps but dates cannot be numbers, so a fifth of the votes is enough.
-    fn holds_timestamps(&self, dim: usize) -> Option<bool> {
-        let (dates, numbers) = (self.dates[dim], self.numbers[dim]);
-        (dates + numbers > 0).then_some(4 * dates >= numbers)
     }
 }
 

@@ -27,12 +27,22 @@ pub fn check(label: &str, columns: &Columns, layout: &Layout, known: Known) -> R
             None if !(known.geometry && dim.axis.is_some()) => closest(name, names),
             _ => Some(name.as_str()),
         });
-        let meant = meant.collect::<Option<Vec<_>>>().map(|dims| dims.join(","));
+        let listed = |name: &str| match name.contains(',') {
+            true => format!("\"{}\"", name.replace('"', "\"\"")),
+            false => name.to_owned(),
+        };
+        let meant = meant.map(|name| name.map(listed)).collect::<Option<Vec<_>>>();
+        let meant = meant.map(|dims| dims.join(","));
         return Err(no_column(label, &layout.dims[missing], names, "--dims", meant.as_deref()));
     }
     // Queries need neither an id nor a time.
     if known.points || (columns.bounds.is_empty() && columns.knn.is_none()) {
-        let named = [("--id", &layout.id, columns.id), ("--time", &layout.time, columns.time)];
+        let op = layout.op.clone().filter(|op| op != "none" && !layout.points);
+        let named = [
+            ("--id", &layout.id, columns.id),
+            ("--time", &layout.time, columns.time),
+            ("--op", &op, columns.markers.first().map(|marker| marker.0)),
+        ];
         for (option, name, column) in named {
             if let (Some(name), None) = (name, column) {
                 return Err(no_column(label, name, names, option, closest(name, names)));
@@ -74,6 +84,7 @@ fn no_column(
         Some(meant) if meant.chars().all(|c| c.is_alphanumeric() || "_,.".contains(c)) => {
             format!("did you mean {option} {meant}?")
         }
+        Some(meant) if meant.contains('"') => format!("did you mean {option} '{meant}'?"),
         Some(meant) => format!("did you mean {option} {meant:?}?"),
         None => format!("choose among these with {option}"),
     };

@@ -77,9 +77,6 @@ impl Origin {
             _ => anyhow!(error).context(format!("cannot open {name}")),
         })?;
         let metadata = file.metadata().with_context(|| format!("cannot open {name}"))?;
-        if metadata.is_dir() {
-            bail!("{name} is a directory\n  hint: name the files in it, as in {name}/*");
-        }
         Ok(Self::new(name, file, (!is_live(name)).then_some(metadata.len())))
     }
 

@@ -11,11 +11,14 @@ use super::probation::Probation;
 use super::text::Text;
 use super::{json, parquet};
 use crate::rows::{Position, Rows};
+use crate::source::columns::{Columns, Derived};
 use crate::source::decode::Decoder;
 use crate::source::decode::survey::{Doubt, Survey};
 use crate::source::layout::{Decimal, Format, Layout, MAX_DIMS, encoding_named};
 use crate::source::limits::{BATCH_BYTES, BATCH_ROWS};
 use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::typed::Table;
+use crate::source::unwrap::Unwrapper;
 use crate::source::value::Question;
 use crate::source::{Batch, Source};
 
@@ -24,11 +27,17 @@ pub struct Reader {
     layout: Layout,
     tuples: Box<dyn Tuples>,
     tuple: Tuple,
+    unwrapper: Unwrapper,
     decoder: Decoder,
     /// The size of a regular file; none for a live input.
     size: Option<u64>,
     taken: Arc<AtomicU64>,
+    /// The messages read to their end, where the next starts, and the tuples taken from that one.
     rows: u64,
+    start: Position,
+    within: u64,
+    /// The messages and tuples that an earlier read has handed over, and that are only replayed.
+    replayed: (u64, u64),
     surveyed: bool,
     probation: Option<Probation>,
     notes: Vec<String>,
@@ -45,19 +54,27 @@ impl Reader {
         ensure!((1..=MAX_DIMS).contains(&dims), "--dims takes 1 to {MAX_DIMS} columns, not {dims}");
         let (name, size, taken) = (origin.name.clone(), origin.size, Arc::clone(&origin.taken));
         let mut tuples = tuples(origin, layout)?;
-        let resumed = from != Position::default();
-        if resumed {
-            tuples.skip_to(from)?;
+        let (resumed, (mut start, within)) = (from != Position::default(), from.split());
+        let replayed = (start.rows, within);
+        // What the half of an update means depends on those before it.
+        if resumed && layout.id.is_some() && survey_file(&name, layout, None)?.has_halves {
+            start = Position::default();
+        } else if resumed {
+            tuples.skip_to(start)?;
         }
         Ok(Self {
             decoder: Decoder::new(&name, layout),
+            unwrapper: Unwrapper::new(layout),
+            start: tuples.position(start.rows),
+            within: 0,
+            replayed,
             name,
             layout: layout.clone(),
             tuples,
             tuple: Tuple::default(),
             size,
             taken,
-            rows: from.rows,
+            rows: start.rows,
             surveyed: false,
             probation: (!resumed).then(Probation::default),
             notes: Vec::new(),
@@ -68,37 +85,90 @@ impl Reader {
     }
 
     fn fill(&mut self, batch: &mut Batch) -> Result<()> {
-        while batch.rows.len() < BATCH_ROWS && batch.rows.text_bytes() < BATCH_BYTES {
-            let wait = self.size.is_some() || batch.rows.is_empty();
-            match self.tuples.next(&mut self.tuple, wait)? {
-                Step::Tuple => {}
-                Step::Pending => break,
-                Step::End => {
-                    self.ended = true;
-                    return self.end_probation(batch);
+        while batch.rows.len() < BATCH_ROWS
+            && batch.rows.text_bytes() + batch.literals.bytes() < BATCH_BYTES
+            && batch.chunk.as_ref().is_none_or(|chunk| self.rows < chunk.end())
+        {
+            if self.tuple.columns.only_plain_points && self.push_plain(batch)? {
+                continue;
+            }
+            if self.unwrapper.has_more() {
+                self.unwrapper.next(&mut self.tuple);
+            } else {
+                let wait = self.size.is_some() || batch.rows.is_empty();
+                match self.tuples.next(&mut self.tuple, wait)? {
+                    Step::Tuple => self.unwrapper.start(&mut self.tuple),
+                    Step::Pending => break,
+                    Step::End => {
+                        self.ended = true;
+                        return self.end_probation(batch);
+                    }
                 }
             }
-            if !self.surveyed {
-                self.survey_head()?;
-            }
-            while let Err(doubt) = self.decoder.decode(&self.tuple, &mut batch.rows) {
-                self.settle(*doubt)?;
-            }
-            self.rows += 1;
-            batch.positions.push(self.tuples.position(self.rows));
-            if let Some(probation) = &mut self.probation
-                && probation.observe(&self.tuple, batch.rows.get(batch.rows.len() - 1))
-            {
-                self.end_probation(batch)?;
+            if (self.rows, self.within) < self.replayed {
+                self.take(&mut Batch {
+                    rows: Rows::new(self.layout.dims.len()),
+                    ..Batch::default()
+                })?;
+            } else {
+                self.take(batch)?;
             }
         }
         Ok(())
     }
 
+    /// Decodes the tuple in hand.
+    #[inline]
+    fn take(&mut self, batch: &mut Batch) -> Result<()> {
+        if !self.surveyed {
+            self.survey_head()?;
+        }
+        while let Err(doubt) = self.decoder.decode(&self.tuple, batch) {
+            self.settle(*doubt)?;
+        }
+        if self.unwrapper.has_more() {
+            self.within += 1;
+        } else {
+            (self.rows, self.within) = (self.rows + 1, 0);
+            self.start = self.tuples.position(self.rows);
+        }
+        if batch.positions.len() == batch.rows.len() {
+            return Ok(());
+        }
+        batch.positions.push(self.start.within(self.within));
+        if self.tuple.columns.carried && batch.chunk.is_none() {
+            batch.chunk = self.tuples.chunk().cloned();
+        }
+        if let Some(probation) = &mut self.probation
+            && probation.observe(&self.tuple, batch.rows.get(batch.rows.len() - 1), &self.decoder)
+        {
+            self.end_probation(batch)?;
+        }
+        Ok(())
+    }
+
+    /// Lets the format push points itself, once the decoder has made one whose payload they share.
+    fn push_plain(&mut self, batch: &mut Batch) -> Result<bool> {
+        let Decoder { forms, payload, .. } = &self.decoder;
+        if self.probation.is_some() || self.layout.payload && payload.is_empty() {
+            return Ok(false);
+        }
+        let pushed = self.tuples.push_plain(forms, payload, batch)? as u64;
+        batch.positions.extend((1..=pushed).map(|nth| self.tuples.position(self.rows + nth)));
+        self.rows += pushed;
+        if pushed > 0 && batch.chunk.is_none() {
+            batch.chunk = self.tuples.chunk().cloned();
+        }
+        Ok(pushed > 0)
+    }
+
     /// The rows of an input that fails are withheld, or their warnings would bury the error.
     fn end_probation(&mut self, batch: &mut Batch) -> Result<()> {
         let Some(probation) = self.probation.take() else { return Ok(()) };
-        let verdict = probation.verdict(label(&self.name), &self.layout);
+        let values_come = || {
+            Some(self.size.and_then(|_| survey_values(&self.name, &self.layout).ok())?.has_values())
+        };
+        let verdict = probation.verdict(label(&self.name), &self.layout, values_come);
         self.notes.extend(verdict.inspect_err(|_| *batch = Batch::default())?);
         Ok(())
     }
@@ -131,15 +201,38 @@ impl Reader {
     /// Surveys a file from its start, wherever the read began, and a live input as far as it has
     /// arrived.
     fn survey(&self, question: Option<Question>) -> Result<Survey> {
-        let mut survey = Survey::new(&self.decoder.forms);
         if self.size.is_some() {
-            survey.read(&mut *tuples(Origin::open(&self.name)?, &self.layout)?, true, question);
-        } else {
-            survey.observe(&self.tuple);
-            survey.read(&mut *self.tuples.lookahead()?, false, question);
+            return survey_file(&self.name, &self.layout, question);
         }
+        let mut survey = Survey::new(&self.layout);
+        survey.observe(&self.tuple);
+        survey.read(&mut *self.tuples.lookahead()?, false, question);
         Ok(survey)
     }
+}
+
+fn survey_file(name: &str, layout: &Layout, question: Option<Question>) -> Result<Survey> {
+    let mut survey = Survey::new(layout);
+    survey.read(&mut *tuples(Origin::open(name)?, &for_survey(layout))?, true, question);
+    Ok(survey)
+}
+
+/// Surveys a file until its points have shown a value in every dimension.
+pub fn survey_values(name: &str, layout: &Layout) -> Result<Survey> {
+    let mut survey = Survey::new(layout);
+    survey.read_to_values(&mut *tuples(Origin::open(name)?, &for_survey(layout))?);
+    Ok(survey)
+}
+
+/// The typed table in a file, if it has every dimension.
+pub fn table(name: &str, layout: &Layout) -> Result<Option<Arc<Table>>> {
+    let table = tuples(Origin::open(name)?, layout)?.chunk().map(|chunk| Arc::clone(&chunk.table));
+    Ok(table.filter(|table| Columns::typed(Arc::clone(table), layout).missing_dim(true).is_none()))
+}
+
+/// A survey has no use for the columns that are only carried along.
+fn for_survey(layout: &Layout) -> Layout {
+    Layout { payload: false, typed: false, ..layout.clone() }
 }
 
 impl Source for Reader {
@@ -157,6 +250,13 @@ impl Source for Reader {
         batch.timestamps = self.decoder.forms.timestamps;
         batch.notes.extend(std::iter::from_fn(|| self.tuples.take_note()));
         batch.notes.append(&mut self.notes);
+        let remarks = self.decoder.forms.notes.drain(..).chain(self.unwrapper.take_note());
+        batch.notes.extend(remarks.map(|remark| crate::source::about(label(&self.name), &remark)));
+        let Columns { names, derived, .. } = &*self.tuple.columns;
+        let constants =
+            names.iter().zip(derived).filter(|(_, of)| matches!(of, Derived::Constant(_)));
+        batch.folder_columns.extend(constants.map(|(name, _)| name.clone()));
+        batch.untyped = self.tuples.is_untyped();
         Ok(Some(batch))
     }
 
@@ -175,7 +275,9 @@ fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>> {
     let dialect = &layout.dialect;
     let (label, live) = (label(&origin.name).to_owned(), origin.size.is_none());
     let stream = match origin.unpack(dialect.format == Some(Format::Parquet))? {
-        Content::Parquet(file) => return Ok(Box::new(parquet::Table::open(&label, file, layout)?)),
+        Content::Parquet(file) => {
+            return Ok(Box::new(parquet::Parquet::open(&label, file, layout)?));
+        }
         Content::Text(stream) => stream,
     };
     let encoding = dialect.encoding.as_deref().map(|name| {

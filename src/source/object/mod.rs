@@ -2,10 +2,7 @@
 //!
 //! A stream has few distinct lists of names, so each is matched against the layout only once.
 
-mod members;
 pub mod scan;
-
-pub use members::for_each_member;
 
 use std::sync::Arc;
 
@@ -15,6 +12,7 @@ use super::columns::Columns;
 use super::field::Kind;
 use super::layout::Layout;
 use super::limits::{MAX_COLUMNS, MAX_DEPTH};
+use super::members::for_each_member;
 use super::tuple::Tuple;
 use scan::Scanner;
 

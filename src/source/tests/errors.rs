@@ -46,7 +46,6 @@ fn what_is_not_a_table_is_named() {
     let failure = |path: &std::path::Path| {
         open(path.to_str().unwrap(), &layout("x"), Position::default()).err().unwrap().to_string()
     };
-    assert!(failure(directory.path()).contains("is a directory"));
     assert!(failure(&directory.path().join("absent")).contains("does not exist"));
     assert!(error(b"PK\x03\x04", "x").contains("spreadsheet"));
     assert!(error(b"\x89PNG\0\0\0", "x").contains("is not CSV, JSON or Parquet"));

@@ -23,7 +23,7 @@ fn one_instant_has_one_value_in_every_form() {
     ] {
         let read = read(format!("t\n{date}\n"), "t");
         assert_eq!((&read.rows, read.timestamps), (&clean.rows, 1), "{date}");
-        assert_eq!(parse_instant(date), Some(1615734566.535), "{date}");
+        assert_eq!(seconds(date), Some(1615734566.535), "{date}");
     }
     for epoch in [
         "1615734566.535",
@@ -42,13 +42,13 @@ fn one_instant_has_one_value_in_every_form() {
 #[test]
 fn the_whole_calendar_is_read_and_written() {
     for text in ["0000-01-01T00:00:00Z", "1969-12-31T23:59:59.500Z", "9999-12-31T23:59:59Z"] {
-        assert_eq!(format_instant(parse_instant(text).unwrap()), text);
+        assert_eq!(format_instant(seconds(text).unwrap()), text);
     }
-    assert_eq!(parse_instant("1969-12-31"), Some(-86400.0));
+    assert_eq!(seconds("1969-12-31"), Some(-86400.0));
     assert_eq!(format_instant(f64::INFINITY), "inf");
     for text in ["2021-02-29", "2021-03-04T25:00:00Z", "03/04/2021", "2021", "2021-03-04 10:20 EST"]
     {
-        assert_eq!(parse_instant(text), None, "{text}");
+        assert_eq!(seconds(text), None, "{text}");
     }
 }
 
@@ -103,4 +103,8 @@ fn a_value_against_the_settled_form_is_a_reject() {
     assert!(
         rows("x\n1\n2\n3\n4\n5\n2021-03-04\n", "x")[5].contains("a date in a column of numbers")
     );
+}
+
+fn seconds(text: &str) -> Option<f64> {
+    parse_instant(text).map(|instant| instant.seconds())
 }

@@ -43,8 +43,8 @@ fn mutated_dates_agree_with_jiff() {
     let mut compared = 0;
     for seed in seeds.iter().cycle().take(200 * ROUNDS) {
         let text = String::from_utf8_lossy(&mutate(seed.as_bytes(), &mut rng)).into_owned();
-        let Some(seconds) = parse_instant(&text) else { continue };
-        let again = parse_instant(&format_instant(seconds)).expect(&text);
+        let Some(seconds) = parse_instant(&text).map(|at| at.seconds()) else { continue };
+        let again = parse_instant(&format_instant(seconds)).expect(&text).seconds();
         assert!((again - seconds).abs() < 1e-4, "{text}");
         if let Ok(reference) = text.parse::<jiff::Timestamp>() {
             assert!((reference.as_duration().as_secs_f64() - seconds).abs() < 1e-4, "{text}");

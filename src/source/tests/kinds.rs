@@ -99,9 +99,9 @@ fn a_payload_loses_nothing() {
 #[test]
 fn a_reject_keeps_its_source_and_text() {
     let mut batch = Batch::default();
-    MessageDecoder::new("topic", &layout("x")).decode(br#"{"x":true}"#, 9, &mut batch);
-    let Row::Reject { reject, query: false } = batch.rows.get(0) else { panic!("{batch:?}") };
-    assert_eq!((&*reject.source, reject.line, &*reject.raw), ("topic", 9, r#"{"x":true}"#));
+    MessageDecoder::new("topic", &layout("x")).decode(None, Some(br#"{"x":[1]}"#), 9, &mut batch);
+    let Row::Reject { reject, query: false, .. } = batch.rows.get(0) else { panic!("{batch:?}") };
+    assert_eq!((&*reject.source, reject.line, &*reject.raw), ("topic", 9, r#"{"x":[1]}"#));
 }
 
 #[test]
@@ -115,7 +115,7 @@ fn each_message_is_one_row() {
         b"{\n\"t\":\"03/04/2021\"\n}",
     ];
     for (number, message) in messages.into_iter().enumerate() {
-        decoder.decode(message, number as u64, &mut batch);
+        decoder.decode(None, Some(message), number as u64, &mut batch);
     }
     let rows: Vec<_> = batch.rows.iter().map(show).collect();
     assert_eq!((rows.len(), batch.timestamps), (5, 1));

@@ -1,6 +1,9 @@
 //! Tests of the readers through their public face, and what those share.
 
+mod changes;
+mod dimensions;
 mod errors;
+mod folders;
 mod formats;
 mod forms;
 mod fuzz;
@@ -16,7 +19,7 @@ use tempfile::NamedTempFile;
 
 use super::file::open;
 use super::{Batch, Source};
-use super::{Dialect, Layout};
+use super::{Dialect, Layout, Nulls};
 use crate::rows::{Micros, Position, Row};
 
 const TYPED_PARQUET: &[u8] = include_bytes!("../../../tests/fixtures/input/typed.parquet");
@@ -30,13 +33,32 @@ fn layout(arguments: &str) -> Layout {
         id: Option<String>,
         #[arg(long)]
         time: Option<String>,
+        #[arg(long, value_enum, default_value = "reject")]
+        nulls: Nulls,
+        #[arg(long)]
+        points: bool,
+        #[arg(long)]
+        op: Option<String>,
+        #[arg(long)]
+        change_table: Option<String>,
         #[command(flatten)]
         dialect: Dialect,
     }
-    let Command { dims, id, time, dialect } =
+    let Command { dims, id, time, nulls, points, op, change_table, dialect } =
         Command::parse_from(["bmtree"].into_iter().chain(arguments.split(' ')));
     let dims = dims.split(',').map(String::from).collect();
-    Layout { dims, timestamps: 0, id, time, payload: true, dialect }
+    Layout {
+        dims,
+        id,
+        time,
+        nulls,
+        points,
+        op,
+        change_table,
+        payload: true,
+        dialect,
+        ..Layout::default()
+    }
 }
 
 /// All that a source yielded, with each row as a line of text.
@@ -72,7 +94,7 @@ impl Read {
 fn show(row: Row) -> String {
     match row {
         Row::Point { values, id, payload } => {
-            assert!(values.iter().all(|value| value.is_finite()));
+            assert!(values.iter().all(|value| value.is_finite() || *value == crate::rows::EMPTY));
             assert!(payload.starts_with('{') && !payload.contains(['\n', '\r']), "{payload}");
             serde_json::from_str::<serde::de::IgnoredAny>(payload).expect(payload);
             format!("{id}{values:?} {payload}")
@@ -83,7 +105,7 @@ fn show(row: Row) -> String {
         }
         Row::Nearest { values, k } => format!("nearest {k} {values:?}"),
         Row::Delete { id } => format!("delete {id}"),
-        Row::Reject { reject, query } => {
+        Row::Reject { reject, query, .. } => {
             format!(
                 "bad {} {}: {}",
                 if query { "query" } else { "row" },

@@ -2,11 +2,11 @@
 
 use super::*;
 
-fn assert_resumes(bytes: impl AsRef<[u8]>, arguments: &str) {
+pub fn assert_resumes(bytes: impl AsRef<[u8]>, arguments: &str) {
     let (file, layout) = (file(bytes), layout(arguments));
     let whole = read_from(&file, &layout, Position::default()).unwrap();
     let count = whole.rows.len();
-    for done in (1..count).step_by(count / 5 + 1).chain([count]) {
+    for done in (1..count).step_by(count / 10 + 1).chain([count]) {
         let rest = read_from(&file, &layout, whole.positions[done - 1]).unwrap();
         assert!(rest.rows == whole.rows[done..], "after {done} rows");
         assert!(rest.times == whole.times[done..] && rest.positions == whole.positions[done..]);

@@ -64,12 +64,12 @@ pub fn is_date(text: &str, orders: Orders) -> bool {
     parse(text, orders) != Err(DateError::Invalid)
 }
 
-/// The seconds since 1970 of a date that can be read in only one way.
-pub fn parse_instant(text: &str) -> Option<f64> {
+/// A date that can be read in only one way.
+pub fn parse_instant(text: &str) -> Option<Instant> {
     let under = |order| parse(text.trim(), Orders::settled(order)).ok();
     match (under(DateOrder::Dmy), under(DateOrder::Mdy)) {
         (Some(one), Some(other)) if one != other => None,
-        (one, other) => one.or(other).map(|stamp| stamp.instant.seconds()),
+        (one, other) => one.or(other).map(|stamp| stamp.instant),
     }
 }
 

@@ -1,5 +1,6 @@
-//! Points written as one value: WKT, a GeoJSON geometry, or WKB.
+//! Points written as one value: WKT, a GeoJSON geometry, or WKB in bytes, hexadecimal or Base64.
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
 
 use crate::source::field::{Field, Kind};
@@ -20,13 +21,16 @@ pub fn axis_named(name: &str) -> Option<usize> {
 
 /// Whether a lower-case name is one that GIS programs give their geometry column.
 pub fn is_column_name(name: &str) -> bool {
-    ["wkt", "geom", "geometry", "the_geom", "wkt_geom"].contains(&name)
+    ["wkt", "geom", "geometry", "the_geom", "wkt_geom", "wkb_geometry", "geog", "geography"]
+        .contains(&name)
 }
 
 pub fn point(field: Field) -> Option<Point> {
     match field.kind {
-        Kind::Untyped | Kind::String => from_wkt(field.text).or_else(|| from_geojson(field.text)),
-        Kind::Json => from_geojson(field.text),
+        Kind::Untyped | Kind::String => from_wkt(field.text)
+            .or_else(|| from_geojson(field.text))
+            .or_else(|| from_hex(field.text)),
+        Kind::Json => from_geojson(field.text).or_else(|| from_debezium(field.text)),
         Kind::Number | Kind::Null => None,
     }
 }
@@ -64,6 +68,31 @@ fn from_geojson(text: &str) -> Option<Point> {
     }
     let Geometry { r#type, coordinates } = serde_json::from_str(text).ok()?;
     (r#type == "Point").then(|| [0, 1, 2].map(|axis| *coordinates.get(axis)?))
+}
+
+/// Reads WKB as PostGIS prints it, or with the `\x` of a `bytea` or a `0x` before it.
+fn from_hex(text: &str) -> Option<Point> {
+    let text = text.trim();
+    let digits = text.strip_prefix("\\x").or(text.strip_prefix("0x")).unwrap_or(text);
+    // A point takes 21 to 41 bytes.
+    let (pairs @ [[b'0', _], ..], []) = digits.as_bytes().as_chunks::<2>() else { return None };
+    let nibble = |digit: u8| char::from(digit).to_digit(16);
+    let byte = |&[high, low]: &[u8; 2]| Some((nibble(high)? << 4 | nibble(low)?) as u8);
+    let bytes = (21..=41)
+        .contains(&pairs.len())
+        .then(|| pairs.iter().map(byte).collect::<Option<Vec<u8>>>())??;
+    from_wkt(&wkb_to_wkt(&bytes)?)
+}
+
+/// Reads `{"wkb": BASE64, "srid": 4326}`.
+fn from_debezium(text: &str) -> Option<Point> {
+    #[derive(Deserialize)]
+    struct Geometry {
+        wkb: String,
+    }
+
+    let Geometry { wkb } = text.contains("\"wkb\"").then(|| serde_json::from_str(text).ok())??;
+    from_wkt(&wkb_to_wkt(&BASE64_STANDARD.decode(wkb).ok()?)?)
 }
 
 /// The WKT of a point in ISO or extended WKB.

@@ -1,4 +1,4 @@
-//! Reads one field as a number or an instant, under the forms settled for its input.
+//! Reads one field as a number, an instant, a boolean or a text, under the forms settled for its input.
 //!
 //! A value whose reading depends on a form that is still open is never read. It raises a
 //! [`Question`] instead, and is read again once that is answered. So no row depends on *when* an
@@ -11,9 +11,13 @@ pub mod number;
 
 use super::field::{Field, Kind};
 use super::layout::{Decimal, Layout, MAX_DIMS, TimeUnit};
+use crate::column::{self, Column};
+use crate::rows::EMPTY;
 use date::{DateError, Orders, Stamp};
 use instant::Instant;
 use number::Mark;
+
+const NO_TIME: &str = "is not a time in the years 0 to 9999 (see --time-unit)";
 
 /// The slots that forms are kept by: one a dimension, then this one for the event time.
 pub const TIME_SLOT: usize = MAX_DIMS;
@@ -24,8 +28,10 @@ pub enum Question {
     DateOrder,
     /// In which unit do the bare numbers in this slot count time?
     Unit(usize),
-    /// Does this dimension hold numbers or timestamps?
+    /// Does this dimension hold numbers, timestamps, booleans or text?
     Kind(usize),
+    /// Is a column such as `operation` one of change data?
+    Operations,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -41,6 +47,12 @@ pub enum Reading {
     /// A bare number, and the instant that it stands for.
     Epoch(f64, Instant),
     Date(Stamp),
+    Boolean(bool),
+    /// Its value comes later, from the codebook.
+    Text,
+    Empty,
+    /// NaN or an infinity, which is kept at an end of the scale.
+    Extreme(f64),
 }
 
 impl Reading {
@@ -49,14 +61,20 @@ impl Reading {
         match self {
             Self::Number(value) => value,
             Self::Epoch(_, instant) | Self::Date(Stamp { instant, .. }) => instant.seconds(),
+            Self::Boolean(value) => value.into(),
+            Self::Text => 0.0,
+            Self::Empty => EMPTY,
+            // SQL puts NaN above every number.
+            Self::Extreme(value) if value < 0.0 => f64::MIN,
+            Self::Extreme(_) => f64::MAX,
         }
     }
 
     #[inline]
     pub fn instant(self) -> Option<Instant> {
         match self {
-            Self::Number(_) => None,
             Self::Epoch(_, instant) | Self::Date(Stamp { instant, .. }) => Some(instant),
+            _ => None,
         }
     }
 }
@@ -74,18 +92,48 @@ pub struct Forms {
     pub timestamps: u8,
     /// A bit for each dimension known to hold plain numbers.
     pub numbers: u8,
+    /// Likewise for booleans, and for text.
+    pub booleans: u8,
+    pub texts: u8,
+    /// Whether a column such as `operation` is one of change data.
+    pub operations: Option<bool>,
+    /// What the user should be told of these, each to follow the name of the input.
+    pub notes: Vec<String>,
 }
 
 impl Forms {
     pub fn new(layout: &Layout) -> Self {
         let dialect = &layout.dialect;
-        Self {
+        let mut forms = Self {
             decimal: dialect.decimal,
             commas_throughout: dialect.decimal == Some(Decimal::Comma),
             orders: Orders { given: dialect.date_order, settled: dialect.date_order },
             units: [dialect.time_unit; MAX_DIMS + 1],
             timestamps: layout.timestamps | layout.time_dim().map_or(0, |dim| 1 << dim),
             numbers: 0,
+            booleans: 0,
+            texts: 0,
+            operations: None,
+            notes: Vec::new(),
+        };
+        for dim in 0..layout.dims.len() {
+            if let Some(column) = layout.settled.get(dim) {
+                forms.adopt(dim, column);
+            }
+        }
+        forms
+    }
+
+    /// Takes what all inputs have agreed on.
+    pub fn adopt(&mut self, dim: usize, column: &Column) {
+        match column.kind {
+            column::Kind::Text(_) => self.texts |= 1 << dim,
+            column::Kind::Boolean => self.booleans |= 1 << dim,
+            // Only the user can tell these from seconds, and should not have to again.
+            column::Kind::Counted { unit: unit @ (TimeUnit::Days | TimeUnit::Excel), .. } => {
+                self.units[dim].get_or_insert(unit);
+            }
+            _ => {}
         }
     }
 
@@ -100,29 +148,65 @@ impl Forms {
         if self.timestamps >> dim & 1 == 1 {
             return self.instant(field, dim, scratch);
         }
+        if self.booleans >> dim & 1 == 1 {
+            return truth(field.text)
+                .map(Reading::Boolean)
+                .ok_or(Unread::Bad("is not true or false"));
+        }
         let known = self.numbers >> dim & 1 == 1;
         match self.number(field, scratch)? {
             Some((value, _)) if !value.is_finite() => Err(Unread::Bad("is not a finite number")),
             Some((value, _)) if known => Ok(Reading::Number(value)),
-            None if !date::is_date(field.text, self.orders) => Err(self.not_a_number(field.text)),
+            None if (known || is_placeholder(field.text))
+                && !date::is_date(field.text, self.orders) =>
+            {
+                Err(self.not_a_number(field.text))
+            }
             None if known => Err(Unread::Bad("is a date in a column of numbers")),
             _ => Err(Unread::Open(Question::Kind(dim))),
         }
     }
 
-    /// Reads one side of a box, which unlike a point may be infinite or beyond any calendar.
-    pub fn bound(&self, field: Field, dim: usize, scratch: &mut String) -> Result<f64, Unread> {
+    /// Reads one side of a box, which unlike a point may be infinite or beyond any calendar, and
+    /// appends it to `exact` as a plain number or as RFC 3339.
+    pub fn bound(
+        &self,
+        field: Field,
+        dim: usize,
+        scratch: &mut String,
+        exact: &mut String,
+    ) -> Result<f64, Unread> {
+        let [times, numbers, booleans] =
+            [self.timestamps, self.numbers, self.booleans].map(|bits| bits >> dim & 1 == 1);
+        if let Some(value) = truth(field.text).filter(|_| booleans) {
+            return Ok(value.into());
+        }
         let Some((value, plain)) = self.number(field, scratch)? else {
-            return Ok(self.date(field.text, self.not_a_number(field.text))?.value());
+            let unknown = !(times || numbers || booleans || is_placeholder(field.text));
+            let otherwise = if unknown {
+                Unread::Open(Question::Kind(dim))
+            } else {
+                self.not_a_number(field.text)
+            };
+            let date = self.date(field.text, otherwise)?;
+            exact.extend(date.instant().map(|instant| instant.to_string()));
+            return Ok(date.value());
         };
         if value.is_nan() {
             Err(Unread::Bad("is not a number"))
-        } else if value.is_infinite() || self.numbers >> dim & 1 == 1 {
+        } else if value.is_infinite() || numbers || booleans {
+            exact.push_str(plain);
             Ok(value)
-        } else if self.timestamps >> dim & 1 == 1 {
+        } else if times {
             let unit = self.unit(dim, value)?;
-            let far = || value / 10f64.powi(unit.places());
-            Ok(Instant::from_epoch(plain, unit).map_or_else(far, Instant::seconds))
+            let instant = Instant::from_epoch(plain, unit);
+            match instant {
+                // A count of days was rounded on its way to an instant.
+                _ if matches!(unit, TimeUnit::Days | TimeUnit::Excel) => exact.push_str(plain),
+                instant => exact.extend(instant.map(|instant| instant.to_string())),
+            }
+            let far = || Some(value / 10f64.powi(unit.places()?));
+            instant.map(Instant::seconds).or_else(far).ok_or(Unread::Bad(NO_TIME))
         } else {
             Err(Unread::Open(Question::Kind(dim)))
         }
@@ -143,7 +227,7 @@ impl Forms {
             Some((value, _)) if !value.is_finite() => Err(Unread::Bad("is not a finite number")),
             Some((value, plain)) => Instant::from_epoch(plain, self.unit(slot, value)?)
                 .map(|instant| Reading::Epoch(value, instant))
-                .ok_or(Unread::Bad("is not a time in the years 0 to 9999 (see --time-unit)")),
+                .ok_or(Unread::Bad(NO_TIME)),
             None => self.date(field.text, Unread::Bad("is not a date or a time")),
         }
     }
@@ -199,4 +283,16 @@ impl Forms {
             _ => "is not a number",
         })
     }
+}
+
+/// Reads `true` or `false` in any letter case, or 1 or 0.
+pub fn truth(text: &str) -> Option<bool> {
+    let among = |words: [&str; 2]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    (among(["true", "1"]) || among(["false", "0"])).then(|| among(["true", "1"]))
+}
+
+/// Whether it is what programs and people write among numbers where there is none.
+pub fn is_placeholder(text: &str) -> bool {
+    let words = ["na", "n/a", "#n/a", "<na>", "null", "none", "nil", "nat", "\\n", "-", "?", "."];
+    words.iter().any(|word| word.eq_ignore_ascii_case(text))
 }

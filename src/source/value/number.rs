@@ -118,3 +118,34 @@ fn is_exponent_or_empty(text: &str) -> bool {
             !power.is_empty() && rest.is_empty()
         })
 }
+
+/// Appends an integer, given in digits, with its last `scale` digits after a decimal point.
+pub fn push_decimal(integer: &str, scale: i8, out: &mut String) {
+    let (digits, scale) = (integer.trim_start_matches('-'), scale.max(0) as usize);
+    let (whole, fraction) = digits.split_at(digits.len().saturating_sub(scale));
+    out.extend(integer.starts_with('-').then_some('-'));
+    out.push_str(if whole.is_empty() { "0" } else { whole });
+    if scale > 0 {
+        out.push('.');
+        out.extend(std::iter::repeat_n('0', scale - fraction.len()));
+        out.push_str(fraction);
+    }
+}
+
+/// Whether the `f64` nearest to a JSON number gives its digits back. Zeros at the end do not count.
+pub fn fits_double(text: &str) -> bool {
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, ""));
+    if text.len() <= 15 && exponent.is_empty() {
+        return true;
+    }
+    let Some(value) = fast_float2::parse(text).ok().filter(|value: &f64| value.is_finite()) else {
+        return false;
+    };
+    let digits = |number: &str| {
+        let mantissa = number.split('e').next().unwrap_or(number);
+        mantissa.replace(['-', '.'], "").trim_matches('0').to_owned()
+    };
+    let written = digits(mantissa);
+    written == digits(ryu::Buffer::new().format_finite(value))
+        || written == digits(&format!("{value:.*e}", written.len().clamp(1, 800) - 1))
+}

@@ -114,7 +114,8 @@ impl Search<'_> {
     /// The header for a first line that is a row, by the user's word or by its look.
     fn without_header(&self, splits: &[Line], row: &Line) -> Result<Option<Header>> {
         let (layout, dialect) = (self.layout, &self.layout.dialect);
-        let fitting = splits.iter().find(|line| line.fields.len() == dialect.columns.len());
+        let given = dialect.names();
+        let fitting = splits.iter().find(|line| line.fields.len() == given.len());
         let row = fitting.filter(|line| line.values >= row.values).unwrap_or(row);
         let numbered = || (1..=row.fields.len()).map(|number| number.to_string()).collect();
         let numbers_a_value = |dim: &String| {
@@ -123,8 +124,8 @@ impl Search<'_> {
             field.is_some_and(|field| is_value(field))
         };
         let only_dims = row.fields.len() == layout.dims.len() && row.values == layout.dims.len();
-        let (names, guessed): (Vec<String>, _) = if !dialect.columns.is_empty() {
-            (dialect.columns.clone(), false)
+        let (names, guessed): (Vec<String>, _) = if !given.is_empty() {
+            (given, false)
         } else if dialect.no_header || layout.dims.iter().all(numbers_a_value) {
             (numbered(), !dialect.no_header)
         } else if only_dims && !layout.dims.iter().any(|dim| row.fields.contains(dim)) {
@@ -198,6 +199,8 @@ impl Search<'_> {
             );
         }
         let titles = lines.iter().take_while(|line| line.values < self.layout.dims.len());
+        // Rows of text have no values either, so of lines that are equally wide the first counts.
+        let titles = titles.collect::<Vec<_>>().into_iter().rev();
         let Some(header) = titles.max_by_key(|line| line.fields.len()) else {
             bail!(
                 "{label} has no column {:?}: it seems to have no header\n  \

@@ -12,7 +12,7 @@ use crate::rows::Position;
 use crate::source::columns::Columns;
 use crate::source::layout::Layout;
 use crate::source::limits::MAX_COLUMNS;
-use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
 use split::{Split, Splitter};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each input")]
@@ -68,6 +68,10 @@ impl Tuples for Table {
         }
     }
 
+    fn is_untyped(&self) -> bool {
+        true
+    }
+
     fn lookahead(&self) -> Result<Box<dyn Tuples>> {
         let (splitter, columns) = (self.splitter.clone(), Arc::clone(&self.columns));
         Ok(Box::new(Self { text: self.text.snapshot(), splitter, columns, note: None }))
@@ -78,6 +82,10 @@ impl Tuples for Table {
     }
 
     fn skip_to(&mut self, position: Position) -> Result<()> {
+        if position.offset == 0 {
+            let label = self.text.label.clone();
+            return skip_rows(self, position.rows, &label);
+        }
         self.text.skip_to(position)
     }
 

@@ -8,7 +8,7 @@ use crate::rows::Position;
 use crate::source::file::text::Text;
 use crate::source::layout::Layout;
 use crate::source::object::Objects;
-use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
 
 pub struct Lines {
     text: Text,
@@ -57,6 +57,10 @@ impl Tuples for Lines {
     }
 
     fn skip_to(&mut self, position: Position) -> Result<()> {
+        if position.offset == 0 {
+            let label = self.text.label.clone();
+            return skip_rows(self, position.rows, &label);
+        }
         self.text.skip_to(position)
     }
 

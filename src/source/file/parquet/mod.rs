@@ -1,163 +1,213 @@
-//! Parquet, a row group at a time.
+//! Parquet, through Arrow, a chunk of rows at a time.
 //!
 //! Values become the text that JSON would have for them, so they are decoded like any others.
 
-mod column;
 mod guard;
-mod nested;
-mod scalar;
+mod plain;
+mod schema;
 
 use std::fs::File;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use parquet::basic::Repetition;
+use arrow_array::{Array, RecordBatch};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+};
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::record::reader::{ReaderIter, TreeBuilder};
-use parquet::schema::types::{SchemaDescriptor, Type};
 
 use crate::rows::Position;
+use crate::source::Batch;
 use crate::source::columns::Columns;
+use crate::source::field::Kind;
 use crate::source::layout::Layout;
-use crate::source::limits::MAX_COLUMNS;
-use crate::source::tuple::changed;
-use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
-use column::Column;
+use crate::source::limits::{BATCH_ROWS, MAX_COLUMNS};
+use crate::source::render::render;
+use crate::source::tuple::{Step, Tuple, Tuples, changed};
+use crate::source::typed::{Chunk, Table};
+use crate::source::value::Forms;
 use guard::guarded;
+use plain::Values;
 
-pub struct Table {
+/// About the most that a chunk should hold.
+const CHUNK_BYTES: u64 = 2 << 20;
+
+/// What does not change as a file is read.
+struct Opened {
     label: String,
-    file: Arc<SerializedFileReader<File>>,
+    file: File,
+    metadata: ArrowReaderMetadata,
+    table: Arc<Table>,
     columns: Arc<Columns>,
-    group: Group,
+    /// The columns that are read.
+    projection: Vec<usize>,
+    /// For each column whose text is needed, its place among those.
+    rendered: Vec<Option<usize>>,
+}
+
+pub struct Parquet {
+    opened: Arc<Opened>,
+    /// The reader of the current row group, and the rows that it has yet to give.
+    group: Option<(ParquetRecordBatchReader, u64)>,
     next_group: usize,
+    chunk: Chunk,
+    /// The chunk's dimensions for the shortcut, once it has been tried.
+    plain: Option<Option<Vec<Values>>>,
     rows: u64,
 }
 
-/// The readers of one row group.
-#[derive(Default)]
-struct Group {
-    /// By top-level field; none for one that is nested.
-    flat: Vec<Option<Column>>,
-    /// The nested fields, through the slower reader that assembles them.
-    nested: Option<ReaderIter>,
-    rows_left: u64,
-}
-
-impl Table {
+impl Parquet {
     pub fn open(label: &str, file: File, layout: &Layout) -> Result<Self> {
-        let file = guarded(label, || SerializedFileReader::new(file))?;
-        let schema = file.metadata().file_metadata().schema_descr();
+        let (metadata, table) = guarded(label, || schema::open(&file))?;
         ensure!(
-            schema.num_columns() <= MAX_COLUMNS,
+            metadata.parquet_schema().num_columns() <= MAX_COLUMNS,
             "{label} has more than the limit of {MAX_COLUMNS} columns"
         );
-        let names = schema.root_schema().get_fields().iter().map(|field| field.name());
-        let columns = Arc::new(Columns::new(names, layout));
-        Ok(Self::at_start(label, Arc::new(file), columns))
+        let table = Arc::new(table);
+        let columns = Arc::new(Columns::typed(Arc::clone(&table), layout));
+        let all = 0..table.stored.len();
+        let needed =
+            |column: &usize| layout.payload && !columns.carried || columns.is_read(*column);
+        let projection: Vec<usize> =
+            all.clone().filter(|at| columns.carried || needed(at)).collect();
+        let rendered =
+            all.map(|at| projection.binary_search(&at).ok().filter(|_| needed(&at))).collect();
+        let label = label.to_owned();
+        Ok(Self::at_start(Arc::new(Opened {
+            label,
+            file,
+            metadata,
+            table,
+            columns,
+            projection,
+            rendered,
+        })))
     }
 
-    fn at_start(label: &str, file: Arc<SerializedFileReader<File>>, columns: Arc<Columns>) -> Self {
-        Self {
-            label: label.to_owned(),
-            file,
-            columns,
-            group: Group::default(),
-            next_group: 0,
-            rows: 0,
-        }
+    fn at_start(opened: Arc<Opened>) -> Self {
+        let table = Arc::clone(&opened.table);
+        let chunk =
+            Chunk { columns: RecordBatch::new_empty(table.schema.clone()), table, first: 0 };
+        Self { opened, group: None, next_group: 0, chunk, plain: None, rows: 0 }
     }
 
     fn group_rows(&self, index: usize) -> Option<u64> {
-        Some(self.file.metadata().row_groups().get(index)?.num_rows().max(0) as u64)
+        Some(self.opened.metadata.metadata().row_groups().get(index)?.num_rows().max(0) as u64)
     }
-}
 
-impl Group {
-    fn open(file: &SerializedFileReader<File>, index: usize, rows: u64) -> ParquetResult<Self> {
-        let group = file.get_row_group(index)?;
-        let schema = file.metadata().file_metadata().schema_descr();
-        let fields = schema.root_schema().get_fields();
-        let is_flat = |field: &Type| {
-            field.is_primitive() && field.get_basic_info().repetition() != Repetition::REPEATED
-        };
-        let mut flat: Vec<_> = fields.iter().map(|_| None).collect();
-        for leaf in 0..schema.num_columns() {
-            let root = schema.get_column_root_idx(leaf);
-            if is_flat(&fields[root]) {
-                flat[root] =
-                    Some(Column::new(group.get_column_reader(leaf)?, &schema.column(leaf)));
+    fn open_group(&self, index: usize, rows: u64) -> ParquetResult<ParquetRecordBatchReader> {
+        let Opened { file, metadata, projection, .. } = &*self.opened;
+        // A column with a dictionary is far larger when it is read than where it is stored.
+        let columns = metadata.metadata().row_group(index).columns().iter();
+        let bytes = columns.map(|column| {
+            column
+                .unencoded_byte_array_data_bytes()
+                .unwrap_or(0)
+                .max(column.uncompressed_size())
+                .max(0) as u64
+        });
+        let row_bytes = (bytes.fold(0, u64::saturating_add) / rows).max(1);
+        let mask = ProjectionMask::roots(metadata.parquet_schema(), projection.iter().copied());
+        ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone())
+            .with_row_groups(vec![index])
+            .with_projection(mask)
+            .with_batch_size((CHUNK_BYTES / row_bytes).clamp(1, BATCH_ROWS as u64) as usize)
+            .build()
+    }
+
+    /// Makes sure that the chunk has the next row, and says whether there is one.
+    fn load(&mut self) -> Result<bool> {
+        let opened = Arc::clone(&self.opened);
+        while self.rows >= self.chunk.end() {
+            if let Some((reader, left @ 1..)) = &mut self.group {
+                let columns = guarded(&opened.label, || {
+                    let fits =
+                        |columns: &RecordBatch| (1..=*left).contains(&(columns.num_rows() as u64));
+                    reader.next().transpose()?.filter(fits).ok_or_else(|| {
+                        ParquetError::EOF(
+                            "its columns have other lengths than their row group".into(),
+                        )
+                    })
+                })?;
+                *left -= columns.num_rows() as u64;
+                (self.chunk.first, self.chunk.columns, self.plain) =
+                    (self.chunk.end(), columns, None);
+                continue;
             }
-        }
-        let others: Vec<_> = fields.iter().filter(|field| !is_flat(field)).cloned().collect();
-        let mut nested = None;
-        if !others.is_empty() {
-            let root = Type::group_type_builder(schema.name()).with_fields(others).build()?;
-            let projection = Arc::new(SchemaDescriptor::new(Arc::new(root)));
-            nested = Some(TreeBuilder::new().as_iter(projection, &*group)?);
-        }
-        Ok(Self { flat, nested, rows_left: rows })
-    }
-
-    fn read(&mut self, tuple: &mut Tuple) -> ParquetResult<()> {
-        let row = self.nested.as_mut().and_then(Iterator::next).transpose()?;
-        let mut fields = row.iter().flat_map(|row| row.get_column_iter());
-        tuple.start("");
-        for column in &mut self.flat {
-            match column {
-                Some(column) => column.read(tuple)?,
-                None => {
-                    let (_, field) = fields.next().ok_or_else(cut_short)?;
-                    tuple.push_with(|text| nested::write(field, text));
-                }
-            }
-        }
-        self.rows_left -= 1;
-        Ok(())
-    }
-}
-
-impl Tuples for Table {
-    fn next(&mut self, tuple: &mut Tuple, _wait: bool) -> Result<Step> {
-        while self.group.rows_left == 0 {
             let index = self.next_group;
-            let Some(rows) = self.group_rows(index) else { return Ok(Step::End) };
+            let Some(rows) = self.group_rows(index) else { return Ok(false) };
             self.next_group += 1;
-            if rows > 0 {
-                self.group = guarded(&self.label, || Group::open(&self.file, index, rows))?;
+            if self.chunk.end() + rows <= self.rows {
+                self.chunk.first += rows;
+            } else {
+                self.group = Some((guarded(&opened.label, || self.open_group(index, rows))?, rows));
             }
         }
-        guarded(&self.label, || self.group.read(tuple))?;
+        Ok(true)
+    }
+}
+
+impl Tuples for Parquet {
+    fn next(&mut self, tuple: &mut Tuple, _wait: bool) -> Result<Step> {
+        if self.rows >= self.chunk.end() && !self.load()? {
+            return Ok(Step::End);
+        }
+        let (Opened { table, columns, rendered, .. }, chunk) = (&*self.opened, &self.chunk);
+        let row = (self.rows - chunk.first) as usize;
+        tuple.start("");
+        for (field, place) in table.schema.fields().iter().zip(rendered) {
+            tuple.push_with(|text| {
+                place.map_or(Kind::Null, |place| {
+                    render(field, chunk.columns.column(place), row, text)
+                })
+            });
+        }
         self.rows += 1;
         tuple.line = self.rows;
-        tuple.set_columns(&self.columns);
+        tuple.set_columns(columns);
         Ok(Step::Tuple)
     }
 
+    fn push_plain(&mut self, forms: &Forms, payload: &str, batch: &mut Batch) -> Result<usize> {
+        if !self.opened.columns.only_plain_points
+            || self.rows >= self.chunk.end() && !self.load()?
+        {
+            return Ok(0);
+        }
+        let (Opened { columns, rendered, .. }, chunk) = (&*self.opened, &self.chunk);
+        let plain = self.plain.get_or_insert_with(|| {
+            let values = columns.dims.iter().enumerate().map(|(dim, found)| {
+                let place = rendered[found.value?.checked_sub(columns.derived.len())?]?;
+                Values::of(chunk.columns.column(place) as &dyn Array, dim, forms)
+            });
+            values.collect()
+        });
+        let rows = (self.rows - chunk.first) as usize..chunk.columns.num_rows();
+        let pushed =
+            plain.as_ref().map_or(0, |dims| plain::push_points(dims, rows, payload, batch));
+        self.rows += pushed as u64;
+        Ok(pushed)
+    }
+
+    fn chunk(&self) -> Option<&Chunk> {
+        self.opened.columns.carried.then_some(&self.chunk)
+    }
+
     fn lookahead(&self) -> Result<Box<dyn Tuples>> {
-        Ok(Box::new(Self::at_start(&self.label, Arc::clone(&self.file), Arc::clone(&self.columns))))
+        Ok(Box::new(Self::at_start(Arc::clone(&self.opened))))
     }
 
     fn skip_to(&mut self, position: Position) -> Result<()> {
-        while self.rows < position.rows {
-            let rows = self.group_rows(self.next_group).ok_or_else(|| changed(&self.label))?;
-            let left = position.rows - self.rows;
-            if rows > left {
-                let label = self.label.clone();
-                return skip_rows(self, left, &label);
-            }
-            self.rows += rows;
-            self.next_group += 1;
+        if position.rows > self.opened.metadata.metadata().file_metadata().num_rows() as u64 {
+            return Err(changed(&self.opened.label));
         }
+        self.rows = position.rows;
         Ok(())
     }
 
     fn share_read(&self) -> Option<f64> {
-        Some(self.rows as f64 / self.file.metadata().file_metadata().num_rows().max(1) as f64)
+        let rows = self.opened.metadata.metadata().file_metadata().num_rows();
+        Some(self.rows as f64 / rows.max(1) as f64)
     }
-}
-
-fn cut_short() -> ParquetError {
-    ParquetError::EOF("a column has fewer values than its row group has rows".into())
 }

@@ -1,0 +1,54 @@
+//! What the dimensions' columns hold, on which all inputs of one command must agree.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+
+use super::limits::MAX_DIMS;
+use crate::column::{Codebook, Column, Kind};
+
+/// Each column is settled once: by a stored curve, by the user, or by the first input that has
+/// values in it. Clones share that.
+#[derive(Clone, Debug, Default)]
+pub struct Settled(Arc<[Slot; MAX_DIMS]>);
+
+#[derive(Debug, Default)]
+struct Slot {
+    column: OnceLock<Column>,
+    not_text: AtomicBool,
+}
+
+impl Settled {
+    pub fn get(&self, dim: usize) -> Option<&Column> {
+        self.0.get(dim)?.column.get()
+    }
+
+    /// Gives what holds from now on, which is `column` unless another came first.
+    pub fn propose(&self, dim: usize, column: Column) -> &Column {
+        let Slot { column: settled, not_text } = &self.0[dim];
+        let refused = column.is_text() && not_text.load(Ordering::Relaxed);
+        settled.get_or_init(|| if refused { Column::default() } else { column })
+    }
+
+    /// For a dimension whose bounds are numbers or times, before any input is read.
+    pub fn rule_out_text(&self, dim: usize) {
+        self.0[dim].not_text.store(true, Ordering::Relaxed);
+    }
+
+    /// The columns of the dimensions called `names`. Text without a codebook gets one from `sample`.
+    pub fn fit<'a>(
+        &self,
+        names: &[String],
+        sample: impl Fn(usize) -> Vec<&'a str>,
+        notify: &dyn Fn(&str),
+    ) -> Vec<Column> {
+        let fitted = |(dim, name): (usize, &String)| {
+            let mut column = self.propose(dim, Column::default()).clone();
+            if column.codebook().is_some_and(|codebook| !codebook.is_fitted()) {
+                notify(&format!("{name} is keyed as text, in byte order"));
+                column.kind = Kind::Text(Codebook::fit(sample(dim)));
+            }
+            column
+        };
+        names.iter().enumerate().map(fitted).collect()
+    }
+}
