@@ -4,16 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::decide::forecast::{self, History};
+use super::decide::job::{Job, Verdict};
+use super::decide::partitions::Partitions;
+use super::decide::schedule::Schedule;
 use super::events::{Event, HotSpot, Score, Usage};
-use super::histogram::{self, Asked, Histograms, Population, Side};
-use super::job::{Job, Verdict};
 use super::options::{Length, Options};
-use super::outlook::{self, History};
-use super::partitions::Partitions;
-use super::sample::{Graded, LiveChange, LiveSample};
-use super::schedule::Schedule;
+use super::watch::histogram::{self, Asked, Histograms, Population, Side};
+use super::watch::sample::{Graded, LiveChange, LiveSample};
+use super::watch::window::{OpenPane, Pane, Tick};
 use super::watch::{self, Watch};
-use super::window::{OpenPane, Pane, Tick};
 use crate::space::Ask;
 use crate::{Cell, Curve, Query, learn};
 
@@ -212,7 +212,7 @@ impl Monitor {
         let (scale, rows_each) = (f64::from(memory.level).exp2(), weight * live.records() as f64);
         let mut usage = Usage { queries: weight * items.len() as f64, ..Usage::default() };
         let price = |query: Query| {
-            let (centre, shape) = outlook::describe(space.grid(), query);
+            let (centre, shape) = forecast::describe(space.grid(), query);
             let rect = learn::rect_of(query, &z_order, &cells, scale);
             let [scanned, z_scanned] = live.scanned(&memory.curve, rect);
             usage.scanned += scanned * rows_each;

@@ -8,8 +8,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::stats;
 use crate::curve::{Node, Tree};
+use crate::drift::stats;
 use crate::learn::{Part, Problem};
 use crate::space::Region;
 use crate::{Cell, Curve, Error};
@@ -35,7 +35,7 @@ struct Offer {
 
 /// New subtrees for some nodes, none under another.
 #[derive(Default)]
-pub(super) struct Plan {
+pub struct Plan {
     pub grafts: Vec<(Region, Tree)>,
     /// The mean rows saved a query, and its standard error.
     pub gain: f64,
@@ -45,7 +45,7 @@ pub(super) struct Plan {
     pub worth: f64,
 }
 
-pub(super) struct Terms {
+pub struct Terms {
     /// The queries expected before the load changes.
     pub horizon: f64,
     /// The price of one move, in rows.
@@ -63,7 +63,7 @@ struct Search {
     most_gain: f64,
 }
 
-pub(super) struct Appraiser<'a> {
+pub struct Appraiser<'a> {
     curve: &'a Curve,
     problem: &'a Problem<'a>,
     terms: Terms,

@@ -3,16 +3,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::events::{Cause, Retrain, Score, Trigger};
-use super::options::Options;
-use super::outlook::History;
+use super::forecast::History;
 use super::payback::{Appraiser, Plan, Terms};
+use crate::drift::events::{Cause, Retrain, Score, Trigger};
+use crate::drift::options::Options;
 use crate::learn::Problem;
 use crate::space::Region;
 use crate::{Cell, Curve, Error, Training};
 
 /// Fewer queries than this can neither train nor validate.
-pub(super) const LEAST_QUERIES: usize = 16;
+pub const LEAST_QUERIES: usize = 16;
 /// The paper's second round follows a gain under this share.
 const SECOND_ROUND: f64 = 0.01;
 /// A partial retrain that is worth this share of a wider one is preferred to it.
@@ -33,40 +33,40 @@ const MOST_POINTS: usize = 32_768;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Job {
-    pub(super) trigger: Trigger,
+    pub trigger: Trigger,
     /// Every watched node, the root first.
-    pub(super) scores: Vec<Score>,
-    pub(super) curve: Curve,
-    pub(super) sample: Vec<Cell>,
-    pub(super) records: u64,
+    pub scores: Vec<Score>,
+    pub curve: Curve,
+    pub sample: Vec<Cell>,
+    pub records: u64,
     /// The store is expected to grow.
-    pub(super) grows: bool,
-    pub(super) history: History,
+    pub grows: bool,
+    pub history: History,
     /// The queries since the latest change of load that an earlier job saw.
-    pub(super) load_age: u64,
-    pub(super) churn: f64,
-    pub(super) options: Options,
+    pub load_age: u64,
+    pub churn: f64,
+    pub options: Options,
 }
 
 /// What a job found.
 #[derive(Clone, Debug)]
 pub(crate) struct Verdict {
     /// The answer to the trigger.
-    pub(super) first: Retrain,
+    pub first: Retrain,
     /// A wider trigger that paid where the first did not, and its answer.
-    pub(super) second: Option<(Trigger, Retrain)>,
+    pub second: Option<(Trigger, Retrain)>,
     /// The new curve, and the nodes in which it differs.
-    pub(super) swap: Option<(Curve, Vec<Region>)>,
+    pub swap: Option<(Curve, Vec<Region>)>,
     /// The share of the records that it moves.
-    pub(super) moved: f64,
+    pub moved: f64,
     /// The nodes that have now been judged.
-    pub(super) judged: Vec<Region>,
+    pub judged: Vec<Region>,
     /// What it made of the queries, if there were enough.
-    pub(super) load: Option<Load>,
+    pub load: Option<Load>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Load {
+pub struct Load {
     /// How many queries it had had.
     pub lasted: u64,
     pub swings: bool,
@@ -114,16 +114,16 @@ impl Job {
     fn appraise(&self) -> Result<Verdict, Error> {
         let space = self.curve.space();
         let (grid, whole) = (space.grid(), space.grid().whole());
-        let outlook = self.history.outlook(grid, self.load_age as f64);
-        if outlook.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
+        let forecast = self.history.forecast(grid, self.load_age as f64);
+        if forecast.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
             return Ok(self
                 .decline("there are too few recent queries or records to learn from".to_owned()));
         }
         let training = self.training();
         let sample: Vec<Cell> =
             self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
-        let problem = Problem::new(space, &sample, self.records, &outlook.queries, &training);
-        let mut appraiser = Appraiser::new(&self.curve, &problem, self.terms(outlook.horizon));
+        let problem = Problem::new(space, &sample, self.records, &forecast.queries, &training);
+        let mut appraiser = Appraiser::new(&self.curve, &problem, self.terms(forecast.horizon));
 
         let named: Vec<Region> = self.trigger.nodes.iter().map(Score::region).collect();
         let is_named = |region: Region| named.iter().any(|node| node.covers(region));
@@ -157,7 +157,7 @@ impl Job {
         }
 
         let mut last = answer(appraiser.cost, &plan, outcome);
-        if outlook.swings {
+        if forecast.swings {
             last.reason
                 .push_str("; the load swings back and forth, so it is judged over whole cycles");
         }
@@ -176,10 +176,10 @@ impl Job {
         let (near, wide) = (near.gain + near.error, wide.gain - wide.error);
         let widens = appraiser.is_worth_a_review(wide - near.max(taken));
         let load = Some(Load {
-            lasted: outlook.lasted as u64,
-            swings: outlook.swings,
+            lasted: forecast.lasted as u64,
+            swings: forecast.swings,
             deferred: widens || appraiser.is_worth_a_review(near - taken),
-            nodes: if widens || outlook.swings { judged.clone() } else { named },
+            nodes: if widens || forecast.swings { judged.clone() } else { named },
         });
         Ok(Verdict { first, second, swap, moved: plan.moved / self.records as f64, judged, load })
     }

@@ -1,11 +1,11 @@
 //! The paper's choice of the nodes to retrain.
 
-use super::events::Score;
+use crate::drift::events::Score;
 use crate::space::{Grid, Region};
 
 /// The drifted nodes, a level at a time and by highest OP within a level, that are not under one
 /// already chosen and that keep the chosen area within `max_area`.
-pub(super) fn select(grid: &Grid, scores: &[Score], max_area: f64) -> Vec<Score> {
+pub fn select(grid: &Grid, scores: &[Score], max_area: f64) -> Vec<Score> {
     let mut drifted: Vec<&Score> = scores.iter().filter(|score| score.drifted).collect();
     let area = |score: &Score| grid.area(score.region());
     drifted.sort_by(|a, b| area(b).total_cmp(&area(a)).then(b.op.total_cmp(&a.op)));
@@ -23,7 +23,7 @@ pub(super) fn select(grid: &Grid, scores: &[Score], max_area: f64) -> Vec<Score>
 }
 
 /// The least watched nodes that hold these regions, none under another.
-pub(super) fn above(grid: &Grid, scores: &[Score], regions: &[Region]) -> Vec<Score> {
+pub fn above(grid: &Grid, scores: &[Score], regions: &[Region]) -> Vec<Score> {
     let least = |region: &Region| scores.iter().rfind(|score| score.region().covers(*region));
     let marked =
         regions.iter().filter_map(least).map(|score| Score { drifted: true, ..score.clone() });

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::stats;
+use crate::drift::stats;
 use crate::space::{Ask, Grid, Shape};
 use crate::{Cell, Query};
 
@@ -32,12 +32,12 @@ const PLACES: usize = 16;
 
 /// The latest queries, oldest first, each with the number that it stands for.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct History {
+pub struct History {
     queries: std::collections::VecDeque<(Query, f32)>,
     most: usize,
 }
 
-pub(super) struct Outlook {
+pub struct Forecast {
     pub queries: Vec<Query>,
     /// How many queries the load has had, and how many more are expected.
     pub lasted: f64,
@@ -58,7 +58,7 @@ impl History {
 
     /// `known` is the number of queries since the latest change that was seen before, which may be
     /// older than all that is remembered.
-    pub fn outlook(&self, grid: &Grid, known: f64) -> Outlook {
+    pub fn forecast(&self, grid: &Grid, known: f64) -> Forecast {
         let bins = self.bins(grid);
         let change = latest_change(&bins);
         let cycle = cycle_start(&bins, change, (BRIEF * self.most as f64) as usize);
@@ -70,7 +70,7 @@ impl History {
         let before = length(latest_change(&bins[..start])..start);
         let load = self.queries.range(start..);
         let step = load.len().div_ceil(MOST).max(1);
-        Outlook {
+        Forecast {
             queries: load.step_by(step).map(|(query, _)| *query).collect(),
             lasted,
             horizon: STAYING_POWER * lasted.max(before),
@@ -91,7 +91,7 @@ impl History {
 }
 
 /// A query's centre and shape.
-pub(super) fn describe(grid: &Grid, query: Query) -> (Cell, Shape) {
+pub fn describe(grid: &Grid, query: Query) -> (Cell, Shape) {
     match query.0 {
         Ask::Within(rect, shape) => (grid.centre(rect), shape),
         Ask::Nearest(cell, k) => (cell, Shape::of_nearest(k)),

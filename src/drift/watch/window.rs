@@ -7,8 +7,8 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::options::{Length, Window};
 use super::sample::{Graded, level};
+use crate::drift::options::{Length, Window};
 
 /// What an epoch does to the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -62,7 +62,7 @@ fn period(window: Window, clock: i64) -> i64 {
 
 /// The arrivals of one slide, or a sample of them.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Pane<T> {
+pub struct Pane<T> {
     pub items: Vec<T>,
     /// The arrivals that each item stands for.
     pub weight: f64,
@@ -72,7 +72,7 @@ pub(super) struct Pane<T> {
 
 /// A slide that has not ended yet.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct OpenPane<T> {
+pub struct OpenPane<T> {
     graded: Vec<Graded<T>>,
     arrivals: u64,
     rows: u64,
@@ -117,7 +117,7 @@ impl<T: Copy> OpenPane<T> {
 
 /// The panes in the window, oldest first.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Panes<T> {
+pub struct Panes<T> {
     pub panes: VecDeque<Pane<T>>,
     rows: u64,
 }

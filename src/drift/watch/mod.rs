@@ -1,20 +1,24 @@
-//! The window, the reference that it is compared with, and the scores that follow.
+//! Watching: the window, the reference that it is compared with, and the scores that follow.
+
+pub mod histogram;
+pub mod sample;
+pub mod window;
 
 use serde::{Deserialize, Serialize};
 
-use super::events::Score;
-use super::histogram::{self, Asked, Histograms, Population, Side};
-use super::options::{Length, Options, Window};
-use super::sample::LiveSample;
-use super::window::{Pane, Panes};
+use crate::drift::events::Score;
+use crate::drift::options::{Length, Options, Window};
 use crate::space::Region;
 use crate::{Cell, Curve};
+use histogram::{Asked, Histograms, Population, Side};
+use sample::LiveSample;
+use window::{Pane, Panes};
 
 /// What each place saw when it was last trained, or judged not worth retraining.
 ///
 /// It holds the items themselves, so that they can be counted again under another curve.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Reference {
+pub struct Reference {
     pub points: Vec<(Cell, f64)>,
     pub live: Vec<(Cell, f64)>,
     pub queries: Vec<(Asked, f64)>,
@@ -22,7 +26,7 @@ pub(super) struct Reference {
 
 /// All that the histograms are counted from, but for the live records.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Watch {
+pub struct Watch {
     pub points: Panes<Cell>,
     pub queries: Panes<Asked>,
     pub reference: Reference,
@@ -144,7 +148,7 @@ fn replace<'a, T: Copy + 'a>(
 }
 
 /// The score of every watched node, the root first.
-pub(super) fn scores(histograms: &mut Histograms, options: &Options) -> Vec<Score> {
+pub fn scores(histograms: &mut Histograms, options: &Options) -> Vec<Score> {
     histograms.sum_up();
     // A union bound over every test of the slide.
     let needed = ((histograms.watched.len() * histogram::TESTS) as f64 / options.false_alarms).ln();

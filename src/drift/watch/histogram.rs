@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::stats;
 use crate::curve::{Node, Tree};
+use crate::drift::stats;
 use crate::space::{Region, Shape};
 use crate::{Cell, Curve, KeyRange, Query, Rect};
 
@@ -22,7 +22,7 @@ const SCAN_UNIT: f64 = (1 << 24) as f64;
 
 /// A query in the window.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(super) struct Asked {
+pub struct Asked {
     pub query: Query,
     pub rect: Rect,
     pub centre: Cell,
@@ -31,13 +31,13 @@ pub(super) struct Asked {
     pub scanned: f64,
 }
 
-pub(super) fn in_scan_units(share: f64) -> f64 {
+pub fn in_scan_units(share: f64) -> f64 {
     (share * SCAN_UNIT).round() / SCAN_UNIT
 }
 
 /// What is counted.
 #[derive(Clone, Copy)]
-pub(super) enum Population {
+pub enum Population {
     Window,
     Live,
     Queries,
@@ -45,7 +45,7 @@ pub(super) enum Population {
 
 /// Which of the two histograms.
 #[derive(Clone, Copy)]
-pub(super) enum Side {
+pub enum Side {
     Reference,
     Now,
 }
@@ -97,7 +97,7 @@ struct Counts {
 }
 
 /// A node that is watched.
-pub(super) struct Watched {
+pub struct Watched {
     pub name: Arc<str>,
     pub region: Region,
     pub keys: KeyRange,
@@ -107,7 +107,7 @@ pub(super) struct Watched {
 
 /// A node's shifts, and the strongest evidence for either.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Shift {
+pub struct Shift {
     pub data: f64,
     pub query: f64,
     pub evidence: f64,
@@ -116,9 +116,9 @@ pub(super) struct Shift {
 }
 
 /// The tests that each node takes: window, live records, query centres and query shapes.
-pub(super) const TESTS: usize = 4;
+pub const TESTS: usize = 4;
 
-pub(super) struct Histograms {
+pub struct Histograms {
     /// For each slot, the bit that halves it and the slot of its lower half. The upper half is
     /// next. A slot at the bottom has no bit and points to itself.
     forks: Vec<(u64, u32)>,

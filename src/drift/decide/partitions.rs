@@ -12,7 +12,7 @@ const TOO_LARGE: f64 = 1.38;
 const CUT_TO: f64 = 1.2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Partitions {
+pub struct Partitions {
     /// The first key of each, strictly rising from zero.
     starts: Vec<u64>,
     last_key: u64,

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::events::{Cause, Score, Trigger};
 use super::job::{LEAST_QUERIES, Load, Verdict};
-use super::options::{Length, Options};
 use super::select::{self, select};
-use super::window::Tick;
+use crate::drift::events::{Cause, Score, Trigger};
+use crate::drift::options::{Length, Options};
+use crate::drift::watch::window::Tick;
 use crate::space::{Grid, Region};
 
 /// The queries, and the records, that are enough for a first curve.
@@ -18,7 +18,7 @@ const FAIR_TRIAL: u64 = 250;
 const MEMORY: f64 = 3.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Schedule {
+pub struct Schedule {
     warm_up: Option<WarmUp>,
     /// All queries so far, and how far the window has moved, in its own units.
     queries: u64,
