@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::drift::Event;
 use crate::rows::{Row, Rows};
-use crate::{Cell, Curve, Placement};
+use crate::simple::Priced;
+use crate::{Curve, Placement};
 
 /// The id of a record. In all output it is text.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -53,7 +54,6 @@ pub struct Insert<'a> {
     pub values: &'a [f64],
     /// One JSON object.
     pub payload: &'a str,
-    pub cell: Cell,
     pub to: Placement,
 }
 
@@ -92,15 +92,25 @@ pub struct Epoch {
     pub partitioned: bool,
     /// Every row that came in it, of any kind.
     pub rows: Rows,
-    /// For each point among the rows, its cell and placement, unless a later row superseded it.
-    pub placed: Vec<Option<(Cell, Placement)>>,
+    /// For each point among the rows, its placement, unless a later row superseded it.
+    pub placed: Vec<Option<Placement>>,
     pub deletes: Vec<Delete>,
     pub moves: Vec<Move>,
     /// The rows of each kind so far, this epoch's included.
     pub totals: Totals,
+    /// If a slide, or the stream, ends with it.
+    pub usage: Option<Usage>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// How the store fared in one slide, estimated from samples.
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    pub priced: Priced,
+    /// The records in each partition at its end.
+    pub partitions: Vec<u64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Totals {
     pub points: u64,
     pub queries: u64,
@@ -123,7 +133,7 @@ impl Epoch {
         points.zip(&self.placed).zip(serials).filter_map(
             |(((row, values, id, payload), placed), serial)| {
                 let id = if id.is_empty() { IdRef::Serial(serial) } else { IdRef::Text(id) };
-                placed.map(|(cell, to)| Insert { row, serial, id, values, payload, cell, to })
+                placed.map(|to| Insert { row, serial, id, values, payload, to })
             },
         )
     }

@@ -44,7 +44,7 @@ pub enum Error {
     #[non_exhaustive]
     CurveFile { reason: String },
 
-    #[error("the curve file has format version {found}, and this release reads version 1")]
+    #[error("the curve file has format version {found}, and this release reads versions 1 and 2")]
     #[non_exhaustive]
     CurveVersion { found: u64 },
 

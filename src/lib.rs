@@ -6,10 +6,11 @@
 //! | To | Use |
 //! |---|---|
 //! | lay values on a grid | [`Space`], of [`Dimension`]s |
-//! | learn a curve once | [`Curve::train`] |
+//! | learn a curve once | [`Curve::train`]; with its scales, [`Curve::train_values`] |
 //! | key a point, and answer a query | [`Curve::key`], [`Curve::ranges`], [`Curve::nearest`] |
 //! | keep a curve | [`Curve::to_json`], [`Curve::from_json`] |
 //! | keep a changing collection keyed, or watch it drift | [`BmTreeExt::bmtree`], with [`Options`] |
+//! | do that where time rises, or the data moves to new ground | [`BmTreeValuesExt::bmtree_values`] |
 //! | replace and delete by id | [`LatestExt::latest_by_id`] |
 //!
 //! Here the operator meets flat boxes, learns a curve for them, and re-keys the points:
@@ -71,6 +72,9 @@ mod dataflow;
 mod rows;
 
 #[cfg(feature = "cli")]
+mod simple;
+
+#[cfg(feature = "cli")]
 mod epoch;
 
 #[cfg(feature = "kafka")]
@@ -99,8 +103,8 @@ mod status;
 pub mod cli;
 
 pub use curve::{Curve, Key, KeyRange};
-pub use dataflow::{BmTreeExt, Change, LatestExt, Outputs, Placement};
+pub use dataflow::{BmTreeExt, BmTreeValuesExt, Change, LatestExt, Outputs, Placement};
 pub use drift::{Cause, HotSpot, Options, Retrain, Score, Trigger, Window};
 pub use error::Error;
 pub use learn::{Cost, Learner, Trained, Training};
-pub use space::{Cell, Dimension, Query, Rect, Space};
+pub use space::{Cell, Dimension, Point, Query, Rect, Space, ValueQuery};

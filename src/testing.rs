@@ -19,10 +19,19 @@ pub fn integers(dims: usize, bits: u32) -> Space {
     Space::new((0..dims).map(|dim| Dimension::linear(format!("d{dim}"), 0.0, last)), bits).unwrap()
 }
 
-/// Any number of dimensions, with at most `key_bits` in all.
+/// Any number of dimensions, with at most `key_bits` in all, which may be shared out unequally.
 pub fn space(rng: &mut Rng, key_bits: u32) -> Space {
     let dims = rng.random_range(1..=8.min(key_bits));
-    integers(dims as usize, rng.random_range(1..=key_bits / dims))
+    if rng.random() {
+        return integers(dims as usize, rng.random_range(1..=key_bits / dims));
+    }
+    let mut bits = vec![1; dims as usize];
+    (0..rng.random_range(0..=key_bits - dims))
+        .for_each(|_| bits[rng.random_range(0..dims as usize)] += 1);
+    let dimension = |(dim, bits): (usize, &u32)| {
+        Dimension::linear(format!("d{dim}"), 0.0, ((1_u64 << bits) - 1) as f64)
+    };
+    Space::with_bits(bits.iter().enumerate().map(dimension).collect(), &bits).unwrap()
 }
 
 pub fn tree(rng: &mut Rng, grid: &Grid, region: Region, splits: u32) -> Tree {

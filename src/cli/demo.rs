@@ -11,11 +11,12 @@ use clap::Args;
 use super::run::{stop_on_signals, tell};
 use super::terminal::{self, count};
 use super::watch::{Watch, WatchArgs};
-use crate::drift::{Event, Usage};
+use crate::drift::Event;
 use crate::epoch::Epoch;
 use crate::rows::{Row, Rows};
 use crate::runtime::cluster::Cluster;
 use crate::runtime::{Outline, Rules, Run, Start};
+use crate::simple::Priced;
 use crate::sink::Sink;
 use crate::source::merge::{Input, Inputs};
 use crate::source::{Batch, Source};
@@ -98,7 +99,7 @@ impl Demo {
             acknowledge: None,
             open_sink: Box::new(|_, _| Ok(Box::new(Narrator::default()))),
             start: Start::ZOrder(outline),
-            rules: Rules { options, retain: None, ids: false, fail_on_bad_row: true },
+            rules: Rules { dims: 2, options, retain: None, ids: false, fail_on_bad_row: true },
             identity: Default::default(),
             state: None,
             checkpoint_every: Duration::ZERO,
@@ -107,8 +108,8 @@ impl Demo {
             notify: terminal::notify(),
             watcher: watch.clone(),
         };
-        let summary = run.execute()?;
-        writeln!(std::io::stdout(), "\n{}", tell(&summary, began.elapsed()))?;
+        let (summary, space) = run.execute()?;
+        writeln!(std::io::stdout(), "\n{}", tell(&summary, &space, began.elapsed()))?;
         watch.finish()?;
         if paced && !stop.load(Ordering::Relaxed) {
             terminal::say("the page stays up until Ctrl-C");
@@ -149,12 +150,12 @@ struct Narrator {
     acts_begun: usize,
     live: u64,
     /// The slides of the latest window.
-    recent: std::collections::VecDeque<Usage>,
+    recent: std::collections::VecDeque<Priced>,
 }
 
 impl Narrator {
     fn tell_savings(&self, out: &mut impl Write) -> std::io::Result<()> {
-        let sum = |part: fn(&Usage) -> f64| self.recent.iter().map(part).sum::<f64>();
+        let sum = |part: fn(&Priced) -> f64| self.recent.iter().map(part).sum::<f64>();
         let (queries, own, z_order) =
             (sum(|slide| slide.queries), sum(|slide| slide.scanned), sum(|slide| slide.z_scanned));
         let (rows, z_rows, saved) = (
@@ -218,10 +219,10 @@ impl Sink for Narrator {
                     )?;
                 }
                 Event::Retrain(retrain) => writeln!(out, "{at:>9}  declined   {}", retrain.reason)?,
-                Event::Usage(usage) => self.recent.push_back(usage.clone()),
                 _ => {}
             }
         }
+        self.recent.extend(epoch.usage.as_ref().map(|usage| usage.priced));
         self.recent.drain(..self.recent.len().saturating_sub(10));
         if ends {
             self.tell_savings(out)?;

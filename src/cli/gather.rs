@@ -14,7 +14,7 @@ use crate::drift::sample::grade;
 use crate::rows::{EMPTY, Row};
 use crate::source::Layout;
 use crate::source::merge::Gauge;
-use crate::{Cell, Error, Query, Space, hash};
+use crate::{Cell, Error, Point, Query, Space, ValueQuery, hash};
 
 /// Rows of a fixed width, chosen by hash. When there are too many, half are dropped.
 pub struct Sample {
@@ -22,6 +22,8 @@ pub struct Sample {
     most: usize,
     level: u8,
     hashes: Vec<u64>,
+    /// For each row, the points that had come before it.
+    places: Vec<u64>,
     values: Vec<f64>,
     /// Where each hash is, if rows can be replaced.
     slots: Option<HashMap<u64, usize>>,
@@ -34,6 +36,7 @@ impl Sample {
             most,
             level: 0,
             hashes: Vec::new(),
+            places: Vec::new(),
             values: Vec::new(),
             slots: replaceable.then(HashMap::default),
         }
@@ -47,7 +50,7 @@ impl Sample {
         self.values.chunks_exact(self.width)
     }
 
-    fn put(&mut self, hash: u64, values: impl IntoIterator<Item = f64>) {
+    fn put(&mut self, hash: u64, place: u64, values: impl IntoIterator<Item = f64>) {
         if grade(hash) < self.level {
             return;
         }
@@ -56,6 +59,7 @@ impl Sample {
             slots.insert(hash, self.hashes.len());
         }
         self.hashes.push(hash);
+        self.places.push(place);
         self.values.extend(values);
         if self.len() > self.most {
             let old = std::mem::replace(
@@ -67,8 +71,9 @@ impl Sample {
             );
             old.hashes
                 .iter()
+                .zip(&old.places)
                 .zip(old.rows())
-                .for_each(|(hash, row)| self.put(*hash, row.iter().copied()));
+                .for_each(|((hash, place), row)| self.put(*hash, *place, row.iter().copied()));
         }
     }
 
@@ -76,6 +81,7 @@ impl Sample {
         let Some(slots) = &mut self.slots else { return };
         let Some(slot) = slots.remove(&hash) else { return };
         self.hashes.swap_remove(slot);
+        self.places.swap_remove(slot);
         let last = self.hashes.len() * self.width;
         self.values.copy_within(last.., slot * self.width);
         self.values.truncate(last);
@@ -141,6 +147,7 @@ impl Gathered {
                     let hash = if id.is_empty() { hash::mix(serial) } else { hash::stable(id) };
                     points.put(
                         hash,
+                        serial,
                         (0..dims).map(|dim| if unfitted(dim) { number(dim) } else { values[dim] }),
                     );
                     return Ok(());
@@ -159,6 +166,7 @@ impl Gathered {
                 (0..2 * dims).map(|place| number(if k == 0 { place } else { place % dims }));
             queries.put(
                 hash::mix(asked),
+                serial,
                 min.iter().chain(max).copied().chain([f64::from(k)]).chain(written),
             );
             Ok(())
@@ -201,6 +209,40 @@ impl Gathered {
         self.boxes()
             .map(|(min, max, k)| k.map_or_else(|| space.query(min, max), |k| space.nearest(min, k)))
             .collect()
+    }
+
+    /// The points in the order in which they came, each with the number of points before it.
+    pub fn arrivals(&self) -> Vec<(u64, &[f64])> {
+        let mut arrivals: Vec<(u64, &[f64])> =
+            self.points.places.iter().copied().zip(self.points.rows()).collect();
+        arrivals.sort_by_key(|arrival| arrival.0);
+        arrivals
+    }
+
+    /// For each query, how many of the [`arrivals`](Self::arrivals) came before it.
+    pub fn asked_after(&self, arrivals: &[(u64, &[f64])]) -> Vec<usize> {
+        let before = |place: &u64| arrivals.partition_point(|arrival| arrival.0 < *place);
+        self.queries.places.iter().map(before).collect()
+    }
+
+    /// The points and the queries with their values, in the order in which they came.
+    pub fn values(&self, space: &Space) -> Result<(Vec<Point>, Vec<ValueQuery>), Error> {
+        let arrivals = self.arrivals();
+        let points = arrivals
+            .iter()
+            .map(|(_, values)| space.point(values))
+            .collect::<Result<Vec<Point>, _>>()?;
+        let queries =
+            self.boxes().zip(self.asked_after(&arrivals)).map(|((min, max, k), before)| {
+                let query =
+                    k.map_or_else(|| space.value_query(min, max), |k| space.value_nearest(min, k))?;
+                Ok(match before.checked_sub(1) {
+                    Some(latest) => query.after(&points[latest]),
+                    None => query,
+                })
+            });
+        let queries = queries.collect::<Result<_, _>>()?;
+        Ok((points, queries))
     }
 
     /// About how many of the live points lie beyond the end of a scale.

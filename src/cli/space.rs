@@ -11,7 +11,7 @@ use super::usage;
 use crate::column::Column;
 use crate::runtime::{Outline, Start};
 use crate::source;
-use crate::{Error, Space};
+use crate::{Error, Space, Training};
 
 #[derive(Args)]
 #[command(next_help_heading = "Curve")]
@@ -20,11 +20,11 @@ pub struct SpaceArgs {
     #[arg(long, value_name = "A,B", required_unless_present = "curve")]
     dims: Vec<String>,
 
-    /// Linear scale of each dimension; a bare : leaves that one inferred [default: inferred]
+    /// Linear scale of each dimension; a bare : leaves that one to be learned [default: learned]
     #[arg(long, value_name = "LO:HI,LO:HI", allow_hyphen_values = true)]
     bounds: Vec<String>,
 
-    /// Bits a dimension, at most 63 in all [default: the most within 53 in all]
+    /// Bits a dimension, at most 63 in all [default: at most 53 in all, shared out by need]
     #[arg(long, value_name = "N")]
     bits: Option<u32>,
 
@@ -57,6 +57,11 @@ impl SpaceArgs {
             _ => usage(format!("--dims: {error}")),
         })?;
         Ok((Start::ZOrder(outline), space))
+    }
+
+    /// `--bits` fixes them.
+    pub fn training(&self, training: Training) -> Training {
+        Training { fixed_bits: self.bits.is_some(), ..training }
     }
 
     fn outline(&self, dims: Vec<String>, bits: Option<u32>) -> Result<Outline> {

@@ -44,7 +44,8 @@ pub struct Train {
 
 impl Train {
     pub fn execute(self) -> Result<()> {
-        let ((start, space), training) = (self.space.start()?, self.learn.training());
+        let ((start, space), training) =
+            (self.space.start()?, self.space.training(self.learn.training()));
         training.check(space.grid()).map_err(args::refusal)?;
         self.rows.spare(None, Some(&self.out), "--out")?;
         let gathered =
@@ -66,16 +67,26 @@ impl Train {
         };
         let space = start.space();
         terminal::warn_of_saturation(gathered.saturated(space), gathered.live);
-        let (cells, mut queries) = (gathered.cells(space), gathered.queries(space)?);
-        if queries.is_empty() || self.queries_from_data {
+        let is_drawn = gathered.read.queries == 0 || self.queries_from_data;
+        if is_drawn {
             let why = if self.queries_from_data { "as asked" } else { "there are no queries, so" };
             terminal::say(&format!("note: {why} {DRAWN} queries are drawn from the data"));
-            queries = space.queries_around(&cells, DRAWN, training.seed);
         }
 
         let (began, progress) = (Instant::now(), Progress::start("training", Default::default()));
-        let trained =
-            start.train(&cells, gathered.live, &queries, &training).map_err(args::refusal)?;
+        // Boxes that are drawn on the scales say nothing of them, and those of a given curve stay.
+        let trained = if is_drawn || self.space.curve.is_some() {
+            let cells = gathered.cells(space);
+            let queries = match is_drawn {
+                true => space.queries_around(&cells, DRAWN, training.seed),
+                false => gathered.queries(space)?,
+            };
+            start.train(&cells, gathered.live, &queries, &training)
+        } else {
+            let (points, queries) = gathered.values(space)?;
+            start.train_values(&points, gathered.live, &queries, &training)
+        };
+        let trained = trained.map_err(args::refusal)?;
         drop(progress);
         save(&self.out, &(trained.curve.to_json() + "\n"))?;
         let [before, after] = [trained.cost_before, trained.cost_after].map(terminal::rows);

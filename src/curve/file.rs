@@ -7,7 +7,8 @@ use super::{Curve, Key};
 use crate::{Dimension, Error, Space};
 
 const FORMAT: &str = "bmtree-curve";
-const VERSION: u64 = 1;
+/// The latest version. A curve is written in the earliest that can say it.
+const VERSION: u64 = 2;
 
 /// What every version starts with, read first so that a newer file is refused as newer.
 #[derive(Deserialize)]
@@ -17,33 +18,71 @@ struct Header {
 }
 
 #[derive(Serialize, Deserialize)]
-struct CurveFile {
+struct CurveFile<B> {
     format: String,
     version: u64,
-    bits: u32,
+    bits: B,
     dimensions: Vec<Dimension>,
     tree: String,
     #[serde(default)]
     quantiles: Vec<Key>,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "bits must be a number, or a list with one for each dimension")]
+enum Bits {
+    Equal(u32),
+    /// From version 2 on.
+    Each(Vec<u32>),
+}
+
 fn check(format: &str, version: u64) -> Result<(), Error> {
     if format != FORMAT {
         return Err(Error::CurveFile { reason: format!("its format is not {FORMAT:?}") });
     }
-    if version != VERSION {
+    if !(1..=VERSION).contains(&version) {
         return Err(Error::CurveVersion { found: version });
     }
     Ok(())
 }
 
-impl CurveFile {
+impl<B> CurveFile<B> {
+    fn with_bits<C>(self, bits: C) -> CurveFile<C> {
+        let Self { format, version, dimensions, tree, quantiles, .. } = self;
+        CurveFile { format, version, bits, dimensions, tree, quantiles }
+    }
+}
+
+impl CurveFile<Bits> {
+    fn of(curve: &Curve) -> Self {
+        let bits = curve.space().dimension_bits();
+        let equal = bits.iter().all(|each| *each == bits[0]);
+        Self {
+            format: FORMAT.to_owned(),
+            version: if equal { 1 } else { 2 },
+            bits: if equal { Bits::Equal(bits[0]) } else { Bits::Each(bits) },
+            dimensions: curve.space().dimensions().to_vec(),
+            tree: curve.tree().to_string(),
+            quantiles: curve.quantiles().to_vec(),
+        }
+    }
+
     fn into_curve(self) -> Result<Curve, Error> {
         check(&self.format, self.version)?;
-        let curve = Curve::from_tree(Space::new(self.dimensions, self.bits)?, &self.tree)?;
+        let damaged = |reason: &str| Err(Error::CurveFile { reason: reason.to_owned() });
+        let space = match self.bits {
+            Bits::Equal(bits) => Space::new(self.dimensions, bits)?,
+            Bits::Each(_) if self.version == 1 => return damaged("version 1 has no list of bits"),
+            Bits::Each(bits) => match Space::with_bits(self.dimensions, &bits) {
+                Err(Error::Bits { .. } | Error::Arity { .. }) => {
+                    return damaged("each dimension needs a bit or more, and all at most 63");
+                }
+                space => space?,
+            },
+        };
+        let curve = Curve::from_tree(space, &self.tree)?;
         if !self.quantiles.is_sorted() || self.quantiles.last() > Some(&curve.last_key()) {
-            let reason = "its quantiles are not keys of this curve in order".to_owned();
-            return Err(Error::CurveFile { reason });
+            return damaged("its quantiles are not keys of this curve in order");
         }
         Ok(curve.with_quantiles(self.quantiles))
     }
@@ -56,7 +95,7 @@ impl Curve {
         let damaged = |error: serde_json::Error| Error::CurveFile { reason: error.to_string() };
         let header: Header = serde_json::from_str(text).map_err(damaged)?;
         check(&header.format, header.version)?;
-        serde_json::from_str::<CurveFile>(text).map_err(damaged)?.into_curve()
+        serde_json::from_str::<CurveFile<Bits>>(text).map_err(damaged)?.into_curve()
     }
 
     /// The curve file, on one line.
@@ -86,22 +125,35 @@ impl Curve {
     }
 }
 
+/// A binary format does not name its fields, so it keeps those of version 1 for ever. A later
+/// version travels in them as text, in the place of the tree.
 impl Serialize for Curve {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let file = CurveFile {
-            format: FORMAT.to_owned(),
-            version: VERSION,
-            bits: self.space().bits(),
-            dimensions: self.space().dimensions().to_vec(),
-            tree: self.tree().to_string(),
-            quantiles: self.quantiles().to_vec(),
-        };
-        file.serialize(serializer)
+        let file = CurveFile::of(self);
+        match file.bits {
+            _ if serializer.is_human_readable() => file.serialize(serializer),
+            Bits::Equal(bits) if file.version == 1 => file.with_bits(bits).serialize(serializer),
+            _ => {
+                let (dimensions, quantiles) = Default::default();
+                let wrapper = CurveFile { tree: self.to_json(), dimensions, quantiles, ..file };
+                wrapper.with_bits(0_u32).serialize(serializer)
+            }
+        }
     }
 }
 
 impl<'de> Deserialize<'de> for Curve {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        CurveFile::deserialize(deserializer)?.into_curve().map_err(serde::de::Error::custom)
+        let curve = if deserializer.is_human_readable() {
+            CurveFile::<Bits>::deserialize(deserializer)?.into_curve()
+        } else {
+            match CurveFile::<u32>::deserialize(deserializer)? {
+                file @ CurveFile { version: 1, bits, .. } => {
+                    file.with_bits(Bits::Equal(bits)).into_curve()
+                }
+                wrapper => Curve::from_json(&wrapper.tree),
+            }
+        };
+        curve.map_err(serde::de::Error::custom)
     }
 }

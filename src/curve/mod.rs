@@ -118,6 +118,12 @@ impl Curve {
         Self(Arc::new(Parts { space, tree, quantiles: Vec::new(), encoder: OnceLock::new() }))
     }
 
+    /// Whether it gives the same values the same keys, whatever the dimensions are called or hold.
+    pub(crate) fn has_keys_of(&self, other: &Curve) -> bool {
+        self.tree() == other.tree()
+            && self.space().with_scales_of(other.space()).as_ref() == Some(self.space())
+    }
+
     pub(crate) fn tree(&self) -> &Tree {
         &self.0.tree
     }

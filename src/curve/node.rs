@@ -42,6 +42,7 @@ impl<'a> Node<'a> {
         self.first + ((1 << self.region.free.count_ones()) - 1)
     }
 
+    #[cfg(test)]
     pub fn keys(&self) -> KeyRange {
         Key(self.first)..=Key(self.last())
     }

@@ -34,7 +34,7 @@ fn keys_are_injective_and_monotone_on_every_cell() {
         for cell in all_cells(&space) {
             assert_eq!(curve.decode(curve.key(cell)), Some(cell), "seed {seed}");
             let at = grid.coordinates(cell);
-            for up in (0..grid.dims).filter(|dim| at[*dim] < grid.last()) {
+            for up in (0..grid.dims).filter(|dim| at[*dim] < grid.last(*dim)) {
                 let above = grid.cell(|dim| at[dim] + u64::from(dim == up));
                 assert!(curve.key(cell) < curve.key(above), "seed {seed}");
             }
@@ -249,6 +249,49 @@ fn a_damaged_tree_or_a_newer_file_says_so() {
         let error = Curve::from_tree(space.clone(), tree).unwrap_err();
         assert!(matches!(error, Error::Tree { at: found, .. } if found == at), "{tree}: {error}");
     }
-    let newer = r#"{"format":"bmtree-curve","version":2,"tree":{"new":true}}"#;
-    assert_eq!(Curve::from_json(newer), Err(Error::CurveVersion { found: 2 }));
+    let newer = r#"{"format":"bmtree-curve","version":3,"tree":{"new":true}}"#;
+    assert_eq!(Curve::from_json(newer), Err(Error::CurveVersion { found: 3 }));
+}
+
+#[test]
+fn a_restricted_tree_orders_its_part_as_the_whole_tree_does() {
+    for seed in 0..200 {
+        let rng = &mut testing::rng(seed);
+        let space = testing::space(rng, 9);
+        let (grid, curve) = (space.grid(), testing::curve(rng, &space));
+        let mut part = grid.whole();
+        for _ in 0..rng.random_range(0..5) {
+            part = part.halves(grid.next_bit(part, rng.random_range(0..grid.dims)))
+                [rng.random_range(0..2)];
+        }
+        let tree = curve.tree().restrict(grid, grid.whole(), part);
+        let node = Node { grid, tree: &tree, region: part, first: 0 };
+        let mut cells: Vec<Cell> = all_cells(&space).filter(|cell| part.contains(*cell)).collect();
+        cells.sort_by_key(|cell| curve.key(*cell));
+        assert!(
+            cells.iter().zip(0..).all(|(cell, rank)| node.walk(*cell) == Key(rank)),
+            "seed {seed}"
+        );
+    }
+}
+
+#[test]
+fn a_curve_is_written_in_version_2_only_if_its_bits_differ() {
+    for seed in 0..100 {
+        let rng = &mut testing::rng(seed);
+        let space = testing::space(rng, 63);
+        let (curve, bits) = (testing::curve(rng, &space), space.dimension_bits());
+        let version = if bits.iter().all(|each| *each == bits[0]) { 1 } else { 2 };
+        assert!(curve.to_json().contains(&format!(r#""version":{version},"#)));
+        assert_eq!(Curve::from_json(&curve.to_json()).as_ref(), Ok(&curve));
+        #[cfg(feature = "cli")]
+        assert_eq!(postcard::from_bytes(&postcard::to_stdvec(&curve).unwrap()), Ok(curve));
+    }
+    let two = Curve::z_order(testing::integers(2, 4))
+        .to_json()
+        .replace(r#""version":1"#, r#""version":2"#);
+    for bits in ["[4]", "[4,4,4]", "[0,4]", "[60,4]", "[]", "[4294967295,4294967295]", "\"4\""] {
+        let damaged = two.replace(r#""bits":4"#, &format!(r#""bits":{bits}"#));
+        assert!(Curve::from_json(&damaged).is_err(), "{bits}");
+    }
 }

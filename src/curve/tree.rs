@@ -74,6 +74,22 @@ impl Tree {
         }
     }
 
+    /// The order that this tree of `region` gives to the cells of `part`, as a tree of `part`.
+    /// The part need not be one of its nodes.
+    pub fn restrict(&self, grid: &Grid, region: Region, part: Region) -> Tree {
+        let shared = Region { base: region.base | part.base, free: region.free & part.free };
+        let step = self.step(grid, region).filter(|_| *self != Tree::Leaf && shared != region);
+        let Some((dim, children)) = step else { return self.clone() };
+        let bit = grid.next_bit(region, dim);
+        let half = |side: usize| children[side].restrict(grid, region.halves(bit)[side], part);
+        if part.free & bit == 0 {
+            return half(usize::from(part.base & bit != 0));
+        }
+        let lower = half(0);
+        let upper = if let Tree::Split(..) = self { half(1) } else { lower.clone() };
+        Tree::join(grid, shared, dim, [lower, upper])
+    }
+
     pub fn leaves(&self) -> usize {
         match self {
             Tree::Leaf => 1,

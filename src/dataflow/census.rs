@@ -11,11 +11,13 @@ use timely::dataflow::channels::pact::{Exchange, Pipeline};
 use timely::dataflow::operators::Operator;
 
 use super::epochs::{self, Epochs};
+use super::held::Held;
 use super::layer::Layer;
 use super::place::{self, Trace};
 use crate::drift::sample::{Graded, LiveChange, grade, level};
 use crate::drift::{PANE_SIZE, Report};
-use crate::{Cell, Query, hash};
+use crate::space::Spot;
+use crate::{ValueQuery, hash};
 
 /// One worker's count of its live records, and the level of its sample of them.
 struct Census {
@@ -28,10 +30,10 @@ struct Census {
 impl Census {
     /// Reports an epoch's updates. `earlier` gives the rest of the trace, which is read only when so
     /// many records have gone that the sample must take in more of it.
-    fn report<V: ExchangeData + Hash>(
+    fn report<V: ExchangeData + Hash, const N: usize>(
         &mut self,
-        updates: &Layer<V>,
-        earlier: impl FnOnce() -> Vec<Rc<Layer<V>>>,
+        updates: &Layer<Held<V, N>>,
+        earlier: impl FnOnce() -> Vec<Rc<Layer<Held<V, N>>>>,
     ) -> Report {
         let change: i64 = updates.iter().map(|update| update.1 as i64).sum();
         let points: u64 = updates.iter().map(|update| update.1.max(0) as u64).sum();
@@ -46,35 +48,37 @@ impl Census {
         let mut point_sample: Vec<_> =
             graded(updates, self.level.min(pane_level)..u8::MAX).collect();
         let mut sample: Vec<_> =
-            point_sample.iter().copied().filter(|update| update.1 >= self.level).collect();
+            point_sample.iter().filter(|update| update.1 >= self.level).cloned().collect();
         for layer in if self.level < before { earlier() } else { Vec::new() } {
             sample.extend(graded(&layer, self.level..before));
         }
         point_sample.retain(|update| update.2 > 0 && update.1 >= pane_level);
         let live =
             vec![LiveChange { worker: self.worker, records: change, level: self.level, sample }];
-        Report { live, points, point_sample, ..Report::default() }
+        let bare = updates.iter().filter(|update| update.0.1.is_bare());
+        let bare = bare.map(|(record, diff)| (record.0, diff as i64)).collect();
+        Report { live, points, point_sample, bare, ..Report::default() }
     }
 }
 
 /// The updates of a layer that have one of these grades.
-fn graded<V: ExchangeData + Hash>(
-    layer: &Layer<V>,
+fn graded<V: ExchangeData + Hash, const N: usize>(
+    layer: &Layer<Held<V, N>>,
     grades: Range<u8>,
-) -> impl Iterator<Item = Graded<Cell>> {
-    let all = layer
-        .iter()
-        .map(|(record, diff)| (record.0, grade(place::record_hash(record)), diff as i64));
-    all.filter(move |update| grades.contains(&update.1))
+) -> impl Iterator<Item = Graded<Spot>> {
+    layer.iter().filter_map(move |(record, diff)| {
+        let grade = grade(place::record_hash(record));
+        grades.contains(&grade).then(|| (record.1.spot(record.0), grade, diff as i64))
+    })
 }
 
-pub(super) fn points<'s, V: ExchangeData + Hash>(
-    placed: Arranged<'s, Trace<V>>,
+pub(super) fn points<'s, V: ExchangeData + Hash, const N: usize>(
+    placed: Arranged<'s, Trace<Held<V, N>>>,
     size: u64,
 ) -> StreamVec<'s, u64, Report> {
     let Arranged { stream, mut trace } = placed;
     let mut census = Census { worker: stream.scope().index(), size, records: 0, level: 0 };
-    let mut epochs: Epochs<Option<Rc<Layer<V>>>> = Epochs::new();
+    let mut epochs: Epochs<Option<Rc<Layer<Held<V, N>>>>> = Epochs::new();
     stream.unary_frontier(Pipeline, "CountPoints", |_, _| {
         move |(input, frontier), output| {
             input.for_each(|message, spans| {
@@ -94,10 +98,10 @@ pub(super) fn points<'s, V: ExchangeData + Hash>(
     })
 }
 
-pub(super) fn queries(queries: VecCollection<'_, u64, Query>) -> StreamVec<'_, u64, Report> {
-    let mut epochs: Epochs<Vec<(Query, i64)>> = Epochs::new();
+pub(super) fn queries(queries: VecCollection<'_, u64, ValueQuery>) -> StreamVec<'_, u64, Report> {
+    let mut epochs: Epochs<Vec<(ValueQuery, i64)>> = Epochs::new();
     // Equal queries meet on one worker, so their count does not depend on where they came in.
-    let route = Exchange::new(|(query, _, _): &(Query, u64, isize)| hash::stable(query));
+    let route = Exchange::new(|(query, _, _): &(ValueQuery, u64, isize)| hash::stable(query));
     queries.inner.unary_frontier(route, "CountQueries", |_, _| {
         move |(input, frontier), output| {
             input.for_each(|message, updates| {
@@ -109,9 +113,12 @@ pub(super) fn queries(queries: VecCollection<'_, u64, Query>) -> StreamVec<'_, u
             while let Some((time, mut updates)) = epochs.next_complete(epochs::least(&[frontier])) {
                 differential_dataflow::consolidation::consolidate(&mut updates);
                 let queries = updates.iter().map(|update| update.1.max(0) as u64).sum();
-                let graded = updates
-                    .into_iter()
-                    .map(|(query, diff)| (query, grade(hash::stable(&(*time, query))), diff));
+                let graded = updates.into_iter().map(|(query, diff)| {
+                    let cells = hash::stable(&(*time, query.home));
+                    let hash =
+                        query.bits.as_ref().map_or(cells, |bits| hash::stable(&(cells, bits)));
+                    (query, grade(hash), diff)
+                });
                 let least = level(queries, PANE_SIZE);
                 let query_sample = graded.filter(|query| query.2 > 0 && query.1 >= least).collect();
                 output.session(&time).give(Report { queries, query_sample, ..Report::default() });

@@ -14,7 +14,9 @@ use timely::dataflow::operators::Operator;
 use timely::scheduling::SyncActivator;
 
 use super::epochs::{self, Epochs};
-use crate::drift::{Event, Job, Memory, Monitor, Options, Report, Slider, Tick, Verdict, Window};
+use crate::drift::{
+    Event, Job, Monitor, MonitorState, Options, Report, Slider, Tick, Verdict, Window,
+};
 
 /// What the monitor is told of an epoch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,12 +26,12 @@ pub(crate) enum Notice {
     Tick(Tick),
     /// The epoch's records were live before a restart: they are no arrivals, and cause no events.
     Restore,
-    /// Asks for the monitor's memory as it is after the epoch.
+    /// Asks for the monitor's state as it is after the epoch.
     Remember,
 }
 
-/// Is shown the monitor when a notice asks for its memory.
-pub(crate) type Keeper = Box<dyn FnMut(&Monitor)>;
+/// Is shown the monitor when a notice asks for its state.
+pub(crate) type StateObserver = Box<dyn FnMut(&Monitor)>;
 
 #[derive(Default)]
 struct Inbox {
@@ -59,16 +61,16 @@ impl Trainer {
         Self { wake: Arc::new(wake), pool, running: None }
     }
 
-    fn start(&mut self, job: &Arc<Job>) {
+    fn start(&mut self, job: &Arc<Job>, options: &Options) {
         if self.running.as_ref().is_some_and(|(running, _)| Arc::ptr_eq(running, job)) {
             return;
         }
         let (sender, receiver) = mpsc::channel();
         self.running = Some((Arc::clone(job), receiver));
-        let (job, wake) = (Arc::clone(job), Arc::clone(&self.wake));
+        let (job, wake, options) = (Arc::clone(job), Arc::clone(&self.wake), options.clone());
         let work = move || {
             // Either fails only when the dataflow is gone, and nobody waits.
-            let _ = sender.send(panic::catch_unwind(AssertUnwindSafe(|| job.run())));
+            let _ = sender.send(panic::catch_unwind(AssertUnwindSafe(|| job.run(&options))));
             let _ = wake.activate();
         };
         match &self.pool {
@@ -94,16 +96,16 @@ fn tick_of(slider: &mut Slider, window: Window, epoch: u64, report: &Report) -> 
     Tick { points, queries, clock, slides, last: false }
 }
 
-/// `memory` is needed on the first worker only.
+/// `state` is needed on the first worker only.
 pub(super) fn decide<'s>(
     notices: StreamVec<'s, u64, Notice>,
-    memory: Option<Memory>,
+    state: Option<MonitorState>,
     options: Options,
-    mut keeper: Keeper,
+    mut observer: StateObserver,
 ) -> StreamVec<'s, u64, (u32, Event)> {
     let (scope, window) = (notices.scope(), options.window);
     let mut monitor =
-        memory.filter(|_| scope.index() == 0).map(|memory| Monitor::new(memory, options.clone()));
+        state.filter(|_| scope.index() == 0).map(|state| Monitor::new(state, options.clone()));
     let (mut epochs, mut slider, mut clock) = (Epochs::<Inbox>::new(), Slider::default(), 0);
     notices.unary_frontier(Exchange::new(|_| 0), "Decide", |_, info| {
         let wake = scope.worker().sync_activator_for(info.address.to_vec());
@@ -151,11 +153,11 @@ pub(super) fn decide<'s>(
                     monitor.step(tick, inbox.report, verdict)
                 };
                 if inbox.remember {
-                    keeper(monitor);
+                    observer(monitor);
                 }
                 output.session(&time).give_iterator((0..).zip(events));
                 after = monitor.job().map(|job| {
-                    trainer.start(job);
+                    trainer.start(job, monitor.options());
                     time.delayed(&time.saturating_add(1))
                 });
             }

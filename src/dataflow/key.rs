@@ -10,11 +10,12 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 
 use super::epochs::{self, Epochs};
+use super::held::Held;
 use super::layer::Layer;
 use super::place::{self, Trace};
 use crate::drift::Event;
 use crate::space::{Grid, Region};
-use crate::{Cell, Curve, Key};
+use crate::{Cell, Curve, Key, Rect, Space};
 
 /// The records that are keyed, and sent on, at a time.
 const CHUNK: usize = 1024;
@@ -37,7 +38,7 @@ pub struct Placement {
 pub struct Change<V> {
     /// The record.
     pub record: V,
-    /// Its cell.
+    /// Its cell, on the scales in force.
     pub cell: Cell,
     /// Where it was; `None` for an insert.
     pub from: Option<Placement>,
@@ -50,17 +51,27 @@ pub struct Change<V> {
 struct Layout {
     curve: Curve,
     starts: Vec<Key>,
+    /// The curve is over the space whose cells the records are arranged by.
+    is_home: bool,
 }
 
 impl Layout {
-    /// The placements of some records, in order.
-    fn place<V>(&self, records: &[(Cell, V)]) -> impl Iterator<Item = Placement> {
-        let cells: Vec<Cell> = records.iter().map(|record| record.0).collect();
+    /// The cells and placements of some records, in order.
+    fn place<V, const N: usize>(
+        &self,
+        records: &[(Cell, Held<V, N>)],
+    ) -> impl Iterator<Item = (Cell, Placement)> {
+        let cells: Vec<Cell> = match self.is_home {
+            true => records.iter().map(|record| record.0).collect(),
+            false => {
+                records.iter().map(|(home, held)| held.cell(*home, self.curve.space())).collect()
+            }
+        };
         let mut keys = Vec::new();
         self.curve.keys(&cells, &mut keys);
-        keys.into_iter().map(|key| Placement {
-            key,
-            partition: self.starts.partition_point(|start| *start <= key).saturating_sub(1) as u32,
+        cells.into_iter().zip(keys).map(|(cell, key)| {
+            let partition = self.starts.partition_point(|start| *start <= key).saturating_sub(1);
+            (cell, Placement { key, partition: partition as u32 })
         })
     }
 }
@@ -80,69 +91,71 @@ impl<V> Default for Inbox<V> {
 /// Changes, each with its epoch and its number of copies.
 type Changes<V> = Vec<(Change<V>, u64, isize)>;
 
-/// The layout in force. There is none until the first epoch tells the curve.
-struct Keyer(Option<Layout>);
+#[derive(Default)]
+struct Keyer {
+    home: Option<Space>,
+    /// The layout in force. There is none until the first epoch tells the curve.
+    layout: Option<Layout>,
+}
 
 impl Keyer {
     /// `earlier` gives the trace before this epoch, and is called only if the layout changes.
-    fn step<V: ExchangeData>(
+    fn step<V: ExchangeData, const N: usize>(
         &mut self,
         epoch: u64,
-        mut inbox: Inbox<V>,
-        earlier: impl FnOnce() -> Vec<Rc<Layer<V>>>,
+        mut inbox: Inbox<Held<V, N>>,
+        earlier: impl FnOnce() -> Vec<Rc<Layer<Held<V, N>>>>,
         mut emit: impl FnMut(Changes<V>),
     ) {
-        let before = self.0.clone().filter(|_| !inbox.events.is_empty());
+        let before = self.layout.clone().filter(|_| !inbox.events.is_empty());
         let mut regions = Vec::new();
         inbox.events.sort_by_key(|event| event.0);
         for (_, event) in inbox.events {
-            match (event, &mut self.0) {
+            match (event, &mut self.layout) {
                 (Event::Curve { curve, nodes, .. }, layout) => {
                     regions.extend(nodes);
                     let starts = layout.take().map_or(Vec::new(), |layout| layout.starts);
-                    *layout = Some(Layout { curve, starts });
+                    let is_home = self.home.as_ref() == Some(curve.space());
+                    *layout = Some(Layout { curve, starts, is_home });
                 }
+                (Event::Home(z_order), _) => self.home = Some(z_order.space().clone()),
                 (Event::Partitions(starts), Some(layout)) => layout.starts = starts,
                 (Event::Restored, _) => inbox.updates = None,
                 _ => {}
             }
         }
-        let Some(now) = &self.0 else { return };
+        let (Some(home), Some(now)) = (&self.home, &self.layout) else { return };
         let updates = inbox.updates.unwrap_or_else(|| Rc::new(Layer::with_capacity(epoch, 0)));
         if let Some(before) = &before {
             let regions = affected(regions, before, now);
             let layers = if regions.is_empty() { Vec::new() } else { earlier() };
             for region in regions {
-                each_survivor(
-                    &layers,
-                    &updates,
-                    now.curve.space().grid(),
-                    region,
-                    |records, copies| {
-                        let placed = before.place(records).zip(now.place(records));
-                        let moved = placed
-                            .zip(records)
-                            .zip(copies)
-                            .filter(|(((from, to), _), _)| from != to);
-                        let mut changes = Vec::with_capacity(records.len());
-                        changes.extend(moved.map(|(((from, to), (cell, record)), copies)| {
-                            let (record, from, to) = (record.clone(), Some(from), Some(to));
-                            (Change { record, cell: *cell, from, to }, epoch, *copies)
-                        }));
-                        emit(changes);
-                    },
-                );
+                // On other scales the box takes in some records beside the region.
+                let rect = home.translate(region.rect(), now.curve.space());
+                each_survivor(&layers, &updates, home.grid(), rect, |records, copies| {
+                    let mut changes = Vec::with_capacity(records.len());
+                    let placed = before.place(records).zip(now.place(records));
+                    for ((((_, from), (cell, to)), (_, held)), copies) in
+                        placed.zip(records).zip(copies)
+                    {
+                        if from != to && region.contains(cell) {
+                            let (record, from, to) = (held.record.clone(), Some(from), Some(to));
+                            changes.push((Change { record, cell, from, to }, epoch, *copies));
+                        }
+                    }
+                    emit(changes);
+                });
             }
         }
         let deleted_from = before.as_ref().filter(|_| !updates.only_adds());
         for (first, records) in (0..).step_by(CHUNK).zip(updates.records.chunks(CHUNK)) {
-            let mut held = deleted_from.map(|before| before.place(records));
+            let mut were = deleted_from.map(|before| before.place(records));
             let changes = records.iter().zip(now.place(records)).zip(first..);
-            let changes = changes.map(|(((cell, record), place), index)| {
-                let (diff, held) = (updates.diff(index), held.as_mut().and_then(Iterator::next));
-                let (from, to) =
-                    ((diff < 0).then(|| held.unwrap_or(place)), (diff > 0).then_some(place));
-                (Change { record: record.clone(), cell: *cell, from, to }, epoch, diff.abs())
+            let changes = changes.map(|(((_, held), (cell, place)), index)| {
+                let (diff, was) = (updates.diff(index), were.as_mut().and_then(Iterator::next));
+                let from = (diff < 0).then(|| was.map_or(place, |was| was.1));
+                let to = (diff > 0).then_some(place);
+                (Change { record: held.record.clone(), cell, from, to }, epoch, diff.abs())
             });
             emit(changes.collect());
         }
@@ -164,13 +177,13 @@ fn affected(mut regions: Vec<Region>, before: &Layout, now: &Layout) -> Vec<Regi
     regions
 }
 
-/// Visits, a chunk at a time and with their copies, the records in a region that were live before
+/// Visits, a chunk at a time and with their copies, the records in a box that were live before
 /// an epoch and that its `updates` do not delete.
 fn each_survivor<V: ExchangeData>(
     earlier: &[Rc<Layer<V>>],
     updates: &Layer<V>,
     grid: &Grid,
-    region: Region,
+    rect: Rect,
     mut visit: impl FnMut(&[(Cell, V)], &[isize]),
 ) {
     let (mut records, mut copies) = (Vec::new(), Vec::new());
@@ -184,13 +197,13 @@ fn each_survivor<V: ExchangeData>(
         }
     };
     if updates.only_adds() && earlier.iter().all(|layer| layer.only_adds()) {
-        earlier.iter().for_each(|layer| layer.each_in(grid, region, &mut take));
+        earlier.iter().for_each(|layer| layer.each_in(grid, rect, &mut take));
     } else {
         let mut found = Vec::new();
         for layer in earlier {
-            layer.each_in(grid, region, |record, diff| found.push((record.clone(), diff)));
+            layer.each_in(grid, rect, |record, diff| found.push((record.clone(), diff)));
         }
-        updates.each_in(grid, region, |record, diff| {
+        updates.each_in(grid, rect, |record, diff| {
             found.extend((diff < 0).then(|| (record.clone(), diff)));
         });
         Layer::of(updates.time, found).iter().for_each(|(record, diff)| take(record, diff));
@@ -199,12 +212,12 @@ fn each_survivor<V: ExchangeData>(
 }
 
 /// `layouts` holds the curve and partition events, on every worker.
-pub(super) fn key<'s, V: ExchangeData>(
-    placed: Arranged<'s, Trace<V>>,
+pub(super) fn key<'s, V: ExchangeData, const N: usize>(
+    placed: Arranged<'s, Trace<Held<V, N>>>,
     layouts: StreamVec<'s, u64, (u32, Event)>,
 ) -> StreamVec<'s, u64, (Change<V>, u64, isize)> {
     let Arranged { stream, mut trace } = placed;
-    let (mut epochs, mut keyer) = (Epochs::<Inbox<V>>::new(), Keyer(None));
+    let (mut epochs, mut keyer) = (Epochs::<Inbox<Held<V, N>>>::new(), Keyer::default());
     stream.binary_frontier(layouts, Pipeline, Pipeline, "Key", |_, _| {
         move |(spans, span_frontier), (events, event_frontier), output| {
             spans.for_each(|message, spans| {

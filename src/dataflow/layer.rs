@@ -10,10 +10,10 @@ use differential_dataflow::ExchangeData;
 
 use crate::curve::{Node, Tree};
 use crate::drift::sample::gallop;
-use crate::space::{Grid, Region};
-use crate::{Cell, Key};
+use crate::space::Grid;
+use crate::{Cell, Key, Rect};
 
-/// Cells outside a region that are stepped over before it is worth working out where to seek.
+/// Cells outside a box that are stepped over before it is worth working out where to seek.
 const PATIENCE: usize = 32;
 
 /// Records in any order, each with the copies that came or went.
@@ -105,12 +105,12 @@ impl<V: ExchangeData> Layer<V> {
         self.diffs.shrink_to_fit();
     }
 
-    /// Visits the updates in a region, in time about proportional to their number.
-    pub fn each_in(&self, grid: &Grid, region: Region, mut visit: impl FnMut(&(Cell, V), isize)) {
-        let (z_order, rect) = (Node::root(grid, &Tree::Leaf), region.rect());
+    /// Visits the updates in a box, in time about proportional to their number.
+    pub fn each_in(&self, grid: &Grid, rect: Rect, mut visit: impl FnMut(&(Cell, V), isize)) {
+        let z_order = Node::root(grid, &Tree::Leaf);
         let (mut at, mut misses) = (self.seek(0, rect.min), 0);
         while let Some(record) = self.records.get(at).filter(|record| record.0 <= rect.max) {
-            if region.contains(record.0) {
+            if grid.inside(rect, record.0) {
                 visit(record, self.diff(at));
                 (at, misses) = (at + 1, 0);
             } else if misses < PATIENCE {
@@ -167,7 +167,9 @@ mod tests {
                 node = node.fork().map_or(node, |fork| fork.towards(cell));
             }
             let mut found = Vec::new();
-            merged.each_in(space.grid(), node.region, |record, diff| found.push((*record, diff)));
+            merged.each_in(space.grid(), node.region.rect(), |record, diff| {
+                found.push((*record, diff))
+            });
             assert!(found.is_sorted_by_key(|update| update.0));
             all.retain(|update| node.region.contains(update.0.0));
             consolidate(&mut all);

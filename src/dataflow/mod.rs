@@ -9,6 +9,7 @@
 mod census;
 mod decide;
 mod epochs;
+mod held;
 mod key;
 mod latest;
 mod layer;
@@ -16,6 +17,8 @@ mod outputs;
 mod place;
 #[cfg(test)]
 mod tests;
+#[cfg(test)]
+mod value_tests;
 
 use std::hash::Hash;
 
@@ -25,7 +28,8 @@ use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::{Broadcast, Filter, Map};
 
-pub(crate) use decide::{Keeper, Notice};
+pub(crate) use decide::{Notice, StateObserver};
+pub(crate) use held::{Bits, Held, with_room};
 pub use key::{Change, Placement};
 pub use latest::LatestExt;
 pub use outputs::Outputs;
@@ -35,8 +39,8 @@ pub(crate) use {
     latest::{Upsert, latest},
 };
 
-use crate::drift::{Event, Memory};
-use crate::{Cell, Curve, Error, Options, Query};
+use crate::drift::{Event, MonitorState};
+use crate::{Cell, Curve, Error, Options, Point, Query, ValueQuery};
 
 /// The operator, as a method on a collection of `(cell, record)`.
 pub trait BmTreeExt<'s, V> {
@@ -78,27 +82,89 @@ impl<'s, V: ExchangeData + Hash> BmTreeExt<'s, V> for VecCollection<'s, u64, (Ce
         options: Options,
     ) -> Result<Outputs<'s, V>, Error> {
         options.check(curve.space())?;
-        let (undriven, memory) = (empty(self.scope()), Memory::new(curve, &options));
-        Ok(build(self, queries, undriven, Some(memory), options, Box::new(|_| {})))
+        let undriven = empty(self.scope());
+        let points = self.map(|(cell, record)| (cell, Held { record, values: Bits::<0>::of(&[]) }));
+        let (queries, state) =
+            (queries.map(ValueQuery::of_cells), Some(MonitorState::new(curve, &options)));
+        Ok(build(points, queries, undriven, state, options, Box::new(|_| {})))
     }
 }
 
-/// The operator with all its controls. `memory` is needed on the first worker only.
-pub(crate) fn build<'s, V: ExchangeData + Hash>(
-    points: VecCollection<'s, u64, (Cell, V)>,
-    queries: VecCollection<'s, u64, Query>,
+/// The operator, as a method on a collection of `(point, record)`.
+pub trait BmTreeValuesExt<'s, V> {
+    /// [`bmtree`](BmTreeExt::bmtree), for points and queries that keep their values.
+    ///
+    /// With values it does more. It notices a dimension that keeps rising, and learns a curve for
+    /// the rows to come. It chooses scales, and changes them when that pays, but for those made by
+    /// [`Dimension::linear`](crate::Dimension::linear). So each of its [curves](Outputs::curves) may
+    /// be over another space, and a reader plans its boxes on that curve's own.
+    ///
+    /// Points and queries come from the space of the starting `curve`, for ever. A live record takes
+    /// 24 bytes more in up to three dimensions, and 64 in more.
+    ///
+    /// ```
+    /// use bmtree::{BmTreeValuesExt, Curve, Dimension, Options, Space};
+    /// use differential_dataflow::input::Input;
+    ///
+    /// // Nothing is known of the values yet.
+    /// let space = Space::new(["x", "time"].map(|name| Dimension::inferred(name, [], 26)), 26)?;
+    /// let point = space.point(&[13.4, 1.7e9])?;
+    /// timely::example(move |scope| {
+    ///     let points = scope.new_collection_from([(point, "ship 17".to_owned())]).1;
+    ///     let queries = scope.new_collection().1;
+    ///     let outputs = points.bmtree_values(queries, Curve::z_order(space), Options::default())?;
+    ///     outputs.keyed().inspect(|((_key, ship), _epoch, _diff)| assert_eq!(ship, "ship 17"));
+    ///     Ok::<(), bmtree::Error>(())
+    /// })?;
+    /// # Ok::<(), bmtree::Error>(())
+    /// ```
+    fn bmtree_values(
+        self,
+        queries: VecCollection<'s, u64, ValueQuery>,
+        curve: Curve,
+        options: Options,
+    ) -> Result<Outputs<'s, V>, Error>;
+}
+
+impl<'s, V: ExchangeData + Hash> BmTreeValuesExt<'s, V> for VecCollection<'s, u64, (Point, V)> {
+    fn bmtree_values(
+        self,
+        queries: VecCollection<'s, u64, ValueQuery>,
+        curve: Curve,
+        options: Options,
+    ) -> Result<Outputs<'s, V>, Error> {
+        options.check(curve.space())?;
+        let (undriven, dims) = (empty(self.scope()), curve.space().grid().dims);
+        let state = Some(MonitorState::with_values(curve, &options));
+        Ok(with_room!(dims, N => {
+            let points = self.map(|(point, record)| {
+                (point.cell, Held { record, values: Bits::<N>::of(&point.bits) })
+            });
+            build(points, queries, undriven, state, options, Box::new(|_| {}))
+        }))
+    }
+}
+
+/// The operator with all its controls. The cells of the points are those of the home space.
+/// `state` is needed on the first worker only.
+pub(crate) fn build<'s, V: ExchangeData + Hash, const N: usize>(
+    points: VecCollection<'s, u64, (Cell, Held<V, N>)>,
+    queries: VecCollection<'s, u64, ValueQuery>,
     notices: StreamVec<'s, u64, Notice>,
-    memory: Option<Memory>,
+    state: Option<MonitorState>,
     options: Options,
-    keeper: Keeper,
+    observer: StateObserver,
 ) -> Outputs<'s, V> {
     let placed = place::arrange(points);
     let reports =
         census::points(placed.clone(), options.sample_size()).concat(census::queries(queries));
     let events =
-        decide::decide(reports.map(Notice::Report).concat(notices), memory, options, keeper);
+        decide::decide(reports.map(Notice::Report).concat(notices), state, options, observer);
     let layouts = events.clone().filter(|(_, event)| {
-        matches!(event, Event::Curve { .. } | Event::Partitions(_) | Event::Restored)
+        matches!(
+            event,
+            Event::Home(_) | Event::Curve { .. } | Event::Partitions(_) | Event::Restored
+        )
     });
     Outputs { changes: key::key(placed, layouts.broadcast()), events }
 }

@@ -29,7 +29,7 @@ struct Told {
 
 /// Inserts, replacements and deletes in a crowd that jumps about, under thin boxes that turn.
 fn stream(rng: &mut testing::Rng, space: &Space) -> Vec<Rows> {
-    let (dims, last) = (space.grid().dims, space.grid().last() as f64);
+    let (dims, last) = (space.grid().dims, space.grid().last(0) as f64);
     let (mut crowd, mut thin) = (0.0, 0);
     let epoch = |_| {
         if rng.random_bool(0.15) {
@@ -61,19 +61,22 @@ fn run(workers: usize, stream: &[Rows], curve: &Curve, options: &Options) -> Vec
     let (stream, curve, options, shared) =
         (stream.to_vec(), curve.clone(), options.clone(), Arc::clone(&told));
     let work = move |worker: &mut timely::worker::Worker| {
-        let (index, memory) = (worker.index(), Memory::new(curve.clone(), &options));
+        let (index, state) = (worker.index(), MonitorState::new(curve.clone(), &options));
         let [kept, keyed, changed, happened] = [(); 4].map(|()| Arc::clone(&shared));
         let mut epochs = 0..;
-        let keeper: Keeper = Box::new(move |monitor| {
+        let observer: StateObserver = Box::new(move |monitor| {
             kept.lock().unwrap()[epochs.next().unwrap()].snapshot = Snapshot::of(monitor);
         });
         let (mut upserts, mut queries, mut notices, probe) = worker.dataflow(|scope| {
             let (upsert_input, upserts) = scope.new_input::<Vec<(u32, u64, Option<Cell>)>>();
             let (query_input, queries) = scope.new_input::<Vec<(Query, u64, isize)>>();
             let (notice_input, notices) = scope.new_input();
-            let points = upserts.latest_by_id().map(|(id, cell)| (cell, id));
-            let queries = differential_dataflow::AsCollection::as_collection(queries);
-            let outputs = build(points, queries, notices, Some(memory), options.clone(), keeper);
+            let points = upserts
+                .latest_by_id()
+                .map(|(record, cell)| (cell, Held { record, values: Bits::<0>::of(&[]) }));
+            let queries = differential_dataflow::AsCollection::as_collection(queries)
+                .map(ValueQuery::of_cells);
+            let outputs = build(points, queries, notices, Some(state), options.clone(), observer);
             outputs.keyed().inspect(move |(record, epoch, diff)| {
                 keyed.lock().unwrap()[*epoch as usize].keyed.push((*record, *diff));
             });

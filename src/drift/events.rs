@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::space::Region;
+use crate::space::{DimSet, Region};
 use crate::{Curve, Key, KeyRange, Rect};
 
 /// How far one node has drifted from its reference.
@@ -14,7 +14,8 @@ use crate::{Curve, Key, KeyRange, Rect};
 pub struct Score {
     /// The path to it, such as `y0x1`: the upper half in x of the lower half in y. Or `root`.
     pub node: Arc<str>,
-    /// The keys that it owns.
+    /// The keys that it owns. If a dimension rises, a node is a place at all times, and these are
+    /// the least and the greatest of its keys.
     pub keys: KeyRange,
     /// The cells that it holds.
     pub cells: Rect,
@@ -100,23 +101,14 @@ pub struct HotSpot {
     pub records: u64,
 }
 
-/// The state of the store at the end of a slide, estimated from a sample of the live records.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Usage {
-    /// The slide's queries, and the rows that they scanned under the curve and under Z-order.
-    pub queries: f64,
-    pub scanned: f64,
-    pub z_scanned: f64,
-    /// The records in each partition.
-    pub partitions: Vec<u64>,
-}
-
 /// One step of an epoch's story, in the order in which it is told.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Event {
     Scores(Vec<Score>),
     Trigger(Trigger),
     Retrain(Retrain),
+    /// Z-order on the space by whose cells the records are arranged. It comes before all else.
+    Home(Curve),
     /// The curve from this epoch on, and the nodes in which it differs from the one before.
     Curve {
         curve: Curve,
@@ -126,7 +118,12 @@ pub(crate) enum Event {
     /// The first key of each partition from this epoch on.
     Partitions(Vec<Key>),
     HotSpot(HotSpot),
-    Usage(Usage),
+    /// A slide, or the stream, has ended.
+    Slid {
+        /// The records in each partition, estimated from a sample.
+        partitions: Vec<u64>,
+        rising: DimSet,
+    },
     /// The epoch's records were live before a restart, so the store has them already.
     Restored,
 }

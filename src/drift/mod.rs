@@ -3,20 +3,22 @@
 //! Jensen-Shannon shift says where to look, a significance test says whether to look at all, and
 //! the pay-back rule says whether what was found is worth the records that it moves.
 
-mod decide;
+pub(crate) mod decide;
 mod events;
 mod monitor;
 mod options;
 #[cfg(test)]
 pub(crate) mod scratch;
+mod state;
 mod stats;
-mod watch;
+pub(crate) mod watch;
 
 pub(crate) use decide::job::{Job, Verdict};
+pub(crate) use events::Event;
 pub use events::{Cause, HotSpot, Retrain, Score, Trigger};
-pub(crate) use events::{Event, Usage};
-pub(crate) use monitor::{Memory, Monitor, Report};
+pub(crate) use monitor::{Monitor, Report};
 pub(crate) use options::Length;
 pub use options::{Options, Window};
+pub(crate) use state::MonitorState;
 pub(crate) use watch::sample;
 pub(crate) use watch::window::{PANE_SIZE, Slider, Tick};

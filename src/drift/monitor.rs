@@ -4,19 +4,24 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::decide::forecast::{self, History};
-use super::decide::job::{Job, Verdict};
+use super::decide::evidence::Store;
+use super::decide::forecast::History;
+use super::decide::job::{Job, LEAST_QUERIES, Verdict};
 use super::decide::partitions::Partitions;
-use super::decide::schedule::Schedule;
-use super::events::{Event, HotSpot, Score, Usage};
+use super::events::{Event, HotSpot, Score, Trigger};
 use super::options::{Length, Options};
+use super::state::MonitorState;
 use super::watch::histogram::{self, Asked, Histograms, Population, Side};
 use super::watch::sample::{Graded, LiveChange, LiveSample};
-use super::watch::window::{OpenPane, Pane, Tick};
-use super::watch::{self, Watch};
-use crate::space::Ask;
-use crate::{Cell, Curve, Query, learn};
+use super::watch::window::{Pane, Tick};
+use super::watch::{self, Lens, Watch};
+use crate::learn::{self, mending};
+use crate::space::{Ask, Sides, Spot};
+use crate::{Cell, Curve, ValueQuery, hash};
 
+/// The values that are kept of a slide's points, and the slides that they are kept for.
+const RECENT_POINTS: usize = 1600;
+const RECENT_SLIDES: usize = 10;
 /// A hot spot of fewer sample records than this is no burden.
 const LEAST_HOT: usize = 32;
 
@@ -25,9 +30,11 @@ const LEAST_HOT: usize = 32;
 pub(crate) struct Report {
     pub live: Vec<LiveChange>,
     pub points: u64,
-    pub point_sample: Vec<Graded<Cell>>,
+    pub point_sample: Vec<Graded<Spot>>,
     pub queries: u64,
-    pub query_sample: Vec<Graded<Query>>,
+    pub query_sample: Vec<Graded<ValueQuery>>,
+    /// The cells of the records that lack the values that others have, and how many came or went.
+    pub bare: Vec<(Cell, i64)>,
 }
 
 impl Report {
@@ -37,85 +44,44 @@ impl Report {
         self.point_sample.append(&mut other.point_sample);
         self.queries += other.queries;
         self.query_sample.append(&mut other.query_sample);
-    }
-}
-
-/// All that a monitor must keep over a restart. The rest follows from the live records.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Memory {
-    curve: Curve,
-    version: u64,
-    level: u8,
-    /// All the records that have come, live or not.
-    arrivals: u64,
-    open_points: OpenPane<Cell>,
-    open_queries: OpenPane<Query>,
-    pub(super) watch: Watch,
-    history: History,
-    schedule: Schedule,
-    /// The retrain in progress, and the slides until it takes effect.
-    pending: Option<(Arc<Job>, u32)>,
-    partitions: Option<Partitions>,
-    /// The hot spots that have been reported.
-    hot: Vec<Cell>,
-}
-
-impl Memory {
-    /// A stream that starts under Z-order learns as soon as it can; any other waits for drift.
-    pub fn new(curve: Curve, options: &Options) -> Self {
-        Self {
-            version: 0,
-            level: 0,
-            arrivals: 0,
-            open_points: OpenPane::default(),
-            open_queries: OpenPane::default(),
-            watch: Watch::default(),
-            history: History::default(),
-            schedule: Schedule::new(!options.frozen && *curve.tree() == crate::curve::Tree::Leaf),
-            pending: None,
-            partitions: options.partitions.map(|count| Partitions::new(count, curve.last_key())),
-            hot: Vec::new(),
-            curve,
-        }
-    }
-
-    pub fn curve(&self) -> &Curve {
-        &self.curve
-    }
-
-    pub fn version(&self) -> u64 {
-        self.version
+        self.bare.append(&mut other.bare);
     }
 }
 
 pub(crate) struct Monitor {
     options: Options,
-    pub(super) memory: Memory,
+    pub(super) state: MonitorState,
     pub(super) live: LiveSample,
     pub(super) histograms: Histograms,
     /// The first epoch has told the curve and the partitions.
     introduced: bool,
+    /// The live records that have no values, though others have.
+    bare: i64,
 }
 
 impl Monitor {
-    pub fn new(memory: Memory, options: Options) -> Self {
-        let mut live = LiveSample::new(options.sample_size(), memory.level);
-        let histograms = memory.watch.count(&memory.curve, &mut live);
-        Self { options, memory, live, histograms, introduced: false }
+    pub fn new(state: MonitorState, options: Options) -> Self {
+        let mut live = LiveSample::new(options.sample_size(), state.level);
+        let histograms = state.watch.count(&state.curve, &mut live);
+        Self { options, state, live, histograms, introduced: false, bare: 0 }
     }
 
-    pub fn memory(&self) -> &Memory {
-        &self.memory
+    pub fn state(&self) -> &MonitorState {
+        &self.state
+    }
+
+    pub fn options(&self) -> &Options {
+        &self.options
     }
 
     /// The retrain in progress.
     pub fn job(&self) -> Option<&Arc<Job>> {
-        self.memory.pending.as_ref().map(|(job, _)| job)
+        self.state.pending.as_ref().map(|(job, _)| job)
     }
 
     /// Whether the epoch with this tick needs the verdict of the retrain in progress.
     pub fn is_due(&self, tick: Tick) -> bool {
-        self.memory
+        self.state
             .pending
             .as_ref()
             .is_some_and(|(_, slides)| tick.last || (tick.slides && *slides <= 1))
@@ -124,25 +90,33 @@ impl Monitor {
     /// Takes an epoch, with a verdict exactly when one is due.
     pub fn step(&mut self, tick: Tick, mut report: Report, verdict: Option<Verdict>) -> Vec<Event> {
         let introduce = !self.introduced;
-        let mut events: Vec<Event> = introduce.then(|| self.introduce()).into_iter().collect();
-        let starts = self.memory.partitions.as_ref().map(Partitions::starts);
+        let mut events: Vec<Event> = if introduce { self.introduce().into() } else { Vec::new() };
+        let starts = self.state.partitions.as_ref().map(Partitions::starts);
         let change: i64 = report.live.iter().map(|change| change.records).sum();
         let verdict = verdict.map(|verdict| self.within_limit(verdict, change));
 
-        self.count_live(report.live, None);
-        let memory = &mut self.memory;
+        self.count_live(&mut report, None);
+        let state = &mut self.state;
+        if let Some(evidence) = state.evidence.as_mut().filter(|_| self.bare <= 0) {
+            evidence.pins = None;
+        }
         // By hash: an order that does not depend on the workers, and says nothing of place.
-        report.query_sample.sort_unstable_by_key(|query| (crate::hash::stable(&query.0), *query));
-        memory.open_points.add(&report.point_sample, report.points, tick.points);
-        memory.open_queries.add(&report.query_sample, report.queries, tick.queries);
-        memory.arrivals += report.points;
-        memory.schedule.count(tick, &self.options);
+        report
+            .query_sample
+            .sort_by_cached_key(|query| (hash::stable(&query.0.home), query.clone()));
+        state.open_points.add(report.point_sample, report.points, tick.points);
+        state.open_queries.add(report.query_sample, report.queries, tick.queries);
+        state.arrivals += report.points;
+        state.schedule.count(tick, &self.options);
 
-        let mut usage = (tick.slides || tick.last).then(|| self.slide(tick));
+        let slid = tick.slides || tick.last;
+        if slid {
+            self.slide(tick);
+        }
         if tick.slides {
             let scores = watch::scores(&mut self.histograms, &self.options);
             events.push(Event::Scores(scores.clone()));
-            match &mut self.memory.pending {
+            match &mut self.state.pending {
                 Some((_, slides)) => *slides -= 1,
                 None if !tick.last && !scores.is_empty() => self.assess(scores, &mut events),
                 None => {}
@@ -153,109 +127,184 @@ impl Monitor {
         }
 
         let hot_spots = self.balance();
-        if let Some(partitions) = &self.memory.partitions {
+        let mut sizes = Vec::new();
+        if let Some(partitions) = &self.state.partitions {
             if introduce || starts != Some(partitions.starts()) {
                 events.push(Event::Partitions(partitions.starts()));
             }
-            if let Some(usage) = &mut usage {
-                let sizes = partitions.sizes(self.live.keys()).into_iter();
-                usage.partitions = sizes.map(|size| (size as u64) << self.memory.level).collect();
-            }
+            let sampled = if slid { partitions.sizes(self.live.keys()) } else { Vec::new() };
+            sizes.extend(sampled.into_iter().map(|size| (size as u64) << self.state.level));
         }
-        events.extend(hot_spots.into_iter().map(Event::HotSpot).chain(usage.map(Event::Usage)));
+        events.extend(
+            hot_spots.into_iter().map(Event::HotSpot).chain(
+                slid.then_some(Event::Slid { partitions: sizes, rising: self.state.rising() }),
+            ),
+        );
+        self.state.cells_only = self.state.cells_only.saturating_sub(1);
         events
     }
 
-    /// Takes back the records that were live when the memory was kept, and tells their layout.
-    pub fn restore(&mut self, report: Report) -> Vec<Event> {
-        self.count_live(report.live, Some(self.memory.level));
-        let starts = self.memory.partitions.as_ref().map(Partitions::starts);
-        [Event::Restored, self.introduce()]
+    /// Takes back the records that were live when the state was kept, and tells their layout.
+    pub fn restore(&mut self, mut report: Report) -> Vec<Event> {
+        self.count_live(&mut report, Some(self.state.level));
+        let starts = self.state.partitions.as_ref().map(Partitions::starts);
+        [Event::Restored]
             .into_iter()
+            .chain(self.introduce())
             .chain(starts.map(Event::Partitions))
             .collect()
     }
 
-    fn introduce(&mut self) -> Event {
+    fn introduce(&mut self) -> [Event; 2] {
         self.introduced = true;
-        Event::Curve {
-            curve: self.memory.curve.clone(),
-            version: self.memory.version,
-            nodes: Vec::new(),
+        let (curve, version) = (self.state.curve.clone(), self.state.version);
+        let home = Curve::z_order(self.state.home().clone());
+        [Event::Home(home), Event::Curve { curve, version, nodes: Vec::new() }]
+    }
+
+    fn count_live(&mut self, report: &mut Report, level: Option<u8>) {
+        let Self { state, live, histograms, .. } = self;
+        live.apply(std::mem::take(&mut report.live), level, &state.curve, |cell, times| {
+            histograms.count_point(Population::Live, Side::Now, cell, 1.0, times);
+        });
+        state.level = live.level();
+        if let Some(evidence) = &mut state.evidence {
+            self.bare += report.bare.iter().map(|(_, times)| times).sum::<i64>();
+            report.bare.iter().for_each(|(cell, _)| evidence.pin(*cell));
         }
     }
 
-    fn count_live(&mut self, changes: Vec<LiveChange>, level: Option<u8>) {
-        let Self { memory, live, histograms, .. } = self;
-        live.apply(changes, level, &memory.curve, |cell, times| {
-            histograms.count_point(Population::Live, Side::Now, cell, 1.0, times);
+    /// Moves the window, and prices the slide's queries under the curve that they met.
+    fn slide(&mut self, tick: Tick) {
+        let (window, window_queries) = (self.options.window, self.window_queries());
+        let points = self.state.open_points.close(window, tick.clock);
+        let mut queries = self.state.open_queries.close(window, tick.clock);
+        self.follow_values(&points.items, &mut queries.items);
+        let Self { state, live, histograms, .. } = self;
+        state.history.extend(queries.items.iter().cloned(), queries.weight, window_queries);
+
+        let lens @ Lens { space, home, .. } = state.lens();
+        let z_order = Curve::z_order(space.clone());
+        let any_nearest =
+            queries.items.iter().any(|query| matches!(query.home.0, Ask::Nearest(..)));
+        let cells = if any_nearest { live.cells() } else { Vec::new() };
+        let queries: Pane<Asked> = queries.map(|query| {
+            let (centre, shape) = lens.describe(query);
+            let rect = learn::rect_of(
+                query.on(space, home),
+                &z_order,
+                &cells,
+                f64::from(state.level).exp2(),
+            );
+            let scanned = histogram::in_scan_units(live.scanned(&state.curve, rect));
+            Asked { rect, centre, shape, scanned }
         });
-        memory.level = live.level();
+        let points = if space == home {
+            points.map(|spot| spot.home)
+        } else {
+            points.map(|spot| spot.cell(space))
+        };
+        state.watch.slide(window, points, queries, histograms);
     }
 
-    /// Moves the window, and prices the slide's queries under the curve that they met.
-    fn slide(&mut self, tick: Tick) -> Usage {
-        let window_queries = self.window_queries();
-        let Self { memory, live, histograms, options, .. } = self;
-        let points = memory.open_points.close(options.window, tick.clock);
-        let Pane { items, weight, rows, period } =
-            memory.open_queries.close(options.window, tick.clock);
-        memory.history.extend(items.iter().copied(), weight, window_queries);
+    /// Keeps some of a slide's values, and finds out which dimensions rise.
+    fn follow_values(&mut self, points: &[Spot], queries: &mut [ValueQuery]) {
+        let state = &mut self.state;
+        let Some(evidence) = state.evidence.as_mut().filter(|_| state.cells_only == 0) else {
+            return;
+        };
+        let mut some: Vec<(u64, &Spot)> =
+            points.iter().map(|spot| (hash::stable(spot), spot)).collect();
+        if some.len() > RECENT_POINTS {
+            some.select_nth_unstable(RECENT_POINTS);
+            some.truncate(RECENT_POINTS);
+        }
+        some.sort_unstable();
+        let some: Vec<Spot> = some.into_iter().map(|(_, spot)| spot.clone()).collect();
 
-        let space = memory.curve.space();
-        let z_order = Curve::z_order(space.clone());
-        let cells = if items.iter().any(|query| matches!(query.0, Ask::Nearest(..))) {
-            live.cells()
-        } else {
-            Vec::new()
-        };
-        let (scale, rows_each) = (f64::from(memory.level).exp2(), weight * live.records() as f64);
-        let mut usage = Usage { queries: weight * items.len() as f64, ..Usage::default() };
-        let price = |query: Query| {
-            let (centre, shape) = forecast::describe(space.grid(), query);
-            let rect = learn::rect_of(query, &z_order, &cells, scale);
-            let [scanned, z_scanned] = live.scanned(&memory.curve, rect);
-            usage.scanned += scanned * rows_each;
-            usage.z_scanned += z_scanned * rows_each;
-            Asked { query, rect, centre, shape, scanned: histogram::in_scan_units(scanned) }
-        };
-        let queries = Pane { items: items.into_iter().map(price).collect(), weight, rows, period };
-        memory.watch.slide(options.window, points, queries, histograms);
-        usage
+        let (rose, values) = (evidence.rising.dims, evidence.positions(&some));
+        let mut sides: Vec<Sides> =
+            queries.iter().map(|query| query.sides(&evidence.home)).collect();
+        evidence.rising.slide(&evidence.home, &values, state.arrivals, &mut sides);
+        for (query, sides) in queries.iter_mut().zip(sides) {
+            *query = query.asked_at(&sides.now);
+        }
+        evidence.recent.extend((!some.is_empty()).then_some(some));
+        evidence.recent.drain(..evidence.recent.len().saturating_sub(RECENT_SLIDES));
+        if evidence.rising.dims != rose {
+            // The shapes of the queries in the window now mean something else.
+            state.watch = Watch { present: state.present(), ..Watch::default() };
+            self.recount();
+        }
     }
 
     /// The queries that a full window holds.
     fn window_queries(&self) -> u64 {
         match self.options.window.length {
             Length::Count { queries, .. } => queries,
-            Length::Time(_) => self.memory.watch.queries.rows().max(500),
+            Length::Time(_) => self.state.watch.queries.rows.max(500),
         }
     }
 
+    /// The trigger at the end of a slide during which no retrain was in progress.
+    fn trigger(&mut self, scores: &[Score]) -> Option<Trigger> {
+        let grows = self.grows();
+        let Self { state, live, options, .. } = self;
+        let (space, records) = (state.curve.space(), live.records());
+        let scheduled = state.schedule.trigger(space.grid(), scores, records, options);
+        let whole = |cause| Trigger { cause, full: true, nodes: scores[..1].to_vec() };
+        let evidence = state.evidence.as_ref().filter(|_| state.cells_only == 0 && !options.frozen);
+        let Some(evidence) = evidence else { return scheduled };
+        if let Some(trigger) = scheduled {
+            // A place at all times is no one range of keys, so then only the root can be named.
+            return Some(if evidence.rising.dims.is_empty() {
+                trigger
+            } else {
+                whole(trigger.cause)
+            });
+        }
+        if state.schedule.is_young(options) || state.watch.queries.rows < LEAST_QUERIES as u64 {
+            return None;
+        }
+        let is_outrun = || {
+            let sample = &learn::thin(&live.spots(), 4096);
+            let store = Store { sample, records, grows, delay: options.swap_after };
+            let latest = state.history.queries.iter().rev().take(500).map(|query| query.0.clone());
+            mending::is_outrun(
+                space,
+                &evidence.observed(&store, &latest.collect::<Vec<_>>(), &options.training),
+            )
+        };
+        let slides = options.window.span().div_ceil(options.window.slide);
+        state.upkeep.cause(evidence, space, slides, is_outrun).map(whole)
+    }
+
+    /// Whether the store is expected to grow.
+    fn grows(&self) -> bool {
+        self.options.grows && self.live.records() >= self.state.arrivals / 2
+    }
+
     fn assess(&mut self, scores: Vec<Score>, events: &mut Vec<Event>) {
-        let Self { memory, live, options, .. } = self;
-        let grid = memory.curve.space().grid();
-        let Some(trigger) = memory.schedule.trigger(grid, &scores, live.records(), options) else {
-            if !scores.iter().any(|score| score.drifted) && memory.watch.grow(live) {
+        let (trigger, grows) = (self.trigger(&scores), self.grows());
+        let Self { state, live, options, .. } = self;
+        let Some(trigger) = trigger else {
+            if !scores.iter().any(|score| score.drifted) && state.watch.grow(live) {
                 self.recount();
             }
             return;
         };
         events.push(Event::Trigger(trigger.clone()));
         if options.frozen {
-            memory.watch.reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
-            memory.schedule.answered(&trigger, None, 0, options);
+            state.watch.reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
+            state.schedule.answered(&trigger, None, 0, options);
             return self.recount();
         }
         // Queries that have all left the window no longer speak for the load.
-        let history = if memory.watch.queries.rows() > 0 {
-            memory.history.clone()
-        } else {
-            History::default()
-        };
-        let (curve, sample, records) = (memory.curve.clone(), live.cells(), live.records());
-        let grows = options.grows && records >= memory.arrivals / 2;
+        let history =
+            if state.watch.queries.rows > 0 { state.history.clone() } else { History::default() };
+        let (curve, sample, records) = (state.curve.clone(), live.spots(), live.records());
         let job = Job {
+            reviews_scales: state.upkeep.reviews_scales(trigger.cause, state.schedule.queries),
             trigger,
             scores,
             curve,
@@ -263,21 +312,21 @@ impl Monitor {
             records,
             grows,
             history,
-            load_age: memory.schedule.load_age(),
-            churn: memory.schedule.churn,
-            options: options.clone(),
+            load_age: state.schedule.load_age(),
+            churn: state.schedule.churn,
+            evidence: state.evidence().cloned(),
         };
-        memory.pending = Some((Arc::new(job), options.swap_after));
+        state.pending = Some((Arc::new(job), options.swap_after));
     }
 
     /// Counts the moves again on the records that are live now, before this epoch's `change`, and
     /// withdraws a swap that might move more than its share.
     fn within_limit(&mut self, mut verdict: Verdict, change: i64) -> Verdict {
         let Some((curve, _)) = &verdict.swap else { return verdict };
-        let cells = self.live.cells();
+        let key = |curve: &Curve, spot: &Spot| curve.key(spot.cell(curve.space()));
         let moves =
-            cells.iter().filter(|cell| curve.key(**cell) != self.memory.curve.key(**cell)).count()
-                as f64;
+            self.live.each().filter(|spot| key(curve, spot) != key(&self.state.curve, spot));
+        let moves = moves.count() as f64;
         let scale = f64::from(self.live.level()).exp2();
         let at_most = moves * scale + 3.0 * (moves * scale * (scale - 1.0)).sqrt();
         let limit = self.options.max_moved
@@ -295,37 +344,45 @@ impl Monitor {
 
     fn conclude(&mut self, verdict: Verdict, events: &mut Vec<Event>) {
         let window_queries = self.window_queries();
-        let Self { memory, live, options, .. } = self;
-        let Some((job, _)) = memory.pending.take() else { return };
-        memory.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
+        let Self { state, live, options, .. } = self;
+        let Some((job, _)) = state.pending.take() else { return };
+        state.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
         events.push(Event::Retrain(verdict.first));
         if let Some((trigger, retrain)) = verdict.second {
             events.extend([Event::Trigger(trigger), Event::Retrain(retrain)]);
         }
         if let Some((curve, nodes)) = verdict.swap {
-            let ranks = memory.partitions.as_ref().map(|partitions| partitions.ranks(live.keys()));
+            let ranks = state.partitions.as_ref().map(|partitions| partitions.ranks(live.keys()));
             live.rekey(&curve);
-            if let Some((partitions, ranks)) = memory.partitions.as_mut().zip(ranks) {
+            if let Some((partitions, ranks)) = state.partitions.as_mut().zip(ranks) {
                 partitions.move_to(&ranks, live.keys());
             }
-            for asked in memory.watch.queries.panes.iter_mut().flat_map(|pane| &mut pane.items) {
-                asked.scanned = histogram::in_scan_units(live.scanned(&curve, asked.rect)[0]);
+            if curve.space() != state.curve.space() {
+                // The window holds cells, which the new scales give another meaning.
+                state.watch = Watch::default();
             }
-            memory.version += 1;
-            memory.curve = curve.clone();
-            events.push(Event::Curve { curve, version: memory.version, nodes });
+            for asked in state.watch.queries.panes.iter_mut().flat_map(|pane| &mut pane.items) {
+                asked.scanned = histogram::in_scan_units(live.scanned(&curve, asked.rect));
+            }
+            state.version += 1;
+            state.curve = curve.clone();
+            events.push(Event::Curve { curve, version: state.version, nodes });
         }
-        memory.watch.reset(&verdict.judged, live);
+        if let Some(evidence) = &mut state.evidence {
+            state.upkeep.answered(verdict.findings, evidence);
+        }
+        state.watch.present = state.present();
+        state.watch.reset(&verdict.judged, live);
         self.recount();
     }
 
     fn recount(&mut self) {
-        self.histograms = self.memory.watch.count(&self.memory.curve, &mut self.live);
+        self.histograms = self.state.watch.count(&self.state.curve, &mut self.live);
     }
 
     /// Keeps the partitions balanced, and gives the hot spots that are new.
     fn balance(&mut self) -> Vec<HotSpot> {
-        let Memory { partitions: Some(partitions), curve, hot, level, .. } = &mut self.memory
+        let MonitorState { partitions: Some(partitions), curve, hot, level, .. } = &mut self.state
         else {
             return Vec::new();
         };

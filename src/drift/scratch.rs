@@ -32,7 +32,7 @@ pub(crate) struct Snapshot {
 
 impl Snapshot {
     pub fn of(monitor: &Monitor) -> Self {
-        let reference = &monitor.memory.watch.reference;
+        let reference = &monitor.state.watch.reference;
         let points = |items: &[(Cell, f64)]| {
             items.iter().map(|&(cell, weight)| Seen { cell, weight, asked: None }).collect()
         };
@@ -43,7 +43,7 @@ impl Snapshot {
         });
         Self {
             reference: [points(&reference.points), points(&reference.live), queries.collect()],
-            bins: monitor.histograms.bins_now(monitor.memory.curve().space().grid().whole()),
+            bins: monitor.histograms.bins_now(monitor.state.curve.space().grid().whole()),
         }
     }
 }

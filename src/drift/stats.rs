@@ -52,14 +52,6 @@ fn ln_gamma(mut x: f64) -> f64 {
     (x - 0.5) * x.ln() - x + series + (std::f64::consts::TAU.sqrt() / product).ln()
 }
 
-/// The mean of some values, and its standard error.
-pub(crate) fn mean_and_error(values: &[f64]) -> (f64, f64) {
-    let count = values.len() as f64;
-    let mean = values.iter().sum::<f64>() / count.max(1.0);
-    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
-    (mean, (squares / (count * (count - 1.0)).max(1.0)).sqrt())
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,21 +5,25 @@
 //! corner in its upper half, less the same for each min corner. A store that skips pages starts
 //! from all rows, and a split saves it the half that a box does not meet, if the node is large
 //! enough to span pages. Nothing is ever sorted, and subtrees do not affect each other.
+//!
+//! Where a dimension rises, the points stand only for places, and each count is multiplied by what
+//! the box sees of the node's slot of time: see [`ahead`](super::ahead).
 
 use super::Cost;
+use super::ahead::{Ahead, Level, Seen};
 use super::workload::Weighted;
 use crate::curve::Tree;
 use crate::space::{Cell, Grid, Region};
 
 /// What `Cost::Balanced` charges for a row in a touched page, against one in the scanned range.
-const BALANCE: f64 = 2.0;
+pub(super) const BALANCE: f64 = 2.0;
 /// Counts of fewer sample points than this say nothing about a page.
 const LEAST_PAGE: f64 = 4.0;
 
 /// With this few points or boxes, comparing each with each beats splitting further.
 const FEW: usize = 12;
 
-/// What is being minimised, in sample points.
+/// What is being minimised: in sample points, or in rows if it looks ahead.
 #[derive(Clone, Copy)]
 pub(super) struct Model<'a> {
     pub grid: &'a Grid,
@@ -29,6 +33,7 @@ pub(super) struct Model<'a> {
     page: f64,
     /// A bit for each dimension.
     all: u8,
+    pub ahead: Option<&'a Ahead>,
 }
 
 impl<'a> Model<'a> {
@@ -38,7 +43,23 @@ impl<'a> Model<'a> {
             Cost::Pages => (0.0, 1.0),
             Cost::Balanced => (1.0, BALANCE),
         };
-        Self { grid, range, pages, page: page.max(LEAST_PAGE), all: u8::MAX >> (8 - grid.dims) }
+        let all = u8::MAX >> (8 - grid.dims);
+        Self { grid, range, pages, page: page.max(LEAST_PAGE), all, ahead: None }
+    }
+
+    /// Changes what a row in a touched page counts for, if both measures count.
+    pub fn rebalance(&mut self, balance: Option<f64>) {
+        self.pages = balance.filter(|_| self.range > 0.0 && self.pages > 0.0).unwrap_or(self.pages);
+    }
+
+    /// The rows of a node ahead in which a corner is simply taken to lie in the middle.
+    pub fn slight(&self) -> f64 {
+        self.page.min(128.0) / 2.0
+    }
+
+    /// Whether both halves along this dimension get the same subtree.
+    pub fn repeats(&self, dim: usize) -> bool {
+        self.ahead.is_some_and(|ahead| ahead.dim == dim)
     }
 
     /// Whether boxes matter by their sides as well as their corners, which is far more work.
@@ -53,8 +74,8 @@ impl<'a> Model<'a> {
 
     /// The worth of a row that a split of this many points lets a box skip. Pages do not end where
     /// nodes do, so it fades in between one page and two.
-    fn skip_worth(&self, points: usize) -> f64 {
-        self.pages * (points as f64 / self.page - 1.0).clamp(0.0, 1.0)
+    fn skip_worth(&self, points: f64) -> f64 {
+        self.pages * (points / self.page - 1.0).clamp(0.0, 1.0)
     }
 }
 
@@ -94,22 +115,26 @@ struct Cut {
 }
 
 impl Cut {
-    fn new(model: &Model, dim: usize, bit: u64, counts: [usize; 2]) -> Self {
-        let worth = model.skip_worth(counts[0] + counts[1]);
+    /// Each point stands for `rows` rows.
+    fn new(model: &Model, dim: usize, bit: u64, counts: [usize; 2], rows: f64) -> Self {
+        let worth = model.skip_worth((counts[0] + counts[1]) as f64 * rows);
         let skipped = counts.map(|count| worth * count as f64);
         Self { dim, bit, all: model.all, passed: model.range * counts[0] as f64, skipped }
     }
 
     #[inline]
-    fn price(&self, span: &Span) -> f64 {
+    fn price(&self, span: &Span, seen: &Seen) -> f64 {
         let [lower, upper] = span.misses(self.dim, self.bit);
         let max_passes = (span.max_within == self.all) & !upper;
         let min_passes = (span.min_within == self.all) & lower;
-        let corners = f64::from(i8::from(max_passes) - i8::from(min_passes));
+        let corners = f64::from(max_passes) * seen.fill[1] - f64::from(min_passes) * seen.fill[0];
         let saved = f64::from(lower) * self.skipped[0] + f64::from(upper) * self.skipped[1];
-        f64::from(span.weight) * (corners * self.passed - saved)
+        f64::from(span.weight) * (corners * self.passed - saved * seen.met)
     }
 }
+
+/// What a box sees where no dimension rises: every point, once.
+const ALL: Seen = Seen { fill: [1.0; 2], passed: [0.0; 2], met: 1.0 };
 
 /// A region with the points in it and the boxes that its subtree can affect.
 pub(super) struct Site<'a> {
@@ -117,41 +142,56 @@ pub(super) struct Site<'a> {
     pub region: Region,
     points: &'a mut [Cell],
     spans: Vec<Span>,
+    /// Its slots of time, and their halves, and so on. There are none unless the model looks ahead.
+    slots: &'a [Level],
 }
 
 impl<'a> Site<'a> {
-    /// `points` are those in the region; they get reordered. Of `boxes` there are under 65,536.
+    /// `points` are those in the region; they get reordered.
     pub fn new(
         model: &'a Model<'a>,
         region: Region,
         points: &'a mut [Cell],
         boxes: &[Weighted],
+        slots: &'a [Level],
     ) -> Self {
+        let time = model.ahead.map_or(0, |ahead| model.grid.masks()[ahead.dim]);
         let within = |corner: Cell| {
-            let outside = (corner.0 ^ region.base) & !region.free;
+            let outside = (corner.0 ^ region.base) & !region.free & !time;
             let masks = model.grid.masks().iter().enumerate();
             masks.fold(0, |dims, (dim, mask)| dims | u8::from(outside & mask == 0) << dim)
         };
-        let spans = (boxes.iter().enumerate())
-            .filter(|(_, query)| model.grid.clip(query.rect, region).is_some())
-            .map(|(index, Weighted { rect, weight })| Span {
+        let spans = (boxes.iter())
+            .filter(|query| model.grid.clip(query.rect, region).is_some())
+            .map(|&Weighted { rect, weight, query }| Span {
                 min: rect.min.0,
                 max: rect.max.0,
-                weight: *weight,
-                query: index as u16,
+                weight,
+                query,
                 min_within: within(rect.min),
                 max_within: within(rect.max),
-            })
-            .filter(Self::matters(model, points.len()))
-            .collect();
-        Self { model, region, points, spans }
+            });
+        Self::of_spans(model, region, points, spans, slots)
+    }
+
+    fn of_spans(
+        model: &'a Model<'a>,
+        region: Region,
+        points: &'a mut [Cell],
+        spans: impl Iterator<Item = Span>,
+        slots: &'a [Level],
+    ) -> Self {
+        let mut site = Self { model, region, points, spans: Vec::new(), slots };
+        let meets =
+            |span: &Span| slots.is_empty() || slots[0].seen[usize::from(span.query)].met > 0.0;
+        site.spans = spans.filter(Self::matters(model, site.rows())).filter(meets).collect();
+        site
     }
 
     /// A box matters to a range by its corners, and to pages by any of its sides.
     #[inline]
-    fn matters(model: &Model, points: usize) -> impl Fn(&Span) -> bool + use<> {
-        let (by_corner, by_side) =
-            (model.range > 0.0 && points > 0, model.skip_worth(points) > 0.0);
+    fn matters(model: &Model, rows: f64) -> impl Fn(&Span) -> bool + use<> {
+        let (by_corner, by_side) = (model.range > 0.0 && rows > 0.0, model.skip_worth(rows) > 0.0);
         let all = model.all;
         move |span| {
             let corner = (span.min_within == all) | (span.max_within == all);
@@ -163,9 +203,25 @@ impl<'a> Site<'a> {
         self.points
     }
 
+    /// What one of its points stands for, in the model's unit.
+    fn rows_each(&self) -> f64 {
+        self.slots.first().map_or(1.0, |slots| slots.full)
+    }
+
+    pub fn rows(&self) -> f64 {
+        self.points.len() as f64 * self.rows_each()
+    }
+
+    /// Whether it lies ahead, and will hold too few rows to be worth halving.
+    pub fn is_slight(&self) -> bool {
+        let Some(ahead) = self.model.ahead else { return false };
+        let halves = self.model.grid.next_bit(self.region, ahead.dim) != 0;
+        self.rows() <= self.model.slight() || halves && self.slots.len() < 2
+    }
+
     /// Whether it is only some pages large. There Z-order is often better than the greedy choices.
     pub fn near_pages(&self) -> bool {
-        self.model.counts_pages() && (self.points.len() as f64) < 64.0 * self.model.page
+        self.model.counts_pages() && self.rows() < 64.0 * self.model.page
     }
 
     /// The points and boxes that a split has to look at.
@@ -188,7 +244,8 @@ impl<'a> Site<'a> {
         (first..grid.dims).chain(0..first).filter(move |dim| grid.next_bit(region, *dim) != 0)
     }
 
-    /// Halves the region along `dim`: the cost of that node alone, and the halves.
+    /// Halves the region along `dim`: the cost of that node alone, and the halves. Along a rising
+    /// dimension the lower half stands for both, and the upper one is empty.
     pub fn split(&mut self, dim: usize) -> (f64, [Site<'_>; 2]) {
         let mut cost = 0.0;
         let halves = self.split_with(dim, &mut |_, amount| cost += amount);
@@ -197,17 +254,56 @@ impl<'a> Site<'a> {
 
     #[inline]
     fn split_with(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
-        let model = self.model;
+        match self.slots {
+            [] => self.part(dim, charge, |_| &ALL),
+            _ if self.model.repeats(dim) => self.fold(dim, charge),
+            [slots, ..] => self.part(dim, charge, |span| &slots.seen[usize::from(span.query)]),
+        }
+    }
+
+    /// What halving time costs a box, with the pages that it skips counted at this worth.
+    fn fold_price(&self, span: &Span, worth: f64) -> f64 {
+        let [whole, half] = [0, 1].map(|level| &self.slots[level].seen[usize::from(span.query)]);
+        let range = self.model.range * self.corners(span, whole.passed);
+        f64::from(span.weight) * self.points.len() as f64 * (range - worth * (whole.met - half.met))
+    }
+
+    /// An amount for a box's highest corner less one for its lowest, of those in the region.
+    fn corners(&self, span: &Span, [min, max]: [f64; 2]) -> f64 {
+        let all = self.model.all;
+        f64::from(span.max_within == all) * max - f64::from(span.min_within == all) * min
+    }
+
+    fn fold(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
+        let (model, worth) = (self.model, self.model.skip_worth(self.rows()));
+        self.spans.iter().for_each(|span| charge(span.query, self.fold_price(span, worth)));
+        let [lower, upper] = self.region.halves(model.grid.next_bit(self.region, dim));
+        let slots = &self.slots[1..];
+        [
+            Site::of_spans(model, lower, self.points, self.spans.iter().copied(), slots),
+            Site { model, region: upper, points: &mut [], spans: Vec::new(), slots },
+        ]
+    }
+
+    #[inline]
+    fn part<'s>(
+        &mut self,
+        dim: usize,
+        charge: &mut impl FnMut(u16, f64),
+        seen: impl Fn(&Span) -> &'s Seen,
+    ) -> [Site<'_>; 2] {
+        let (model, slots, rows) = (self.model, self.slots, self.rows_each());
         let bit = model.grid.next_bit(self.region, dim);
         let (lower, upper) = partition(self.points, bit);
-        let cut = Cut::new(model, dim, bit, [lower.len(), upper.len()]);
-        let matters = [lower.len(), upper.len()].map(|points| Self::matters(model, points));
+        let counts = [lower.len(), upper.len()];
+        let cut = Cut::new(model, dim, bit, counts, rows);
+        let matters = counts.map(|points| Self::matters(model, points as f64 * rows));
 
         // Every box is written to both halves, and kept by moving on: no branch to mispredict.
         let [mut below, mut above] = [self.spans.clone(), self.spans.clone()];
         let mut kept = [0, 0];
         for span in &self.spans {
-            charge(span.query, cut.price(span));
+            charge(span.query, cut.price(span, seen(span)));
             let misses = span.misses(dim, bit);
             let max_within = span.max_within & !(u8::from(!misses[1]) << dim);
             let min_within = span.min_within & !(u8::from(!misses[0]) << dim);
@@ -221,8 +317,8 @@ impl<'a> Site<'a> {
         above.truncate(kept[1]);
         let regions = self.region.halves(bit);
         [
-            Site { model, region: regions[0], points: lower, spans: below },
-            Site { model, region: regions[1], points: upper, spans: above },
+            Site { model, region: regions[0], points: lower, spans: below, slots },
+            Site { model, region: regions[1], points: upper, spans: above, slots },
         ]
     }
 
@@ -232,23 +328,43 @@ impl<'a> Site<'a> {
     /// quarter of its half. So it prefers the cut through the fewest boxes.
     pub fn guess(&self, dim: usize) -> f64 {
         let model = self.model;
+        // Far above the size of a page, what one cut does not skip a later one will.
+        let urgency = (4.0 * model.page / self.rows()).min(1.0);
+        if model.repeats(dim) {
+            let worth = model.skip_worth(self.rows()) * urgency;
+            let guess = |span| self.fold_price(span, worth) + self.middle(span, &self.slots[1]);
+            return self.spans.iter().map(guess).sum();
+        }
         let bit = model.grid.next_bit(self.region, dim);
         let upper = self.points.iter().filter(|cell| cell.0 & bit != 0).count();
         let counts = [self.points.len() - upper, upper];
-        let mut cut = Cut::new(model, dim, bit, counts);
-        // Far above the size of a page, what one cut does not skip a later one will.
-        let urgency = (4.0 * model.page / self.points.len() as f64).min(1.0);
+        let mut cut = Cut::new(model, dim, bit, counts, self.rows_each());
         cut.skipped = cut.skipped.map(|rows| rows * urgency);
         let middle = counts.map(|count| model.range * count as f64 / 2.0);
-        let guess = |span: &Span| {
+        let guess = |span: &Span, seen: &Seen, whole: f64| {
             let [lower, upper] = span.misses(dim, bit);
             let min = f64::from(span.min_within == model.all) * middle[usize::from(lower)];
             let max = f64::from(span.max_within == model.all) * middle[usize::from(!upper)];
             let stays_whole = (lower | upper) & (span.min_within & span.max_within == model.all);
-            cut.price(span)
-                + f64::from(span.weight) * (max - min + f64::from(stays_whole) * max / 2.0)
+            let corners = max * seen.fill[1] - min * seen.fill[0];
+            cut.price(span, seen)
+                + f64::from(span.weight) * (corners + f64::from(stays_whole) * max * whole)
         };
-        self.spans.iter().map(guess).sum()
+        match self.slots {
+            [] => self.spans.iter().map(|span| guess(span, &ALL, 0.5)).sum(),
+            // Halving time leaves nearly every box whole, so here that would tell nothing.
+            [slots, ..] => self
+                .spans
+                .iter()
+                .map(|span| guess(span, &slots.seen[usize::from(span.query)], 0.0))
+                .sum(),
+        }
+    }
+
+    /// What a box costs if each of its corners lies in the middle of its slot's rows.
+    fn middle(&self, span: &Span, slots: &Level) -> f64 {
+        let corners = self.corners(span, slots.seen[usize::from(span.query)].fill);
+        self.model.range * f64::from(span.weight) * self.points.len() as f64 * corners / 2.0
     }
 
     /// The cost of the region under a tree, all the way down.
@@ -263,9 +379,12 @@ impl<'a> Site<'a> {
         if self.spans.is_empty() {
             return;
         }
+        if let Some(ahead) = self.model.ahead {
+            return self.charge_ahead(ahead, tree, charge);
+        }
         let (model, points) = (self.model, self.points.len());
         let is_small = *tree == Tree::Leaf
-            && model.skip_worth(points) == 0.0
+            && model.skip_worth(points as f64) == 0.0
             && points.min(self.spans.len()) <= FEW;
         if let Some((dim, trees)) = tree.step(model.grid, self.region).filter(|_| !is_small) {
             for (mut half, tree) in self.split_with(dim, charge).into_iter().zip(trees) {
@@ -281,6 +400,37 @@ impl<'a> Site<'a> {
             let max = if span.max_within == model.all { below(span.max + 1) } else { 0.0 };
             let min = if span.min_within == model.all { below(span.min) } else { 0.0 };
             charge(span.query, model.range * f64::from(span.weight) * (max - min));
+        }
+    }
+
+    fn charge_ahead(&mut self, ahead: &Ahead, tree: &Tree, charge: &mut impl FnMut(u16, f64)) {
+        let (model, slots) = (self.model, &self.slots[0]);
+        let step = tree.step(model.grid, self.region);
+        let Some((dim, trees)) = step.filter(|_| !self.is_slight()) else {
+            for span in &self.spans {
+                // A range takes in the whole of a single cell, at either end.
+                let fill = slots.seen[usize::from(span.query)].fill[1];
+                let whole = model.range * f64::from(span.weight) * self.points.len() as f64;
+                let cost = step
+                    .map_or(whole * self.corners(span, [0.0, fill]), |_| self.middle(span, slots));
+                charge(span.query, cost);
+            }
+            return;
+        };
+        let is_stretch = slots.is_stretch;
+        let [mut lower, mut upper] = self.split_with(dim, charge);
+        if !model.repeats(dim) || !matches!(tree, Tree::Split(..)) {
+            lower.charge(trees[0], charge);
+            return upper.charge(trees[1], charge);
+        }
+        if !is_stretch {
+            // The halves differ in every one of many slots, which a learned tree never has.
+            return lower.charge(trees[0], charge);
+        }
+        for (region, tree) in [lower.region, upper.region].into_iter().zip(trees) {
+            let table = ahead.table(model.grid.extent(region, dim));
+            let spans = lower.spans.iter().copied();
+            Site::of_spans(model, region, lower.points, spans, &table.levels).charge(tree, charge);
         }
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use foldhash::HashMap;
 
-use super::cost::Site;
+use super::cost::{Model, Site};
 use super::search::Floor;
 use crate::curve::Tree;
 use crate::hash;
@@ -27,9 +27,9 @@ pub(super) fn fits(grid: &Grid, depth: u32) -> bool {
     // The number of ways to share each number of splits among the dimensions.
     let mut shapes = vec![0.0; depth.min(grid.key_bits()) as usize + 1];
     shapes[0] = 1.0;
-    for _ in 0..grid.dims {
+    for bits in grid.all_bits() {
         for total in (0..shapes.len()).rev() {
-            shapes[total] = shapes[total.saturating_sub(grid.bits as usize)..=total].iter().sum();
+            shapes[total] = shapes[total.saturating_sub(bits as usize)..=total].iter().sum();
         }
     }
     let regions: f64 =
@@ -42,7 +42,7 @@ pub(super) fn solve(site: &mut Site, floor: Floor) -> Option<Tree> {
     let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
     let table = Table { floor, shards, regions: AtomicUsize::new(0) };
     table.cost(site)?;
-    Some(table.tree(site.model.grid, site.region))
+    Some(table.tree(site.model, site.region))
 }
 
 /// A region's least cost, and the dimension that gives it unless it is a leaf.
@@ -90,9 +90,11 @@ impl Table {
             .then_some(best.0)
     }
 
-    fn tree(&self, grid: &Grid, region: Region) -> Tree {
+    fn tree(&self, model: &Model, region: Region) -> Tree {
         let Some(dim) = self.shard(region)[&region].1.map(usize::from) else { return Tree::Leaf };
-        let halves = region.halves(grid.next_bit(region, dim));
-        Tree::join(grid, region, dim, halves.map(|half| self.tree(grid, half)))
+        let halves = region.halves(model.grid.next_bit(region, dim));
+        let lower = self.tree(model, halves[0]);
+        let upper = if model.repeats(dim) { lower.clone() } else { self.tree(model, halves[1]) };
+        Tree::join(model.grid, region, dim, [lower, upper])
     }
 }

@@ -87,16 +87,16 @@ impl State {
 
 impl Mcts {
     pub fn solve(self, site: &mut Site) -> Solution {
-        self.fix(site, Table::default(), site.points().len())
+        self.fix(site, Table::default(), site.rows())
     }
 
-    fn fix(self, site: &mut Site, mut table: Table, all_points: usize) -> Solution {
+    fn fix(self, site: &mut Site, mut table: Table, all_rows: f64) -> Solution {
         let plain = (Tree::Leaf, self.plain(site, &mut table));
         if self.floor.is_leaf(site) {
-            return plain;
+            return search::below_leaf(site, plain);
         }
         // Every level costs as much as the first, and matters less.
-        let share = site.points().len() as f64 / all_points as f64;
+        let share = site.rows() / all_rows;
         for _ in 0..(f64::from(self.rollouts) * share.cbrt()).ceil() as u32 {
             self.rollout(site, &mut table);
         }
@@ -105,7 +105,7 @@ impl Mcts {
         let tables = table.divide(halves);
         search::cheaper(
             plain,
-            search::divide(site, dim, tables, |half, table| self.fix(half, table, all_points)),
+            search::divide(site, dim, tables, |half, table| self.fix(half, table, all_rows)),
         )
     }
 

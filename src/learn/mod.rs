@@ -1,18 +1,30 @@
 //! Learning a curve: the cost model, the searches, and the guards against fitting noise.
 
+mod ahead;
+#[cfg(test)]
+mod ahead_tests;
 mod cost;
 mod exact;
+mod from_values;
 mod mcts;
+pub(crate) mod mending;
+mod observed;
 mod options;
 mod pattern;
 mod problem;
+mod resolution;
+mod scales;
 mod search;
 #[cfg(test)]
 mod tests;
 mod workload;
 
+pub(crate) use ahead::Rise;
+pub(crate) use from_values::leader;
+pub(crate) use observed::{Observed, thin};
 pub use options::{Cost, Learner, Training};
 pub(crate) use problem::{Part, Problem};
+pub(crate) use scales::{best_space, planned};
 pub(crate) use search::c_pattern;
 pub(crate) use workload::rect_of;
 
@@ -58,23 +70,13 @@ impl Curve {
         queries: &[Query],
         training: &Training,
     ) -> Result<Trained, Error> {
-        let whole = self.space().grid().whole();
         training.check(self.space().grid())?;
         let problem = Problem::new(self.space(), sample, rows, queries, training);
-        let (trial, full) =
-            rayon::join(|| problem.fit(whole, Part::Fitted), || problem.fit(whole, Part::All));
-        let (trial, full) = (trial?, full?);
-        let [cost_before, trial_cost, full_cost] =
-            [self.tree(), &trial, &full].map(|tree| problem.cost(tree, Part::HeldOut));
-
-        // The trial shows that learning pays; the tree that saw every query is then the better one.
-        let tree = match trial_cost < cost_before {
-            true if full_cost < cost_before => full,
-            true => trial,
-            false => self.tree().clone(),
-        };
+        let cost_before = problem.cost(self.tree(), Part::HeldOut);
+        let (tree, cost_after) =
+            problem.learn(cost_before)?.unwrap_or_else(|| (self.tree().clone(), cost_before));
         let curve = Curve::new(self.space().clone(), tree).fitted_to(sample);
-        Ok(Trained { curve, cost_before, cost_after: trial_cost.min(cost_before) })
+        Ok(Trained { curve, cost_before, cost_after })
     }
 
     /// The best curve over this space that has one pattern everywhere, which is the family that
@@ -90,4 +92,12 @@ impl Curve {
         let problem = Problem::new(self.space(), sample, rows, queries, training);
         Ok(Curve::new(self.space().clone(), problem.best_pattern()))
     }
+}
+
+/// The mean of some values, and its standard error.
+pub(crate) fn mean_and_error(values: &[f64]) -> (f64, f64) {
+    let count = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / count.max(1.0);
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (count * (count - 1.0)).max(1.0)).sqrt())
 }

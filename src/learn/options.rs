@@ -56,6 +56,9 @@ pub struct Training {
     pub nearest_weight: f64,
     /// Seeds the jitter and the choice of validation queries.
     pub seed: u64,
+    /// Each dimension keeps its bits, even where learning from values could share them out better.
+    #[serde(default)]
+    pub fixed_bits: bool,
 }
 
 impl Default for Training {
@@ -68,6 +71,7 @@ impl Default for Training {
             rollouts: None,
             nearest_weight: 1.0,
             seed: 1,
+            fixed_bits: false,
         }
     }
 }

@@ -19,7 +19,7 @@ pub(super) fn best(model: &Model, points: &[Cell], boxes: &[Weighted]) -> Tree {
     let (grid, whole) = (model.grid, model.grid.whole());
     let rank = |patterns: Vec<Vec<usize>>| {
         let cost = |dims: &[usize]| {
-            Site::new(model, whole, &mut points.to_vec(), boxes)
+            Site::new(model, whole, &mut points.to_vec(), boxes, &[])
                 .cost(&Tree::pattern(grid, whole, dims))
         };
         let mut ranked: Vec<(f64, Vec<usize>)> =
@@ -31,8 +31,9 @@ pub(super) fn best(model: &Model, points: &[Cell], boxes: &[Weighted]) -> Tree {
     let mut beam = vec![Vec::new()];
     for _ in 0..LENGTH.min(grid.key_bits() as usize) {
         let longer = beam.iter().flat_map(|dims: &Vec<usize>| {
-            let open =
-                |dim: &usize| dims.iter().filter(|used| *used == dim).count() < grid.bits as usize;
+            let open = |dim: &usize| {
+                dims.iter().filter(|used| *used == dim).count() < grid.bits(*dim) as usize
+            };
             (0..grid.dims).filter(open).map(|dim| [dims, &[dim][..]].concat())
         });
         let ranked = rank(longer.collect());

@@ -1,13 +1,15 @@
 //! A sample of the rows with a workload, ready to fit subtrees to and to judge them on.
 
+use super::ahead::{Ahead, Rise};
 use super::cost::{Model, Site};
 use super::mcts::Mcts;
+use super::observed::{Observed, thin};
 use super::search::{self, Floor};
 use super::workload::{self, Weighted};
 use super::{Learner, Training, exact, pattern};
 use crate::curve::Tree;
-use crate::space::{Ask, Region};
-use crate::{Cell, Curve, Error, Query, Space, hash};
+use crate::space::{Ask, Grid, Region};
+use crate::{Cell, Curve, Error, Query, Rect, Space, hash};
 
 /// More queries than this add time and no accuracy.
 const MOST_QUERIES: usize = 16_384;
@@ -18,15 +20,35 @@ const EVIDENCE: f32 = 1.1;
 /// The boxes to fit to, with their jittered copies, times the dimensions.
 const JITTERED: usize = 24_000;
 
+/// The same for a quick trial, and the most queries that one is fitted to.
+const TRIAL_JITTERED: usize = 6000;
+const TRIAL_QUERIES: usize = 1000;
+/// The boxes, with their copies, that a smoothed price is taken from.
+const SMOOTHED: usize = 2500;
+/// The most points that say where rows will fall.
+const MOST_EXPECTED: usize = 16_384;
+
 pub(crate) struct Problem<'a> {
     training: &'a Training,
-    model: Model<'a>,
-    points: Vec<Cell>,
-    /// The rows that one point stands for.
+    grid: &'a Grid,
+    /// The sample of the store, in order, and the rows that one of its points stands for.
+    live: Vec<Cell>,
     scale: f64,
+    /// If a dimension rises: the store to come, and the places of its rows, in order.
+    ahead: Option<(Ahead, Vec<Cell>)>,
     /// The queries to fit to, then those held out.
     boxes: Vec<Weighted>,
     held_from: usize,
+    jittered: usize,
+    /// A query is priced together with its jittered copies, which leaves less to luck.
+    is_smoothed: bool,
+    /// What `Cost::Balanced` charges for a row in a touched page, if not the usual.
+    balance: Option<f64>,
+}
+
+/// How many of its queries a quick trial is fitted to. It is judged on the rest.
+pub(super) fn trial_split(queries: usize) -> usize {
+    (queries / 2).min(TRIAL_QUERIES)
 }
 
 /// Which queries to use.
@@ -46,10 +68,6 @@ impl<'a> Problem<'a> {
         queries: &[Query],
         training: &'a Training,
     ) -> Self {
-        let mut points = sample.to_vec();
-        points.sort_unstable();
-        let scale = (rows as f64 / points.len().max(1) as f64).max(1.0);
-
         // Repeats of one query are shuffled apart, so a workload of few queries validates too.
         let mut queries = queries.to_vec();
         queries.sort_unstable();
@@ -59,22 +77,120 @@ impl<'a> Problem<'a> {
             .map(|(nth, query)| (hash::stable(&(training.seed, nth)), query))
             .collect();
         shuffled.sort_unstable();
+        let queries = shuffled.into_iter().map(|(_, query)| query);
+        Self::in_order(space, sample.to_vec(), rows, queries, training)
+    }
+
+    /// The same queries are held out on every space, so costs can be compared one by one.
+    pub fn of(space: &'a Space, observed: &Observed, training: &'a Training) -> Self {
+        let live = observed.live.iter().map(|point| space.locate(point)).collect();
+        let queries = observed.queries.iter().map(|query| query.on(space));
+        let mut problem = Self::in_order(space, live, observed.rows, queries, training);
+        problem.ahead = observed.rise.map(|rise| problem.look_ahead(space, observed, &rise));
+        Self { is_smoothed: true, balance: observed.balance, ..problem }
+    }
+
+    fn in_order(
+        space: &'a Space,
+        mut live: Vec<Cell>,
+        rows: u64,
+        queries: impl Iterator<Item = Query>,
+        training: &'a Training,
+    ) -> Self {
+        live.sort_unstable();
+        let scale = (rows as f64 / live.len().max(1) as f64).max(1.0);
         let z_order = Curve::z_order(space.clone());
         let weight = |query: &Query| match query.0 {
             Ask::Within(..) => 1.0,
             Ask::Nearest(..) => training.nearest_weight as f32,
         };
-        let boxes: Vec<Weighted> = (shuffled.into_iter().map(|(_, query)| query))
-            .filter(|query| weight(query) > 0.0)
+        let boxes: Vec<Weighted> = (queries.filter(|query| weight(query) > 0.0))
             .take(MOST_QUERIES)
-            .map(|query| Weighted {
-                rect: workload::rect_of(query, &z_order, &points, scale),
+            .zip(0..)
+            .map(|(query, nth)| Weighted {
+                rect: workload::rect_of(query, &z_order, &live, scale),
                 weight: weight(&query),
+                query: nth,
             })
             .collect();
+        let (grid, held_from) = (space.grid(), boxes.len() - boxes.len() / FOLD);
+        Self {
+            training,
+            grid,
+            live,
+            scale,
+            ahead: None,
+            boxes,
+            held_from,
+            jittered: JITTERED,
+            is_smoothed: false,
+            balance: None,
+        }
+    }
 
-        let model = Model::new(space.grid(), training.cost, f64::from(training.page_rows) / scale);
-        Self { training, model, points, scale, held_from: boxes.len() - boxes.len() / FOLD, boxes }
+    /// Takes the rising dimensions out of the boxes and the points, which leaves their places.
+    fn look_ahead(
+        &mut self,
+        space: &Space,
+        observed: &Observed,
+        rise: &Rise,
+    ) -> (Ahead, Vec<Cell>) {
+        let (grid, dim) = (self.grid, rise.dim);
+        let (rising, time) = (grid.mask_of(rise.all), grid.masks()[dim]);
+        let counts = self.training.nearest_weight as f32 > 0.0;
+        let queries = observed.queries.iter().filter(|query| query.nearest.is_none() || counts);
+        let mut ages = Vec::new();
+        for (query, weighted) in queries.zip(&mut self.boxes) {
+            let (mut query, Rect { min, max }) = (*query, weighted.rect);
+            if query.nearest.is_some() {
+                [query.min[dim], query.max[dim]] = [min, max].map(|cell| space.values(cell)[dim]);
+            }
+            ages.push(rise.ages_ahead(&query));
+            weighted.rect = Rect { min: Cell(min.0 & !rising), max: Cell(max.0 | rising) };
+        }
+
+        let expected = thin(&observed.expected(rise), MOST_EXPECTED);
+        let latest =
+            observed.recent.last().map_or(0, |point| space.locate(point).0 & rising & !time);
+        let place = |point: &crate::space::Position| Cell(space.locate(point).0 & !rising | latest);
+        let mut places: Vec<Cell> = expected.iter().map(place).collect();
+        places.sort_unstable();
+        let scale = (&space.rulers()[dim], grid.bits(dim));
+        let slight = Model::new(grid, self.training.cost, self.training.page_rows.into()).slight();
+        (Ahead::new(rise, scale, ages.into_iter(), observed.rows, places.len(), slight), places)
+    }
+
+    /// The same with fewer boxes to fit to, and more to judge on.
+    pub(super) fn for_trial(self) -> Self {
+        Self { held_from: trial_split(self.boxes.len()), jittered: TRIAL_JITTERED, ..self }
+    }
+
+    #[cfg(test)]
+    pub(super) fn unsmoothed(self) -> Self {
+        Self { is_smoothed: false, ..self }
+    }
+
+    fn model(&self) -> Model<'_> {
+        let page = f64::from(self.training.page_rows) / self.unit();
+        let mut model = Model::new(self.grid, self.training.cost, page);
+        model.rebalance(self.balance);
+        model.ahead = self.ahead.as_ref().map(|ahead| &ahead.0);
+        model
+    }
+
+    /// The rows in the model's unit.
+    fn unit(&self) -> f64 {
+        if self.ahead.is_some() { 1.0 } else { self.scale }
+    }
+
+    /// The points that the model counts.
+    fn points(&self) -> &[Cell] {
+        self.ahead.as_ref().map_or(&self.live, |ahead| &ahead.1)
+    }
+
+    /// The rising dimension, with the first and last cell of the horizon.
+    pub fn horizon(&self) -> Option<(usize, [u64; 2])> {
+        self.ahead.as_ref().map(|(ahead, _)| (ahead.dim, ahead.horizon()))
     }
 
     pub fn boxes(&self, part: Part) -> &[Weighted] {
@@ -89,21 +205,44 @@ impl<'a> Problem<'a> {
         self.scale
     }
 
-    pub fn points_in(&self, region: Region) -> Vec<Cell> {
-        let rect = region.rect();
-        let from = self.points.partition_point(|cell| *cell < rect.min);
-        let span = self.points[from..].iter().take_while(|cell| **cell <= rect.max);
-        span.copied().filter(|cell| region.contains(*cell)).collect()
+    /// The points of the store's sample that lie in a region.
+    pub fn live_in(&self, region: Region) -> Vec<Cell> {
+        within(&self.live, region)
+    }
+
+    /// Lets `work` have a region with its points, and those of some boxes that meet it.
+    fn on_site<T>(
+        &self,
+        region: Region,
+        boxes: &[Weighted],
+        work: impl FnOnce(&mut Site) -> T,
+    ) -> T {
+        let model = self.model();
+        let Some(ahead) = model.ahead else {
+            return work(&mut Site::new(&model, region, &mut self.live_in(region), boxes, &[]));
+        };
+        let mut places = within(self.points(), region.along(self.grid.masks()[ahead.dim]));
+        let table = ahead.table(self.grid.extent(region, ahead.dim));
+        work(&mut Site::new(&model, region, &mut places, boxes, &table.levels))
     }
 
     /// Learns a subtree for a region, from every box that meets it.
     pub fn fit(&self, region: Region, part: Part) -> Result<Tree, Error> {
-        let (grid, training) = (self.model.grid, self.training);
-        let about =
-            if self.model.counts_pages() { JITTERED / 3 } else { JITTERED } / grid.dims.max(2);
-        let boxes = workload::jittered(grid, self.boxes(part), about, training.seed);
-        let mut points = self.points_in(region);
-        let site = &mut Site::new(&self.model, region, &mut points, &boxes);
+        let (grid, model) = (self.grid, self.model());
+        let about = self.jittered / if model.counts_pages() { 3 } else { 1 } / grid.dims.max(2);
+        let boxes = workload::jittered(grid, self.boxes(part), about, self.training.seed);
+        let idle = model.ahead.filter(|_| region == grid.whole()).map_or(0, Ahead::idle_bits);
+        self.on_site(region, &boxes, |site| self.search(site, idle))
+    }
+
+    /// Takes `idle` bits of the rising dimension, and searches below them.
+    fn search(&self, site: &mut Site, idle: usize) -> Result<Tree, Error> {
+        let (grid, training) = (self.grid, self.training);
+        if let Some(ahead) = site.model.ahead.filter(|_| idle > 0 && !site.is_slight()) {
+            let region = site.region;
+            let below = self.search(&mut site.split(ahead.dim).1[0], idle - 1)?;
+            return Ok(Tree::join(grid, region, ahead.dim, [below.clone(), below]));
+        }
         let floor = self.floor(EVIDENCE);
         let mcts = Mcts { floor, rollouts: training.rollouts_on(grid), unguided: None };
         Ok(match training.learner {
@@ -115,43 +254,84 @@ impl<'a> Problem<'a> {
         })
     }
 
+    /// A whole tree and its cost on held-out queries, if that is less than `to_beat`.
+    pub fn learn(&self, to_beat: f64) -> Result<Option<(Tree, f64)>, Error> {
+        let whole = self.grid.whole();
+        let (trial, full) =
+            rayon::join(|| self.fit(whole, Part::Fitted), || self.fit(whole, Part::All));
+        let (trial, full) = (trial?, full?);
+        let [trial_cost, full_cost] = [&trial, &full].map(|tree| self.cost(tree, Part::HeldOut));
+        // The trial shows that learning pays; the tree that saw every query is then the better one.
+        Ok((trial_cost < to_beat)
+            .then_some((if full_cost < to_beat { full } else { trial }, trial_cost)))
+    }
+
     /// The best tree for all the queries just as they are, with no guard against their noise.
     pub fn optimum(&self) -> Option<Tree> {
-        let mut points = self.points.clone();
-        let site = &mut Site::new(&self.model, self.model.grid.whole(), &mut points, &self.boxes);
-        exact::solve(site, self.floor(0.0))
+        self.on_site(self.grid.whole(), &self.boxes, |site| exact::solve(site, self.floor(0.0)))
     }
 
     fn floor(&self, evidence: f32) -> Floor {
         let lightest = self.boxes.iter().map(|query| query.weight).fold(1.0, f32::min);
-        let points = (self.points.len() as u64 >> self.training.depth_on(self.model.grid)).max(1);
+        let points = (self.points().len() as u64 >> self.training.depth_on(self.grid)).max(1);
         Floor { points: points as usize, evidence: evidence * lightest }
     }
 
-    /// The single pattern that costs all the queries least.
+    /// The single pattern that costs all the queries least. It does not look ahead.
     pub fn best_pattern(&self) -> Tree {
-        pattern::best(&self.model, &self.points, &self.boxes)
+        pattern::best(&self.model(), &self.live, &self.boxes)
     }
 
     /// What a subtree adds to the cost of each query, in rows. Their mean is the weighted mean.
     pub fn costs(&self, region: Region, tree: &Tree, part: Part) -> Vec<f64> {
         let boxes = self.boxes(part);
         let weight: f64 = boxes.iter().map(|query| f64::from(query.weight)).sum();
-        let unit = self.scale * boxes.len() as f64 / weight;
-        let mut costs = vec![0.0; boxes.len()];
-        let mut points = self.points_in(region);
-        let mut charge = |query: u16, amount: f64| costs[usize::from(query)] += amount * unit;
-        Site::new(&self.model, region, &mut points, boxes).charge(tree, &mut charge);
+        let unit = self.unit() * boxes.len() as f64 / weight;
+        let (mut costs, first) =
+            (vec![0.0; boxes.len()], boxes.first().map_or(0, |first| first.query));
+        let mut charge =
+            |query: u16, amount: f64| costs[usize::from(query - first)] += amount * unit;
+        let copies = self
+            .is_smoothed
+            .then(|| workload::jittered(self.grid, boxes, SMOOTHED, self.training.seed));
+        self.on_site(region, copies.as_deref().unwrap_or(boxes), |site| {
+            site.charge(tree, &mut charge)
+        });
         costs
+    }
+
+    /// What each query costs before a tree has saved it any page, in rows.
+    fn bases(&self, part: Part) -> Vec<f64> {
+        let (boxes, model) = (self.boxes(part), self.model());
+        let base = model.base(self.points().len()) * self.unit();
+        let weight =
+            boxes.iter().map(|query| f64::from(query.weight)).sum::<f64>() / boxes.len() as f64;
+        let table = model.ahead.map(|ahead| ahead.table([0, self.grid.last(ahead.dim)]));
+        let met = |query: u16| {
+            table.as_ref().map_or(1.0, |table| table.levels[0].seen[usize::from(query)].met)
+        };
+        boxes
+            .iter()
+            .map(|query| base * met(query.query) * (f64::from(query.weight) / weight))
+            .collect()
+    }
+
+    /// The cost of each query under a whole tree, in rows.
+    pub fn each_cost(&self, tree: &Tree, part: Part) -> Vec<f64> {
+        let costs = self.costs(self.grid.whole(), tree, part);
+        costs.into_iter().zip(self.bases(part)).map(|(cost, base)| cost + base).collect()
     }
 
     /// The mean cost of a query under a whole tree, in rows.
     pub fn cost(&self, tree: &Tree, part: Part) -> f64 {
-        let costs = self.costs(self.model.grid.whole(), tree, part);
-        if costs.is_empty() {
-            return 0.0;
-        }
-        self.model.base(self.points.len()) * self.scale
-            + costs.iter().sum::<f64>() / costs.len() as f64
+        super::mean_and_error(&self.each_cost(tree, part)).0
     }
+}
+
+/// Those of some sorted cells that lie in a region.
+fn within(sorted: &[Cell], region: Region) -> Vec<Cell> {
+    let rect = region.rect();
+    let from = sorted.partition_point(|cell| *cell < rect.min);
+    let span = sorted[from..].iter().take_while(|cell| **cell <= rect.max);
+    span.copied().filter(|cell| region.contains(*cell)).collect()
 }

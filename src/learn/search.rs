@@ -7,6 +7,9 @@ use crate::space::Grid;
 /// Sites smaller than this are not worth handing to another thread.
 const PARALLEL: usize = 2048;
 
+/// The bits of the other dimensions that may go before a rising one below a leaf.
+const PLACE_BITS: usize = 8;
+
 /// Where learning stops and Z-order takes over. It depends on the region, not on the path to it.
 #[derive(Clone, Copy)]
 pub(super) struct Floor {
@@ -21,6 +24,7 @@ impl Floor {
     pub fn is_leaf(self, site: &Site) -> bool {
         let points = site.points();
         points.len() <= self.points
+            || site.is_slight()
             || !site.has_evidence(self.evidence)
             || points.iter().all(|cell| *cell == points[0])
     }
@@ -37,17 +41,32 @@ pub(super) fn divide<S: Send>(
     solve: impl Fn(&mut Site, S) -> Solution + Sync,
 ) -> Solution {
     let (grid, region, parallel) = (site.model.grid, site.region, site.size() >= PARALLEL);
+    let repeats = site.model.repeats(dim);
     let (cost, [mut lower, mut upper]) = site.split(dim);
-    let (lower, upper) = if parallel {
+    let (lower, upper) = if parallel && !repeats {
         rayon::join(|| solve(&mut lower, first), || solve(&mut upper, second))
     } else {
         (solve(&mut lower, first), solve(&mut upper, second))
     };
-    (Tree::join(grid, region, dim, [lower.0, upper.0]), cost + lower.1 + upper.1)
+    let later = if repeats { lower.0.clone() } else { upper.0 };
+    (Tree::join(grid, region, dim, [lower.0, later]), cost + lower.1 + upper.1)
 }
 
 pub(super) fn z_order(site: &mut Site) -> Solution {
     (Tree::Leaf, site.cost(&Tree::Leaf))
+}
+
+/// The order below a leaf, given the cost of Z-order there. Z-order starts with a rising dimension,
+/// which has most bits, and that does not suit boxes that are long in it.
+pub(super) fn below_leaf(site: &mut Site, plain: Solution) -> Solution {
+    let (model, grid) = (site.model, site.model.grid);
+    if model.ahead.is_none() || site.is_slight() {
+        return plain;
+    }
+    let places = (0..grid.dims).filter(|dim| !model.repeats(*dim)).cycle().take(PLACE_BITS);
+    let tree = Tree::pattern(grid, site.region, &places.collect::<Vec<usize>>());
+    let cost = site.cost(&tree);
+    cheaper(plain, (tree, cost))
 }
 
 /// The cheaper solution; the first, unless the second is cheaper by more than rounding.
@@ -65,7 +84,7 @@ pub(super) fn greedy_choice(site: &Site) -> usize {
 pub(super) fn greedy(site: &mut Site, floor: Floor) -> Solution {
     let plain = z_order(site);
     if floor.is_leaf(site) {
-        return plain;
+        return below_leaf(site, plain);
     }
     let dim = greedy_choice(site);
     cheaper(plain, divide(site, dim, [(); 2], |half, ()| greedy(half, floor)))
@@ -86,5 +105,5 @@ pub(super) fn z_or_c(site: &mut Site, floor: Floor) -> Solution {
 /// All bits of one dimension, then all of the next, and so on round.
 pub(crate) fn c_pattern(grid: &Grid, first: usize) -> Vec<usize> {
     let dims = (first..grid.dims).chain(0..first);
-    dims.flat_map(|dim| std::iter::repeat_n(dim, grid.bits as usize)).collect()
+    dims.flat_map(|dim| std::iter::repeat_n(dim, grid.bits(dim) as usize)).collect()
 }

@@ -25,7 +25,8 @@ fn instance(
 ) -> (Vec<Cell>, Vec<Rect>, Vec<Weighted>) {
     let cells = (0..points).map(|_| testing::cell(rng, space)).collect();
     let rects: Vec<Rect> = (0..12).map(|_| testing::rect(rng, space)).collect();
-    let boxes = rects.iter().map(|&rect| Weighted { rect, weight: 1.0 }).collect();
+    let boxes =
+        rects.iter().zip(0..).map(|(&rect, query)| Weighted { rect, weight: 1.0, query }).collect();
     (cells, rects, boxes)
 }
 
@@ -33,7 +34,7 @@ fn instance(
 fn workload(dims: usize, seed: u64) -> (Space, Vec<Cell>, Vec<Query>, Vec<Rect>) {
     let space = testing::integers(dims, 20.min(63 / dims as u32));
     let shrink = |values: Vec<f64>| -> Vec<f64> {
-        values.iter().map(|value| value * space.grid().last() as f64 / LAST).collect()
+        values.iter().map(|value| value * space.grid().last(0) as f64 / LAST).collect()
     };
     let mut generator = Generator::new(dims, seed);
     let cells =
@@ -57,7 +58,7 @@ fn the_sum_over_nodes_equals_sorting_and_counting() {
         let model = Model::new(grid, Cost::Range, 1.0);
         let expected = scanned(&curve, &cells, &rects) as f64;
         assert_eq!(
-            Site::new(&model, grid.whole(), &mut cells, &boxes).cost(curve.tree()),
+            Site::new(&model, grid.whole(), &mut cells, &boxes, &[]).cost(curve.tree()),
             expected
         );
     }
@@ -80,8 +81,8 @@ fn a_subtree_changes_the_whole_cost_by_its_own_even_for_boxes_that_straddle_it()
             cells.iter().copied().filter(|cell| node.region.contains(*cell)).collect();
 
         let model = Model::new(grid, Cost::Balanced, 4.0);
-        let mut whole = Site::new(&model, grid.whole(), &mut cells, &boxes);
-        let mut part = Site::new(&model, node.region, &mut inside, &boxes);
+        let mut whole = Site::new(&model, grid.whole(), &mut cells, &boxes, &[]);
+        let mut part = Site::new(&model, node.region, &mut inside, &boxes, &[]);
         let change = whole.cost(grafted.tree()) - whole.cost(curve.tree());
         assert_eq!(change, part.cost(&subtree) - part.cost(node.tree), "seed {seed}");
     }
@@ -102,7 +103,7 @@ fn the_page_cost_is_the_rows_in_the_pages_that_boxes_touch() {
         };
         let expected = 8 * rects.iter().map(touches).sum::<usize>();
         let model = Model::new(grid, Cost::Pages, 8.0);
-        let cost = Site::new(&model, grid.whole(), &mut cells, &boxes).cost(curve.tree());
+        let cost = Site::new(&model, grid.whole(), &mut cells, &boxes, &[]).cost(curve.tree());
         assert_eq!(cost + model.base(256) * boxes.len() as f64, expected as f64);
     }
 }
@@ -138,7 +139,7 @@ fn the_exact_tree_is_the_best_of_all_trees_and_a_long_search_finds_it() {
 
         let (model, floor) =
             (Model::new(grid, Cost::Range, 1.0), Floor { points: floor, evidence: 0.5 });
-        let mut site = Site::new(&model, grid.whole(), &mut cells, &boxes);
+        let mut site = Site::new(&model, grid.whole(), &mut cells, &boxes, &[]);
         let searched = mcts::Mcts { floor, rollouts: 200, unguided: None }.solve(&mut site);
         let best = exact::solve(&mut site, floor).unwrap();
         let cost = scanned(&Curve::new(space.clone(), best), &cells, &rects);

@@ -16,6 +16,8 @@ const NEIGHBOURS: f64 = 8.0;
 pub(crate) struct Weighted {
     pub rect: Rect,
     pub weight: f32,
+    /// The place in the workload of the query that it stands for.
+    pub query: u16,
 }
 
 /// The box that a query reads. `sample` is sorted, and each of its cells stands for `scale` rows.
@@ -50,9 +52,9 @@ pub(super) fn jittered(grid: &Grid, boxes: &[Weighted], about: usize, seed: u64)
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let reach = JITTER / grid.dims.max(2) as f64;
     let mut all = Vec::with_capacity(boxes.len() * copies);
-    for &Weighted { rect, weight } in boxes {
+    for &Weighted { rect, weight, query } in boxes {
         let weight = weight / copies as f32;
-        all.push(Weighted { rect, weight });
+        all.push(Weighted { rect, weight, query });
         let (min, max) = (grid.coordinates(rect.min), grid.coordinates(rect.max));
         let mut shifts = [0_i64; MAX_DIMS];
         for copy in 1..copies {
@@ -61,14 +63,15 @@ pub(super) fn jittered(grid: &Grid, boxes: &[Weighted], about: usize, seed: u64)
                 0 => -shifts[dim],
                 _ => ((max[dim] - min[dim]) as f64 * rng.random_range(-reach..reach)) as i64,
             });
-            let moved = |side: u64, dim: usize| match side == 0 || side == grid.last() {
+            let moved = |side: u64, dim: usize| match side == 0 || side == grid.last(dim) {
                 true => side,
-                false => side.saturating_add_signed(shifts[dim]).min(grid.last()),
+                false => side.saturating_add_signed(shifts[dim]).min(grid.last(dim)),
             };
             let min = grid.cell(|dim| moved(min[dim], dim));
             all.push(Weighted {
                 rect: Rect { min, max: grid.cell(|dim| moved(max[dim], dim)) },
                 weight,
+                query,
             });
         }
     }
@@ -82,13 +85,13 @@ impl Space {
         let (grid, mut rng) = (self.grid(), Xoshiro256PlusPlus::seed_from_u64(seed));
         let query = |_| {
             let centre = grid.coordinates(sample[rng.random_range(0..sample.len())]);
-            let side =
-                10_f64.powf(rng.random_range(-3.0..-2.0) / grid.dims as f64) * grid.last() as f64;
-            let half: [u64; MAX_DIMS] = std::array::from_fn(|_| {
+            let share = 10_f64.powf(rng.random_range(-3.0..-2.0) / grid.dims as f64);
+            let half: [u64; MAX_DIMS] = std::array::from_fn(|dim| {
+                let side = share * grid.last(dim) as f64;
                 (side * rng.random_range(-1.0..1.0_f64).exp2() / 2.0) as u64
             });
             let min = grid.cell(|dim| centre[dim].saturating_sub(half[dim]));
-            let max = grid.cell(|dim| (centre[dim] + half[dim]).min(grid.last()));
+            let max = grid.cell(|dim| (centre[dim] + half[dim]).min(grid.last(dim)));
             Query(Ask::Within(
                 Rect { min, max },
                 Shape::of_box(&self.values(min), &self.values(max)),

@@ -12,27 +12,27 @@ use super::load::time_of;
 use super::sequencer::Cut;
 use super::workers::{Outcome, Output};
 use crate::Curve;
-use crate::drift::{Event, Memory};
+use crate::drift::{Event, MonitorState};
 use crate::epoch::Epoch;
 
 pub struct Assembler {
     outputs: Receiver<Output>,
     upto: u64,
     outcomes: BTreeMap<u64, Vec<Vec<Outcome>>>,
-    memories: VecDeque<Memory>,
+    monitors: VecDeque<MonitorState>,
     curve: Curve,
     version: u64,
     partitioned: bool,
 }
 
 impl Assembler {
-    pub fn new(outputs: Receiver<Output>, memory: &Memory, partitioned: bool) -> Self {
-        let (curve, version) = (memory.curve().clone(), memory.version());
+    pub fn new(outputs: Receiver<Output>, monitor: &MonitorState, partitioned: bool) -> Self {
+        let (curve, version) = (monitor.curve.clone(), monitor.version);
         Self {
             outputs,
             upto: 0,
             outcomes: BTreeMap::new(),
-            memories: VecDeque::new(),
+            monitors: VecDeque::new(),
             curve,
             version,
             partitioned,
@@ -40,12 +40,12 @@ impl Assembler {
     }
 
     /// Waits for the dataflow to finish the epoch, and takes the rows out of `cut`. If a checkpoint
-    /// follows the epoch, gives the monitor's memory too.
-    pub fn finish(&mut self, cut: &mut Cut) -> Result<(Epoch, Option<Memory>)> {
+    /// follows the epoch, gives the monitor's state too.
+    pub fn finish(&mut self, cut: &mut Cut) -> Result<(Epoch, Option<MonitorState>)> {
         let time = time_of(cut.number());
         while self.upto <= time {
             match self.outputs.recv().context("the workers have stopped")? {
-                Output::Memory(memory) => self.memories.push_back(*memory),
+                Output::MonitorState(monitor) => self.monitors.push_back(*monitor),
                 Output::Complete { upto, outcomes } => {
                     self.upto = upto;
                     self.outcomes.extend(outcomes.into_iter().filter(|(at, _)| *at >= time));
@@ -59,8 +59,8 @@ impl Assembler {
         let (mut events, mut deletes, mut moves) = (Vec::new(), Vec::new(), Vec::new());
         for outcome in self.outcomes.remove(&time).into_iter().flatten().flatten() {
             match outcome {
-                Outcome::Insert { serial, cell, to } => {
-                    placed[(serial - first_serial) as usize] = Some((cell, to))
+                Outcome::Insert { serial, to } => {
+                    placed[(serial - first_serial) as usize] = Some(to)
                 }
                 Outcome::Delete(record) => deletes.push(record),
                 Outcome::Move(record) => moves.push(record),
@@ -95,7 +95,8 @@ impl Assembler {
             deletes,
             moves,
             totals,
+            usage: None,
         };
-        Ok((epoch, self.memories.pop_front_if(|_| cut.checkpoint)))
+        Ok((epoch, self.monitors.pop_front_if(|_| cut.checkpoint)))
     }
 }

@@ -4,19 +4,17 @@
 //! the rows before it were. A longer jump needs the next rows to agree, since with
 //! `--retain` a jump deletes records.
 
-use serde::{Deserialize, Serialize};
-
 use crate::rows::Micros;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Clock {
-    now: Option<Micros>,
+    pub now: Option<Micros>,
     /// The first time that it believed.
-    began: Option<Micros>,
+    pub began: Option<Micros>,
     /// Its latest two moves.
-    steps: [Micros; 2],
+    pub steps: [Micros; 2],
     /// The latest rows, all of which were too far ahead to believe.
-    doubted: Vec<Micros>,
+    pub doubted: Vec<Micros>,
 }
 
 impl Clock {

@@ -4,11 +4,11 @@ use anyhow::Result;
 
 use super::Rules;
 use super::sequencer::Cut;
-use crate::dataflow::{Notice, Upsert};
+use crate::dataflow::{Bits, Held, Notice, Upsert};
 use crate::epoch::Id;
 use crate::rows::Row;
-use crate::state::Stored;
-use crate::{Cell, Query, Space};
+use crate::state::Records;
+use crate::{Cell, Space, ValueQuery};
 
 /// The dataflow's time of epoch 0. The times before it restore stored records.
 const FIRST_TIME: u64 = 1 << 32;
@@ -17,19 +17,23 @@ pub fn time_of(epoch: u64) -> u64 {
     FIRST_TIME + epoch
 }
 
+/// A record's cell in the home space, and its serial number with its values.
+pub type Numbered<const N: usize> = (Cell, Held<u64, N>);
+
+/// Its records have room for `N` values.
 #[derive(Default)]
-pub struct Load {
+pub struct Load<const N: usize> {
     pub time: u64,
-    /// Records that can never go, each a cell and a serial number.
-    pub points: Vec<((Cell, u64), u64, isize)>,
+    /// Records that can never go.
+    pub points: Vec<(Numbered<N>, u64, isize)>,
     /// Records that can, and deletes.
-    pub upserts: Vec<Upsert<Id, (Cell, u64)>>,
+    pub upserts: Vec<Upsert<Id, Numbered<N>>>,
     pub horizon: Option<i64>,
-    pub queries: Vec<(Query, u64, isize)>,
+    pub queries: Vec<(ValueQuery, u64, isize)>,
     pub notices: Vec<Notice>,
 }
 
-impl Load {
+impl<const N: usize> Load<N> {
     pub fn of_epoch(cut: &Cut, space: &Space, rules: &Rules) -> Result<Self> {
         let time = time_of(cut.number());
         let mut load = Self {
@@ -41,11 +45,20 @@ impl Load {
         load.notices.extend(cut.checkpoint.then_some(Notice::Remember));
         load.points.reserve(if rules.tracks_records() { 0 } else { cut.tick.points as usize });
         let mut serial = cut.after.totals.points - cut.tick.points;
+        // A query is told the point before it, which says how far a rising dimension had come.
+        let mut latest = None;
+        let asked = |query: ValueQuery, latest: Option<&[f64]>| {
+            (latest.map(|now| query.asked_at(now)).unwrap_or(query), time, 1)
+        };
         for (index, row) in cut.rows.iter().enumerate() {
             let order = index as u64;
             match row {
                 Row::Point { values, id, .. } => {
-                    let record = (space.locate(values), serial);
+                    latest = Some(values);
+                    let record = (
+                        space.locate(values),
+                        Held { record: serial, values: Bits::of_values(values) },
+                    );
                     if rules.tracks_records() {
                         let id =
                             if id.is_empty() { Id::Serial(serial) } else { Id::Text(id.into()) };
@@ -65,9 +78,11 @@ impl Load {
                     value: None,
                     born: None,
                 }),
-                Row::Query { min, max } => load.queries.push((space.query(min, max)?, time, 1)),
+                Row::Query { min, max } => {
+                    load.queries.push(asked(space.value_query(min, max)?, latest))
+                }
                 Row::Nearest { values, k } => {
-                    load.queries.push((space.nearest(values, k)?, time, 1))
+                    load.queries.push(asked(space.value_nearest(values, k)?, latest))
                 }
             }
         }
@@ -79,19 +94,19 @@ impl Load {
         Self { time: nth, notices: vec![Notice::Restore], ..Self::default() }
     }
 
-    pub fn restore(&mut self, records: Vec<Stored>, rules: &Rules) {
-        if rules.tracks_records() {
-            let upsert = |record: Stored| Upsert {
-                id: record.id(),
-                order: record.serial,
-                value: Some((record.cell, record.serial)),
-                born: record.born,
+    pub fn restore(&mut self, records: &Records, home: &Space, rules: &Rules) {
+        for (stored, values) in records.iter() {
+            let (cell, values) = match values {
+                Some(values) => (home.locate(values), Bits::of_values(values)),
+                None => (Cell(stored.cell), Bits::of_values(&[f64::NAN])),
             };
-            self.upserts.extend(records.into_iter().map(upsert));
-        } else {
-            self.points.extend(
-                records.into_iter().map(|record| ((record.cell, record.serial), self.time, 1)),
-            );
+            let record = (cell, Held { record: stored.serial, values });
+            if rules.tracks_records() {
+                let (id, order, born) = (stored.id(), stored.serial, stored.born);
+                self.upserts.push(Upsert { id, order, value: Some(record), born });
+            } else {
+                self.points.push((record, self.time, 1));
+            }
         }
     }
 }

@@ -8,6 +8,7 @@
 //! Each arrow is a bounded queue or is held back by one, so a slow sink slows the readers.
 
 mod assemble;
+mod checkpoint;
 mod clock;
 pub mod cluster;
 pub mod endpoints;
@@ -18,6 +19,7 @@ mod sequencer;
 mod start;
 mod summary;
 mod workers;
+mod writer;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -25,24 +27,27 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use crossbeam_channel::{Receiver, bounded, unbounded};
-use serde::{Deserialize, Serialize};
+use crossbeam_channel::{bounded, unbounded};
 
 use assemble::Assembler;
+use checkpoint::{Checkpoint, StoredCut};
 use cluster::Cluster;
 use endpoints::Acknowledge;
-use pump::{Pump, Submitted};
+use pump::Pump;
 use sequencer::{Cursor, Cut, Sequencer};
 pub use start::{Outline, Start};
 pub use summary::Summary;
 use workers::{Ports, Workers};
+use writer::Writer;
 
-use crate::drift::Memory;
-use crate::epoch::{Epoch, IdRef};
-use crate::rows::Micros;
+use crate::dataflow::with_room;
+use crate::drift::MonitorState;
+use crate::epoch::Epoch;
+use crate::rows::{Micros, Rows};
+use crate::simple::Yardstick;
 use crate::sink::{Lineage, Sink};
 use crate::source::merge::{Inputs, Notify};
-use crate::state::{Identity, Recovered, StateFolder, Stored};
+use crate::state::{Identity, Recovered, StateFolder};
 use crate::{Options, Space};
 
 /// The epochs that may be between the sequencer and the sink.
@@ -59,6 +64,8 @@ pub enum Retain {
 /// All that decides what a run makes of its rows.
 #[derive(Clone, Debug)]
 pub struct Rules {
+    /// The number of dimensions.
+    pub dims: usize,
     pub options: Options,
     pub retain: Option<Retain>,
     pub ids: bool,
@@ -98,19 +105,13 @@ pub struct Run {
     pub watcher: Arc<dyn Watcher>,
 }
 
-/// What a state folder's checkpoint holds. Its layout is part of the state's format.
-#[derive(Serialize, Deserialize)]
-struct Checkpoint {
-    run: String,
-    mark: u64,
-    cursor: Cursor,
-    summary: Summary,
-    memory: Memory,
-}
-
 impl Run {
-    /// Runs to the end of the input, or until it is stopped.
-    pub fn execute(self) -> Result<Summary> {
+    /// Runs to the end of the input, or until it is stopped. Also gives the space that it began with.
+    pub fn execute(self) -> Result<(Summary, Space)> {
+        with_room!(self.rules.dims, N => self.with_room::<N>())
+    }
+
+    fn with_room<const N: usize>(self) -> Result<(Summary, Space)> {
         let Self {
             inputs,
             acknowledge,
@@ -127,19 +128,23 @@ impl Run {
         } = self;
         let live = inputs.any_live();
         let opened = state
-            .map(|folder| StateFolder::open::<Checkpoint, Cut>(&folder, identity.clone()))
+            .map(|folder| StateFolder::open(&folder, identity.clone(), Checkpoint::read))
             .transpose()?;
         let (mut state, recovered) =
             opened.map_or((None, None), |(state, recovered)| (Some(state), recovered));
         let (fabric, peers) = cluster.join(&notify)?;
 
         let is_new = recovered.is_none();
-        let (checkpoint, cursor, inputs, records, journal) = match recovered {
+        let (mut checkpoint, cursor, inputs, records, journal) = match recovered {
             Some(Recovered { checkpoint, records, journal }) => {
                 notify(&format!(
                     "resuming at epoch {}, with {} live records",
                     checkpoint.cursor.next_epoch, checkpoint.summary.live
                 ));
+                let journal = journal
+                    .into_iter()
+                    .map(StoredCut::<Rows>::load)
+                    .collect::<Result<Vec<Cut>>>()?;
                 let cursor = journal.last().map_or(&checkpoint.cursor, |cut| &cut.after).clone();
                 (
                     checkpoint,
@@ -151,16 +156,27 @@ impl Run {
             }
             None => {
                 let mut inputs = inputs.streaming(&[]);
-                let memory = Memory::new(start.curve(&mut inputs, &notify, &stop)?, &rules.options);
+                let monitor = MonitorState::with_values(
+                    start.curve(&mut inputs, &notify, &stop)?,
+                    &rules.options,
+                );
                 if live {
                     identity.add(
                         "nonce",
                         getrandom::u64().context("the system gives no random numbers")?,
                     );
                 }
-                let (cursor, summary) = Default::default();
+                let (cursor, summary, tally) = Default::default();
                 (
-                    Checkpoint { run: identity.digest(), mark: 0, cursor, summary, memory },
+                    Checkpoint {
+                        run: identity.digest(),
+                        mark: 0,
+                        cursor,
+                        summary,
+                        tally,
+                        monitor,
+                        is_migrated: false,
+                    },
                     Cursor::default(),
                     inputs,
                     None,
@@ -168,38 +184,52 @@ impl Run {
                 )
             }
         };
-        let space = checkpoint.memory.curve().space().clone();
+        let (curve, home) = (checkpoint.monitor.curve.clone(), checkpoint.monitor.home().clone());
         let lineage = Lineage {
             run: checkpoint.run.clone(),
             next_epoch: checkpoint.cursor.next_epoch,
             mark: checkpoint.mark,
         };
         if let Some(state) = state.as_mut().filter(|_| is_new) {
-            state.commit(0, &checkpoint)?;
+            state.commit(0, &checkpoint.stored())?;
         }
-        let sink = open_sink(&space, &lineage)?;
+        let sink = open_sink(curve.space(), &lineage)?;
+        // The sink skips the epochs that it has, so those must come out as they did when it got them.
+        let by_first_release = sink.epochs_of_first_release(checkpoint.is_migrated);
+        let again = by_first_release.saturating_sub(lineage.next_epoch);
+        checkpoint.monitor.cells_only = checkpoint.monitor.cells_only.max(again);
 
         let ((load_sender, loads), (outputs, output_receiver)) = (bounded(2), unbounded());
-        let (submitted, epochs) = bounded(IN_FLIGHT);
-        let assembler =
-            Assembler::new(output_receiver, &checkpoint.memory, rules.options.partitions.is_some());
-        let workers = Workers::start(
+        let ((submitted, epochs), (sample_sender, restored)) = (bounded(IN_FLIGHT), bounded(1));
+        let assembler = Assembler::new(
+            output_receiver,
+            &checkpoint.monitor,
+            rules.options.partitions.is_some(),
+        );
+        let workers = Workers::start::<N>(
             fabric,
             rules.clone(),
-            Some(Ports { memory: checkpoint.memory.clone(), loads, outputs }),
+            Some(Ports { monitor: checkpoint.monitor.clone(), loads, outputs }),
         )?;
         // Files that were read to their end have nothing more to give.
         let finished = cursor.ended && !live;
+        let yardstick = Yardstick::new(
+            home.clone(),
+            curve,
+            checkpoint.monitor.rising(),
+            checkpoint.tally.clone(),
+        );
         let pump = Pump {
             sequencer: Sequencer::new(
                 inputs,
-                space.clone(),
+                &home,
                 rules.clone(),
                 cursor,
                 Arc::clone(&stop),
                 finished,
             ),
-            space,
+            home: home.clone(),
+            restored: sample_sender,
             rules: rules.clone(),
             loads: load_sender,
             worker: workers.first(),
@@ -224,72 +254,22 @@ impl Run {
             checkpoint,
             retain: rules.retain,
             watcher,
+            yardstick,
+            restored,
         };
         let summary = spawned.context("cannot start a thread").and_then(|_| writer.run(epochs));
         match peers.filter(|_| summary.is_ok()) {
             Some(peers) => peers.leave(workers),
             None => workers.detach(),
         }
-        summary
+        Ok((summary?, home))
     }
 }
 
 /// Takes part in a run whose first process reads the inputs and writes the feed.
 pub fn follow(cluster: &Cluster, rules: Rules, notify: &Notify) -> Result<()> {
     let (fabric, peers) = cluster.join(notify)?;
-    let workers = Workers::start(fabric, rules, None)?;
+    let workers = with_room!(rules.dims, N => Workers::start::<N>(fabric, rules, None))?;
     peers.context("there is no first process to follow")?.leave(workers);
     Ok(())
-}
-
-/// Writes each epoch to the sink and the state, in that order.
-struct Writer {
-    assembler: Assembler,
-    sink: Box<dyn Sink>,
-    state: Option<StateFolder>,
-    acknowledge: Option<Acknowledge>,
-    checkpoint: Checkpoint,
-    retain: Option<Retain>,
-    watcher: Arc<dyn Watcher>,
-}
-
-impl Writer {
-    fn run(mut self, epochs: Receiver<Submitted>) -> Result<Summary> {
-        for submitted in epochs {
-            let mut cut = submitted?;
-            let (epoch, memory) = self.assembler.finish(&mut cut)?;
-            self.sink.write(&epoch)?;
-            self.checkpoint.summary.count(&epoch);
-            self.watcher.written(&epoch, &self.checkpoint.summary);
-            if let Some(state) = &mut self.state {
-                let deletes: Vec<u64> = epoch.deletes.iter().map(|record| record.serial).collect();
-                let inserts = epoch.inserts().map(|record| Stored {
-                    cell: record.cell,
-                    serial: record.serial,
-                    id: if let IdRef::Text(id) = record.id { Some(id.into()) } else { None },
-                    born: self
-                        .retain
-                        .map(|retain| cut.born(retain, epoch.rows.time(record.row), record.serial)),
-                });
-                state.append(&deletes, &inserts.collect::<Vec<Stored>>())?;
-            }
-            if let Some(memory) = memory {
-                self.commit(cut.after, memory)?;
-            }
-        }
-        Ok(self.checkpoint.summary)
-    }
-
-    /// The sink is durable before the state says so, and the state before a source is told.
-    fn commit(&mut self, cursor: Cursor, memory: Memory) -> Result<()> {
-        let checkpoint = &mut self.checkpoint;
-        (checkpoint.mark, checkpoint.cursor, checkpoint.memory) =
-            (self.sink.sync()?, cursor, memory);
-        if let Some(state) = &mut self.state {
-            state.commit(checkpoint.cursor.next_epoch, checkpoint)?;
-        }
-        self.acknowledge
-            .as_mut()
-            .map_or(Ok(()), |acknowledge| acknowledge(&checkpoint.cursor.bookmarks))
-    }
 }

@@ -8,11 +8,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use crossbeam_channel::Sender;
 
+use super::checkpoint::StoredCut;
 use super::load::Load;
 use super::sequencer::{Cut, Sequencer};
 use super::{Rules, Watcher};
-use crate::Space;
+use crate::simple::Sample;
+use crate::space::position;
 use crate::state::{Checked, Journal};
+use crate::{Cell, Space};
 
 /// Stored records are restored about this many at a time.
 const RESTORE: usize = 1 << 20;
@@ -20,11 +23,14 @@ const RESTORE: usize = 1 << 20;
 /// An epoch that is in the dataflow, or why there will be no more.
 pub type Submitted = Result<Cut>;
 
-pub struct Pump {
+pub struct Pump<const N: usize> {
     pub sequencer: Sequencer,
-    pub space: Space,
+    /// The space by whose cells the records are arranged.
+    pub home: Space,
     pub rules: Rules,
-    pub loads: Sender<Load>,
+    pub loads: Sender<Load<N>>,
+    /// Takes a sample of the stored records.
+    pub restored: Sender<Sample>,
     pub worker: Thread,
     /// Bounded: when the sink falls behind, this fills, and reading stops.
     pub submitted: Sender<Submitted>,
@@ -39,7 +45,7 @@ pub struct Pump {
     pub watcher: Arc<dyn Watcher>,
 }
 
-impl Pump {
+impl<const N: usize> Pump<N> {
     pub fn run(mut self, records: Option<Checked>, journal: Vec<Cut>) {
         if let Err(failure) = self.feed(records, journal) {
             // If this fails the writer has gone, with an error of its own.
@@ -65,7 +71,7 @@ impl Pump {
             cut.checkpoint = due.is_some_and(|due| stops || cut.tick.last || Instant::now() >= due);
             unsaved = !cut.checkpoint;
             if let Some(journal) = &mut self.journal {
-                journal.append(cut.number(), &cut, cut.checkpoint)?;
+                journal.append(cut.number(), &StoredCut::of(&cut), cut.checkpoint)?;
             }
             self.submit(cut)?;
             if !unsaved {
@@ -79,25 +85,30 @@ impl Pump {
     }
 
     fn restore(&self, records: &Checked) -> Result<()> {
-        let mut load = Load::restoring(0);
+        let (mut load, mut sample) = (Load::restoring(0), Sample::default());
         records.each_live(|records| {
-            load.restore(records, &self.rules);
+            load.restore(&records, &self.home, &self.rules);
+            for (stored, values) in records.iter() {
+                let middle = || position(&self.home.values(Cell(stored.cell)));
+                sample.insert(stored.serial, || values.map_or_else(middle, position));
+            }
             if load.points.len() + load.upserts.len() >= RESTORE {
                 let next = Load::restoring(load.time + 1);
                 self.load(std::mem::replace(&mut load, next))?;
             }
             Ok(())
         })?;
+        self.restored.send(sample).ok().context("the feed is no longer written")?;
         self.load(load)
     }
 
     fn submit(&self, cut: Cut) -> Result<()> {
         self.watcher.submitted(cut.number());
-        self.load(Load::of_epoch(&cut, &self.space, &self.rules)?)?;
+        self.load(Load::of_epoch(&cut, &self.home, &self.rules)?)?;
         self.submitted.send(Ok(cut)).ok().context("the feed is no longer written")
     }
 
-    fn load(&self, load: Load) -> Result<()> {
+    fn load(&self, load: Load<N>) -> Result<()> {
         self.loads.send(load).ok().context("the workers have stopped")?;
         self.worker.unpark();
         Ok(())

@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use serde::{Deserialize, Serialize};
 
 use super::clock::Clock;
 use super::{Retain, Rules};
@@ -25,19 +24,19 @@ const MOST_TEXT: usize = 4 << 20;
 const PATIENCE: Duration = Duration::from_millis(100);
 
 /// Where the sequencer stands between two epochs.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Cursor {
     pub next_epoch: u64,
     pub totals: Totals,
     pub bookmarks: Vec<Bookmark>,
     /// The last epoch has been cut.
     pub ended: bool,
-    slider: Slider,
-    clock: Clock,
+    pub slider: Slider,
+    pub clock: Clock,
     /// The clock has seen the next row already: it ended the slide before it.
-    next_seen: bool,
+    pub next_seen: bool,
     /// A point without a time came before the clock had begun.
-    undated: bool,
+    pub undated: bool,
 }
 
 impl Cursor {
@@ -49,7 +48,7 @@ impl Cursor {
 }
 
 /// An epoch's rows, before the dataflow has seen them.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug)]
 pub struct Cut {
     pub rows: Rows,
     pub tick: Tick,
@@ -76,7 +75,6 @@ impl Cut {
 
 pub struct Sequencer {
     inputs: Inputs,
-    space: Space,
     rules: Rules,
     cursor: Cursor,
     stop: Arc<AtomicBool>,
@@ -89,7 +87,7 @@ pub struct Sequencer {
 impl Sequencer {
     pub fn new(
         mut inputs: Inputs,
-        space: Space,
+        space: &Space,
         rules: Rules,
         cursor: Cursor,
         stop: Arc<AtomicBool>,
@@ -97,7 +95,7 @@ impl Sequencer {
     ) -> Self {
         inputs.adopt(&Vec::from_iter(space.dimensions().iter().map(|dim| dim.column().clone())));
         let rows = Rows::new(space.dimensions().len());
-        Self { inputs, space, rules, cursor, stop, rows, drained, failure: None }
+        Self { inputs, rules, cursor, stop, rows, drained, failure: None }
     }
 
     /// The next epoch; `None` after the last. An epoch without rows comes only when a slide ends, a
@@ -151,7 +149,7 @@ impl Sequencer {
     }
 
     fn fill(&mut self, tick: &mut Tick, idle_until: Option<Instant>) -> Result<()> {
-        let Self { inputs, space, rules, cursor, stop, rows, .. } = self;
+        let Self { inputs, rules, cursor, stop, rows, .. } = self;
         let (window, span) = (rules.options.window, rules.span());
         // No record is to be born and expire in one epoch.
         let most_points = match rules.retain {
@@ -190,10 +188,9 @@ impl Sequencer {
             tick.clock = cursor.clock.now().unwrap_or(0);
             let totals = &mut cursor.totals;
             match row {
-                Row::Point { values, .. } => {
+                Row::Point { .. } => {
                     totals.points += 1;
                     cursor.undated |= time.or(cursor.clock.now()).is_none();
-                    totals.saturated += u64::from(space.saturates(values));
                     tick.slides = cursor.slider.count(window, 1, 0);
                 }
                 Row::Query { .. } | Row::Nearest { .. } => {

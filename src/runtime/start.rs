@@ -93,9 +93,10 @@ impl Start {
         let outline = outline.of(&columns);
         let points = inputs.ahead(rows).filter(|row| matches!(row, Row::Point { .. })).count();
         if infers && points < ENOUGH && inputs.any_live() {
+            let plural = if points == 1 { "" } else { "s" };
             notify(&format!(
-                "the scales were fixed when {points} points had come, so they are coarse\n  \
-                 hint: give --bounds, or a --curve that was trained on a sample"
+                "the first scales are from only {points} point{plural}, so they are coarse until queries \
+                 come and a retrain replaces them\n  hint: give --bounds, or a --curve that was trained on a sample"
             ));
         }
         // Where points are too few, the sides of the boxes say where the data will be.

@@ -1,11 +1,12 @@
 //! What a run has done so far, over all its restarts.
 
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use crate::drift::Event;
 use crate::epoch::{Epoch, Totals};
+use crate::simple::Comparison;
 
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Summary {
     pub totals: Totals,
     pub epochs: u64,
@@ -15,10 +16,14 @@ pub struct Summary {
     pub rekeyed: u64,
     /// The records that changed partition, with or without their key.
     pub repartitioned: u64,
-    /// The queries priced, and the rows that they scanned under the curve and under Z-order.
+    /// The queries priced, and the rows that they scanned under the curve and under Z-order on the
+    /// starting scales.
     pub priced: f64,
     pub scanned: f64,
     pub z_scanned: f64,
+    /// How the curve did against the best simple layout.
+    #[serde(skip)]
+    pub best: Option<Comparison>,
 }
 
 impl Summary {
@@ -35,13 +40,13 @@ impl Summary {
             match event {
                 Event::Trigger(_) => self.triggers += 1,
                 Event::Retrain(retrain) => self.applied += u64::from(retrain.applied),
-                Event::Usage(usage) => {
-                    self.priced += usage.queries;
-                    self.scanned += usage.scanned;
-                    self.z_scanned += usage.z_scanned;
-                }
                 _ => {}
             }
+        }
+        if let Some(usage) = &epoch.usage {
+            self.priced += usage.priced.queries;
+            self.scanned += usage.priced.scanned;
+            self.z_scanned += usage.priced.z_scanned;
         }
     }
 }

@@ -17,18 +17,18 @@ use timely::dataflow::operators::{Concat, Input, Operator};
 use timely::worker::Worker;
 
 use super::Rules;
-use super::load::Load;
-use crate::dataflow::{self, Change, Keeper, Outputs};
-use crate::drift::{Event, Memory};
+use super::load::{Load, Numbered};
+use crate::Placement;
+use crate::dataflow::{self, Change, Held, Outputs, StateObserver};
+use crate::drift::{Event, MonitorState};
 use crate::epoch::{Delete, Id, Move};
-use crate::{Cell, Placement};
 
 /// The channels between workers, in one process or several, and what must outlive them.
 pub type Fabric = (Vec<AllocatorBuilder>, Box<dyn std::any::Any + Send>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Outcome {
-    Insert { serial: u64, cell: Cell, to: Placement },
+    Insert { serial: u64, to: Placement },
     Delete(Delete),
     Move(Move),
     Event(Box<(u32, Event)>),
@@ -36,16 +36,16 @@ pub enum Outcome {
 
 /// What the dataflow tells the thread that writes the epochs.
 pub enum Output {
-    /// The monitor's memory after the epoch at this time.
-    Memory(Box<Memory>),
+    /// The monitor's state after the epoch at this time.
+    MonitorState(Box<MonitorState>),
     /// Every time before `upto` is complete, and these are the outcomes not yet given.
     Complete { upto: u64, outcomes: BTreeMap<u64, Vec<Vec<Outcome>>> },
 }
 
 /// The first worker's ends of the channels to the rest of the process.
-pub struct Ports {
-    pub memory: Memory,
-    pub loads: Receiver<Load>,
+pub struct Ports<const N: usize> {
+    pub monitor: MonitorState,
+    pub loads: Receiver<Load<N>>,
     pub outputs: Sender<Output>,
 }
 
@@ -53,7 +53,11 @@ pub struct Workers(WorkerGuards<()>);
 
 impl Workers {
     /// `ports` are given in the first process only.
-    pub fn start(fabric: Fabric, rules: Rules, ports: Option<Ports>) -> Result<Self> {
+    pub fn start<const N: usize>(
+        fabric: Fabric,
+        rules: Rules,
+        ports: Option<Ports<N>>,
+    ) -> Result<Self> {
         let ports = Mutex::new(ports);
         let work = move |worker: &mut Worker| {
             let ports = if worker.index() == 0 {
@@ -87,20 +91,20 @@ impl Workers {
     }
 }
 
-fn run(worker: &mut Worker, rules: &Rules, ports: Option<Ports>) {
-    let (memory, loads, outputs) = match ports {
-        Some(Ports { memory, loads, outputs }) => (Some(memory), Some(loads), Some(outputs)),
+fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N>>) {
+    let (monitor, loads, outputs) = match ports {
+        Some(Ports { monitor, loads, outputs }) => (Some(monitor), Some(loads), Some(outputs)),
         None => (None, None, None),
     };
     // A send fails only once the run has ended, when nobody wants what is sent.
     let send = move |output: Output| drop(outputs.as_ref().map(|outputs| outputs.send(output)));
     let keep = send.clone();
-    let keeper: Keeper =
-        Box::new(move |monitor| keep(Output::Memory(Box::new(monitor.memory().clone()))));
+    let observer: StateObserver =
+        Box::new(move |monitor| keep(Output::MonitorState(Box::new(monitor.state().clone()))));
 
     let (mut points, mut upserts, mut horizons, mut queries, mut notices) =
         worker.dataflow(|scope| {
-            let (point_input, points) = scope.new_input::<Vec<((Cell, u64), u64, isize)>>();
+            let (point_input, points) = scope.new_input::<Vec<(Numbered<N>, u64, isize)>>();
             let (upsert_input, upserts) = scope.new_input();
             let (horizon_input, horizons) = scope.new_input::<Vec<i64>>();
             let (query_input, queries) = scope.new_input::<Vec<_>>();
@@ -109,9 +113,11 @@ fn run(worker: &mut Worker, rules: &Rules, ports: Option<Ports>) {
             let outcomes = if rules.tracks_records() {
                 let records = dataflow::latest(upserts, horizons.broadcast());
                 let records =
-                    records.map(|(id, (cell, serial)): (Id, (Cell, u64))| (cell, (serial, id)));
+                    records.map(|(id, (cell, Held { record, values })): (Id, Numbered<N>)| {
+                        (cell, Held { record: (record, id), values })
+                    });
                 outcomes(
-                    dataflow::build(records, queries, notices, memory, options, keeper),
+                    dataflow::build(records, queries, notices, monitor, options, observer),
                     |record| record,
                 )
             } else {
@@ -119,9 +125,9 @@ fn run(worker: &mut Worker, rules: &Rules, ports: Option<Ports>) {
                     points.as_collection(),
                     queries,
                     notices,
-                    memory,
+                    monitor,
                     options,
-                    keeper,
+                    observer,
                 );
                 outcomes(outputs, |serial| (serial, Id::Serial(serial)))
             };
@@ -152,12 +158,12 @@ fn outcomes<V: ExchangeData + Hash>(
     outputs: Outputs<'_, V>,
     name: impl Fn(V) -> (u64, Id) + 'static,
 ) -> StreamVec<'_, u64, Outcome> {
-    let changes = outputs.changes.flat_map(move |(Change { record, cell, from, to }, _, _)| {
+    let changes = outputs.changes.flat_map(move |(Change { record, from, to, .. }, _, _)| {
         let (serial, id) = name(record);
         match (from, to) {
             (Some(from), Some(to)) => Some(Outcome::Move(Move { id, from, to })),
             (Some(from), None) => Some(Outcome::Delete(Delete { id, serial, from })),
-            (None, to) => to.map(|to| Outcome::Insert { serial, cell, to }),
+            (None, to) => to.map(|to| Outcome::Insert { serial, to }),
         }
     });
     changes.concat(outputs.events.map(|event| Outcome::Event(Box::new(event))))

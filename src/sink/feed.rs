@@ -190,7 +190,7 @@ impl<'a> Note<'a> {
             },
             Event::Partitions(starts) => Note::Partitions { epoch, starts },
             Event::HotSpot(spot) => Note::Hotspot { epoch, key: spot.key, records: spot.records },
-            Event::Usage(_) | Event::Restored => return None,
+            Event::Slid { .. } | Event::Home(_) | Event::Restored => return None,
         })
     }
 

@@ -14,6 +14,12 @@ pub trait Sink: Send {
     /// Writes an epoch. A sink that keeps its own progress skips the epochs that it has.
     fn write(&mut self, epoch: &Epoch) -> anyhow::Result<()>;
 
+    /// How many of the run's epochs it holds that the first release wrote, which decided from cells
+    /// alone. `is_migrated` says that the state folder was last written by that release.
+    fn epochs_of_first_release(&self, _is_migrated: bool) -> u64 {
+        0
+    }
+
     /// Makes all that was written durable, and gives the `mark` to resume with after a restart.
     fn sync(&mut self) -> anyhow::Result<u64> {
         Ok(0)

@@ -14,6 +14,30 @@ pub(crate) const MAX_DIMS: usize = 8;
 /// A cell's number along each dimension; zero past the last dimension.
 pub(crate) type Coordinates = [u64; MAX_DIMS];
 
+/// Some of the dimensions, by their numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct DimSet(pub u8);
+
+impl DimSet {
+    pub fn has(self, dim: usize) -> bool {
+        self.0 >> dim & 1 == 1
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = usize> {
+        (0..MAX_DIMS).filter(move |dim| self.has(*dim))
+    }
+}
+
+impl FromIterator<usize> for DimSet {
+    fn from_iter<I: IntoIterator<Item = usize>>(dims: I) -> Self {
+        Self(dims.into_iter().fold(0, |set, dim| set | 1 << dim))
+    }
+}
+
 /// A point's place on the grid of a [`Space`](crate::Space). It does not depend on the curve.
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
@@ -53,6 +77,11 @@ impl Region {
         [Region { base: self.base, free }, Region { base: self.base | bit, free }]
     }
 
+    /// This region, drawn out over the whole length of the dimensions that own these bits.
+    pub fn along(self, mask: u64) -> Region {
+        Region { base: self.base & !mask, free: self.free | mask }
+    }
+
     pub fn rect(self) -> Rect {
         Rect { min: Cell(self.base), max: Cell(self.base | self.free) }
     }
@@ -67,33 +96,57 @@ fn top_bit(word: u64) -> u64 {
 #[derive(Clone)]
 pub(crate) struct Grid {
     pub dims: usize,
-    pub bits: u32,
     masks: [u64; MAX_DIMS],
     moves: [Moves; MAX_DIMS],
 }
 
 impl Grid {
-    pub fn new(dims: usize, bits: u32) -> Result<Self, Error> {
+    /// A grid with these bits for each dimension. Their lowest bits lie side by side in a cell, so
+    /// Z-order starts with the dimensions that have most.
+    pub fn new(bits: &[u32]) -> Result<Self, Error> {
+        let dims = bits.len();
         if !(1..=MAX_DIMS).contains(&dims) {
             return Err(Error::Dimensions { found: dims });
         }
-        if !(1..=63 / dims as u32).contains(&bits) {
-            return Err(Error::Bits { bits, dims });
+        if bits.contains(&0) || bits.iter().map(|bits| u64::from(*bits)).sum::<u64>() > 63 {
+            return Err(Error::Bits { bits: bits.iter().copied().max().unwrap_or(0), dims });
         }
-        let mut masks = [0; MAX_DIMS];
-        for bit in 0..dims * bits as usize {
-            masks[dims - 1 - bit % dims] |= 1 << bit;
+        let (mut masks, mut next) = ([0; MAX_DIMS], 1);
+        for level in 0..63 {
+            for dim in (0..dims).rev().filter(|dim| level < bits[*dim]) {
+                masks[dim] |= next;
+                next <<= 1;
+            }
         }
-        Ok(Self { dims, bits, masks, moves: masks.map(|mask| Portable.prepare(mask)) })
+        Ok(Self { dims, masks, moves: masks.map(|mask| Portable.prepare(mask)) })
+    }
+
+    pub fn bits(&self, dim: usize) -> u32 {
+        self.masks[dim].count_ones()
+    }
+
+    pub fn all_bits(&self) -> Vec<u32> {
+        (0..self.dims).map(|dim| self.bits(dim)).collect()
     }
 
     pub fn key_bits(&self) -> u32 {
-        self.dims as u32 * self.bits
+        self.masks().iter().map(|mask| mask.count_ones()).sum()
     }
 
-    /// The highest coordinate.
-    pub fn last(&self) -> u64 {
-        (1 << self.bits) - 1
+    /// The highest coordinate along a dimension.
+    pub fn last(&self, dim: usize) -> u64 {
+        (1 << self.bits(dim)) - 1
+    }
+
+    /// The bits in a cell of all these dimensions.
+    pub fn mask_of(&self, dims: DimSet) -> u64 {
+        dims.iter().fold(0, |mask, dim| mask | self.masks[dim])
+    }
+
+    /// The first and last coordinate of a region along a dimension.
+    pub fn extent(&self, region: Region, dim: usize) -> [u64; 2] {
+        [region.base, region.base | region.free]
+            .map(|cell| Portable.extract(cell, &self.moves[dim]))
     }
 
     /// For each dimension, its bits in a cell.

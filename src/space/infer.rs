@@ -9,13 +9,13 @@ use super::scale::Scale;
 /// The body is cut into this many pieces of equal rank, and finer towards its ends.
 const QUANTILES: usize = 64;
 /// The share of the cells kept for each tail.
-const TAIL: f64 = 1.0 / 32.0;
+pub(super) const TAIL: f64 = 1.0 / 32.0;
 /// The share kept for a tail into which values are expected to move.
 const OPEN_TAIL: f64 = 15.0 / 32.0;
 /// A smaller sample says little about where later values fall.
 pub(crate) const ENOUGH: usize = 200;
 /// Knots stay within this, so that their distances are finite.
-const LIMIT: f64 = 1e300;
+pub(crate) const LIMIT: f64 = 1e300;
 
 /// `values` are in order of arrival; `rises` says that later ones are known to be greater.
 pub(crate) fn infer(values: impl Iterator<Item = f64>, rises: bool, bits: u32) -> Scale {
@@ -26,36 +26,45 @@ pub(crate) fn infer(values: impl Iterator<Item = f64>, rises: bool, bits: u32) -
     }
     values.sort_unstable_by(f64::total_cmp);
     let body = ranks(&values);
-    let (low, high) = (body[0].0, body[body.len() - 1].0);
-
-    let unsure = values.len() < ENOUGH || low == high;
+    let unsure = values.len() < ENOUGH || body[0].0 == body[body.len() - 1].0;
     let share = |open: bool| if open || unsure { OPEN_TAIL } else { TAIL };
     let (below, above) = (share(falling), share(rising || rises));
+    let body: Vec<Mark> = body
+        .into_iter()
+        .map(|(value, rank)| (value, below + rank * (1.0 - below - above)))
+        .collect();
+    Scale::Knots(knots(&with_tails(&body, if unsure { 40 } else { 24 }), bits))
+}
+
+/// A value, and the share of the cells that lie below it.
+pub(super) type Mark = (f64, f64);
+
+/// A body of at least one mark, with a tail of this many doublings on each side.
+pub(super) fn with_tails(body: &[Mark], doublings: u32) -> Vec<Mark> {
+    let ((low, start), (high, end)) = (body[0], body[body.len() - 1]);
     let width = if low < high { high - low } else { low.abs().max(1.0) / 1_048_576.0 };
-    let doublings = if unsure { 40 } else { 24 };
     // The nth knot of a tail: its distance from the body, and the share of the tail it has passed.
     let tail = (1..=doublings).map(|nth| {
         (width / 4.0 * ((1_u64 << nth) - 1) as f64, f64::from(nth) / f64::from(doublings))
     });
+    (tail.clone().rev().map(|(far, part)| (low - far, start * (1.0 - part))))
+        .chain(body.iter().copied())
+        .chain(tail.map(|(far, part)| (high + far, end + (1.0 - end) * part)))
+        .collect()
+}
 
-    let place = |rank: f64| below + rank * (1.0 - below - above);
-    let (start, end) = (place(body[0].1), place(body[body.len() - 1].1));
-    let knots = (tail.clone().rev().map(|(far, part)| (low - far, start * (1.0 - part))))
-        .chain(body.iter().map(|&(value, rank)| (value, place(rank))))
-        .chain(tail.map(|(far, part)| (high + far, end + (1.0 - end) * part)));
-
+pub(super) fn knots(marks: &[Mark], bits: u32) -> Vec<(f64, u64)> {
     let cells = 1_u64 << bits;
-    let mut knots: Vec<(f64, u64)> = knots
-        .map(|(value, place)| {
-            (value.clamp(-LIMIT, LIMIT), ((place * cells as f64) as u64).min(cells - 1))
-        })
-        .collect();
+    let knot = |&(value, place): &Mark| {
+        (value.clamp(-LIMIT, LIMIT), ((place * cells as f64) as u64).min(cells - 1))
+    };
+    let mut knots: Vec<(f64, u64)> = marks.iter().map(knot).collect();
     knots.dedup_by_key(|knot| knot.0);
-    Scale::Knots(knots)
+    knots
 }
 
 /// Distinct quantiles of sorted values, each with the middle of the ranks that share its value.
-fn ranks(sorted: &[f64]) -> Vec<(f64, f64)> {
+pub(super) fn ranks(sorted: &[f64]) -> Vec<(f64, f64)> {
     let count = sorted.len();
     // The most extreme values are left to the tails: one of them may be wild.
     let trimmed = if count < 8 { 0 } else { (count / 1024).max(1) };

@@ -5,8 +5,11 @@ mod grid;
 pub(crate) mod infer;
 mod query;
 pub(crate) mod scale;
+pub(crate) mod spacing;
 #[cfg(test)]
 mod tests;
+pub(crate) mod trend;
+mod values;
 
 use std::fmt;
 use std::sync::Arc;
@@ -14,10 +17,12 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use grid::{Cell, Rect};
-pub(crate) use grid::{Grid, MAX_DIMS, Region};
+pub(crate) use grid::{DimSet, Grid, MAX_DIMS, Region};
 pub use query::Query;
 pub(crate) use query::{Ask, Shape};
 use scale::{Ruler, Scale};
+pub use values::{Point, ValueQuery};
+pub(crate) use values::{Position, Sides, Spot, position};
 
 use crate::Error;
 
@@ -66,6 +71,15 @@ impl Dimension {
         Self { name: name.into(), timestamp: false, scale }
     }
 
+    pub(crate) fn rescaled(&self, scale: Scale) -> Self {
+        Self { scale, ..self.clone() }
+    }
+
+    pub(crate) fn scale(&self) -> &Scale {
+        &self.scale
+    }
+
+    /// Whether its bounds were given. Such a scale is never replaced.
     pub(crate) fn is_linear(&self) -> bool {
         matches!(self.scale, Scale::Linear(..))
     }
@@ -81,7 +95,7 @@ impl Dimension {
     }
 }
 
-/// One to eight dimensions, each cut into 2^`bits` cells. Cloning is cheap.
+/// One to eight dimensions, each cut into a power of two of cells. Cloning is cheap.
 ///
 /// ```
 /// use bmtree::{Dimension, Space};
@@ -106,7 +120,16 @@ impl Space {
     /// Fails on an unusable scale, a repeated name, or more than 63 bits in all.
     pub fn new(dimensions: impl IntoIterator<Item = Dimension>, bits: u32) -> Result<Self, Error> {
         let dimensions: Vec<Dimension> = dimensions.into_iter().collect();
-        let grid = Grid::new(dimensions.len(), bits)?;
+        let bits = vec![bits; dimensions.len()];
+        Self::with_bits(dimensions, &bits)
+    }
+
+    /// `bits` has those of each dimension.
+    pub(crate) fn with_bits(dimensions: Vec<Dimension>, bits: &[u32]) -> Result<Self, Error> {
+        let grid = Grid::new(bits)?;
+        if bits.len() != dimensions.len() {
+            return Err(Error::Arity { expected: dimensions.len(), found: bits.len() });
+        }
         let mut rulers = Vec::new();
         for (index, Dimension { name, scale, .. }) in dimensions.iter().enumerate() {
             if dimensions[..index]
@@ -116,9 +139,18 @@ impl Space {
                 return Err(Error::DuplicateName { name: name.clone() });
             }
             let unusable = |reason| Error::Scale { name: name.clone(), reason };
-            rulers.push(Ruler::new(scale, bits).map_err(unusable)?);
+            rulers.push(Ruler::new(scale, bits[index]).map_err(unusable)?);
         }
         Ok(Self(Arc::new(Parts { dimensions, rulers, grid })))
+    }
+
+    /// These dimensions with the scales and bits of another space, if it has as many.
+    pub(crate) fn with_scales_of(&self, other: &Space) -> Option<Self> {
+        let pairs = self.dimensions().iter().zip(other.dimensions());
+        let dimensions = pairs.map(|(own, theirs)| own.rescaled(theirs.scale.clone())).collect();
+        Self::with_bits(dimensions, &other.dimension_bits())
+            .ok()
+            .filter(|_| self.grid().dims == other.grid().dims)
     }
 
     /// The most bits a dimension that keep a key within the 53 that a JSON reader holds exactly.
@@ -131,9 +163,14 @@ impl Space {
         &self.0.dimensions
     }
 
-    /// The bits of each dimension.
+    /// The bits of each dimension, or the most of any where they differ.
     pub fn bits(&self) -> u32 {
-        self.grid().bits
+        self.dimension_bits().into_iter().max().unwrap_or(0)
+    }
+
+    /// The bits of each dimension in turn. They differ only in a space that was learned from values.
+    pub fn dimension_bits(&self) -> Vec<u32> {
+        self.grid().all_bits()
     }
 
     /// The cell of a point. Fails on NaN, or the wrong number of values.
@@ -185,7 +222,8 @@ impl Space {
     pub fn saturates(&self, values: &[f64]) -> bool {
         self.rulers().iter().zip(values).any(|(ruler, value)| {
             let (min, max) = ruler.bounds();
-            !(min..=max).contains(value)
+            // Minus infinity stands for an empty value, whose place is the first cell.
+            !(min..=max).contains(value) && *value != f64::NEG_INFINITY
         })
     }
 
@@ -193,6 +231,32 @@ impl Space {
     #[inline]
     pub(crate) fn locate(&self, values: &[f64]) -> Cell {
         self.grid().cell(|dim| self.0.rulers[dim].coordinate(values[dim]))
+    }
+
+    /// The same, from the bits of the values.
+    #[inline]
+    pub(crate) fn locate_bits(&self, bits: &[u64]) -> Cell {
+        self.grid().cell(|dim| self.0.rulers[dim].coordinate(f64::from_bits(bits[dim])))
+    }
+
+    /// The cells of a box that is known to be usable.
+    pub(crate) fn enclose(&self, min: &[f64], max: &[f64]) -> Rect {
+        Rect { min: self.locate(min), max: self.locate(max) }
+    }
+
+    /// The least box of cells here that holds every value in a box of another space.
+    pub(crate) fn translate(&self, rect: Rect, other: &Space) -> Rect {
+        if self == other {
+            return rect;
+        }
+        let [mut min, mut max] = [Position::default(); 2];
+        for (dim, ruler) in other.rulers().iter().enumerate() {
+            let [first, last] =
+                [rect.min, rect.max].map(|cell| other.grid().coordinates(cell)[dim]);
+            min[dim] = ruler.least_value(first);
+            max[dim] = ruler.least_value(last + 1).max(min[dim]);
+        }
+        self.enclose(&min, &max)
     }
 
     #[inline]
@@ -222,13 +286,18 @@ impl Space {
 
 impl PartialEq for Space {
     fn eq(&self, other: &Self) -> bool {
-        self.bits() == other.bits() && self.dimensions() == other.dimensions()
+        Arc::ptr_eq(&self.0, &other.0)
+            || self.grid().masks() == other.grid().masks()
+                && self.dimensions() == other.dimensions()
     }
 }
 
 impl fmt::Debug for Space {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let names: Vec<&str> = self.dimensions().iter().map(Dimension::name).collect();
-        f.debug_struct("Space").field("dimensions", &names).field("bits", &self.bits()).finish()
+        f.debug_struct("Space")
+            .field("dimensions", &names)
+            .field("bits", &self.dimension_bits())
+            .finish()
     }
 }

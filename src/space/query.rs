@@ -17,7 +17,7 @@ pub(crate) enum Ask {
 
 /// A bin of query shapes: the rounded log2 of the extent along each dimension.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub(crate) struct Shape([i8; MAX_DIMS]);
+pub(crate) struct Shape(pub [i8; MAX_DIMS]);
 
 impl Shape {
     pub fn of_box(min: &[f64], max: &[f64]) -> Self {
@@ -28,6 +28,17 @@ impl Shape {
             *bin = (max - min).log2().round() as i8;
         }
         Self(bins)
+    }
+
+    /// This shape, with its bin along a rising dimension taken relative to now: that of the way
+    /// from its lower side to now, or, for a box that lies further back than it is long, a bin
+    /// apart from those.
+    pub fn relative(mut self, dim: usize, [min, max, now]: [f64; 3]) -> Self {
+        const PAST: i8 = 100;
+        let length = (max.min(now) - min).max(0.0);
+        let bin = if max.is_finite() { self.0[dim] } else { length.log2().round() as i8 };
+        self.0[dim] = if now - max > length { bin.wrapping_add(PAST) } else { bin };
+        self
     }
 
     pub fn of_nearest(k: u32) -> Self {

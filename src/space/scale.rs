@@ -15,6 +15,15 @@ pub(crate) enum Scale {
     Knots(Vec<(f64, u64)>),
 }
 
+impl Scale {
+    /// The same scale on another number of bits.
+    pub fn on_bits(&self, from: u32, to: u32) -> Scale {
+        let Scale::Knots(knots) = self else { return self.clone() };
+        let moved = |cell: u64| if to < from { cell >> (from - to) } else { cell << (to - from) };
+        Scale::Knots(knots.iter().map(|&(value, cell)| (value, moved(cell))).collect())
+    }
+}
+
 /// A scale on a given number of bits, as straight pieces.
 #[derive(Clone)]
 pub(crate) struct Ruler {
@@ -24,7 +33,7 @@ pub(crate) struct Ruler {
     end: f64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Piece {
     pub first: u64,
     pub last: u64,
@@ -80,6 +89,45 @@ impl Ruler {
         let Piece { first, slope, .. } = self.pieces[index];
         let end = self.starts.get(index + 1).copied().unwrap_or(self.end);
         (self.starts[index] + (coordinate.saturating_sub(first) as f64 + 0.5) / slope).min(end)
+    }
+
+    /// The least value whose coordinate is this or more; infinity if there is none.
+    pub fn least_value(&self, coordinate: u64) -> f64 {
+        // With the other bits of the negative ones flipped, floats sort as integers do.
+        let ordered = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+        let float = |rank: i64| f64::from_bits(ordered(rank) as u64);
+        let [mut low, mut high] =
+            [f64::NEG_INFINITY, f64::INFINITY].map(|end| ordered(end.to_bits() as i64));
+        while low < high {
+            let middle = low + (high.abs_diff(low) / 2) as i64;
+            if self.coordinate(float(middle)) < coordinate {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        float(low)
+    }
+
+    /// A value's coordinate with its fraction. No key depends on it.
+    pub fn place(&self, value: f64) -> f64 {
+        let index = self.starts.partition_point(|start| *start <= value).saturating_sub(1);
+        let Piece { first, last, slope } = self.pieces[index];
+        let along = (value.min(self.end) - self.starts[index]).max(0.0) * slope;
+        (first as f64 + along).min(last as f64 + 1.0)
+    }
+
+    /// Whether the same values have these coordinates here and under another ruler.
+    pub fn agrees_on(&self, other: &Ruler, [first, last]: [u64; 2]) -> bool {
+        let touching = |ruler: &Ruler| -> Vec<(f64, f64, Piece)> {
+            let ends = ruler.starts.iter().skip(1).chain([&ruler.end]);
+            let pieces = ruler.starts.iter().zip(ends).zip(&ruler.pieces);
+            pieces
+                .filter(|(_, piece)| piece.first <= last && first <= piece.last)
+                .map(|((start, end), piece)| (*start, *end, *piece))
+                .collect()
+        };
+        touching(self) == touching(other)
     }
 
     /// The least and greatest value that do not saturate.

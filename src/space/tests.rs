@@ -22,7 +22,7 @@ fn coordinates_never_decrease() {
             values.sort_by(f64::total_cmp);
             let cells: Vec<u64> = values.iter().map(|value| ruler.coordinate(*value)).collect();
             assert!(cells.is_sorted(), "seed {seed}");
-            assert!(cells[cells.len() - 1] <= space.grid().last());
+            assert!(cells[cells.len() - 1] <= space.grid().last(0));
         }
     }
 }
@@ -109,5 +109,76 @@ fn bad_arguments_are_named() {
     ));
     for max in [0.0, -1.0, f64::NAN, f64::INFINITY] {
         assert!(matches!(Space::new([linear("a", max)], 8), Err(Error::Scale { .. })), "{max}");
+    }
+}
+
+#[test]
+fn a_translated_box_holds_every_point_of_the_original() {
+    for seed in 0..300 {
+        let rng = &mut testing::rng(seed);
+        let from = testing::scaled_space(rng);
+        let dims = from.grid().dims;
+        let to = std::iter::repeat_with(|| testing::scaled_space(rng))
+            .find(|to| to.grid().dims == dims)
+            .unwrap();
+        for _ in 0..20 {
+            let values: Vec<f64> = (0..dims).map(|_| testing::value(rng)).collect();
+            let rect = to.translate(from.enclose(&values, &values), &from);
+            assert!(to.contains(rect, to.locate(&values)), "seed {seed}: {values:?}");
+        }
+    }
+}
+
+#[test]
+fn a_patch_spreads_the_cramped_values_and_keeps_the_cells_of_the_others() {
+    for seed in 0..200 {
+        let rng = &mut testing::rng(seed);
+        let bits = rng.random_range(13..20);
+        let mut town = |at: f64| spacing::sorted((0..2000).map(|_| at + rng.random::<f64>()));
+        let (old, new) = (town(0.0), town([1e3, -1e5, 1e13][seed as usize % 3]));
+        let scale =
+            spacing::spaced(&old, spacing::Spacing::ALL[seed as usize % 4], &[], bits).unwrap();
+        let before = Ruler::new(&scale, bits).unwrap();
+        assert!(spacing::cramped(&old, &before, bits).is_empty());
+        let cramped = spacing::cramped(&new, &before, bits);
+        let pinned =
+            (seed % 2 == 0).then(|| [old[0], old[1999]].map(|value| before.coordinate(value)));
+        let after =
+            Ruler::new(&spacing::patched(&scale, &cramped, &old, pinned, bits).unwrap(), bits)
+                .unwrap();
+
+        let moved = old
+            .iter()
+            .filter(|value| before.coordinate(**value) != after.coordinate(**value))
+            .count();
+        assert!(after.coordinate(new[1999]) - after.coordinate(new[0]) > 150, "seed {seed}");
+        assert!(
+            moved <= 20
+                && pinned.is_none_or(|pinned| moved == 0 && after.agrees_on(&before, pinned)),
+            "seed {seed}"
+        );
+        assert!(!after.agrees_on(&before, [before.coordinate(new[1000]); 2]));
+    }
+}
+
+#[test]
+fn a_rising_scale_goes_on_without_moving_a_record() {
+    for bits in [1, 2, 6, 17, 30, 53] {
+        let scale = spacing::rising(None, 1.7e9, 0.3, bits);
+        let (before, now) =
+            (Ruler::new(&scale, bits).unwrap(), 1.7e9 + 0.3 * f64::from(bits).exp2() / 5.0);
+        let (scale, from) = spacing::extended(&scale, now, 0.1, 0.0, bits).unwrap();
+        let after = Ruler::new(&scale, bits).unwrap();
+        let past = (0..1000).map(|nth| 1.6e9 + (from - 1.6e9) * f64::from(nth) / 999.0);
+        assert!(
+            from >= now
+                && past
+                    .into_iter()
+                    .all(|value| before.coordinate(value) == after.coordinate(value))
+        );
+        assert!(
+            bits != 17
+                || (after.coordinate(from + 100.0) - after.coordinate(from)).abs_diff(1000) <= 1
+        );
     }
 }

@@ -29,6 +29,8 @@ impl Identity {
         let serde_json::Value::Object(fields) = serde_json::json!(options) else { return };
         for (name, value) in fields {
             match name.as_str() {
+                // It only says whether `--bits` was given, and that has its own entry.
+                "fixed_bits" => {}
                 "training" => self.add_flags(&value),
                 _ => self.add(&format!("--{}", name.replace('_', "-")), value),
             }

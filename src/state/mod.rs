@@ -20,11 +20,12 @@ use serde::de::DeserializeOwned;
 use frame::Frame;
 pub use identity::Identity;
 pub use journal::Journal;
-pub use records::{Checked, Stored};
+pub use records::{Checked, Records, Stored};
 use records::{Extent, Log};
 
 const MAGIC: &[u8] = b"bmtree-state\n";
-const VERSION: u32 = 1;
+/// The version that is written. Every earlier one is read.
+const VERSION: u32 = 2;
 const CHECKPOINT: &str = "checkpoint";
 const UNFINISHED: &str = "checkpoint.new";
 const LOCK: &str = "lock";
@@ -48,10 +49,11 @@ pub struct StateFolder {
 }
 
 impl StateFolder {
-    /// Takes the folder, and reads what it holds.
-    pub fn open<C: DeserializeOwned, J: DeserializeOwned>(
+    /// Takes the folder, and reads what it holds. `read` makes a checkpoint of its version and bytes.
+    pub fn open<C, J: DeserializeOwned>(
         folder: &Path,
         identity: Identity,
+        read: impl FnOnce(u32, &[u8]) -> Result<C>,
     ) -> Result<(Self, Option<Recovered<C, J>>)> {
         let name = folder.display();
         let unusable = || format!("cannot use {name} as a state folder");
@@ -100,11 +102,11 @@ impl StateFolder {
             |cause: anyhow::Error| anyhow!("the state in {name} is damaged: {cause:#}{RESTART}");
         let (version, framed) = split_version(&bytes).map_err(damaged)?;
         ensure!(
-            version == VERSION,
-            "the state in {name} has format version {version}, and this release reads version {VERSION}"
+            (1..=VERSION).contains(&version),
+            "the state in {name} has format version {version}, and this release reads up to version {VERSION}"
         );
-        let (stored, extent, next_epoch, checkpoint): (Identity, Extent, u64, C) =
-            decode(framed).context(CHECKPOINT).map_err(damaged)?;
+        let (stored, extent, next_epoch, checkpoint) =
+            decode(framed, |bytes| read(version, bytes)).context(CHECKPOINT).map_err(damaged)?;
         (state.identity.check(&stored, &format!("the run whose state is in {name}")))
             .map_err(|cause| anyhow!("{cause}\n  hint: resume with the same options and files, or name an empty state folder"))?;
         let records = Checked::new(folder, extent).map_err(damaged)?;
@@ -118,7 +120,7 @@ impl StateFolder {
     }
 
     /// Logs an epoch's changes. They count from the next checkpoint on.
-    pub fn append(&mut self, deletes: &[u64], inserts: &[Stored]) -> Result<()> {
+    pub fn append(&mut self, deletes: &[u64], inserts: &Records) -> Result<()> {
         self.log().and_then(|log| log.append(deletes, inserts)).with_context(|| self.unwritable())
     }
 
@@ -174,11 +176,16 @@ fn split_version(bytes: &[u8]) -> Result<(u32, &[u8])> {
     Ok((u32::from_le_bytes(*version), framed))
 }
 
-fn decode<T: DeserializeOwned>(mut framed: &[u8]) -> Result<T> {
+/// The identity, the extent of the log, the next epoch, and what `read` makes of the rest.
+fn decode<C>(
+    mut framed: &[u8],
+    read: impl FnOnce(&[u8]) -> Result<C>,
+) -> Result<(Identity, Extent, u64, C)> {
     let mut bytes = Vec::new();
     ensure!(frame::read(&mut framed, &mut bytes)? == Frame::Whole, "it is cut short");
     ensure!(framed.is_empty(), "it has bytes after its end");
-    Ok(postcard::from_bytes(&bytes)?)
+    let ((identity, extent, next_epoch), rest) = postcard::take_from_bytes(&bytes)?;
+    Ok((identity, extent, next_epoch, read(rest)?))
 }
 
 /// The files named `prefix` and a number, in order.

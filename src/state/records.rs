@@ -1,6 +1,6 @@
 //! The live records, as a log of each epoch's inserts and deletes.
 //!
-//! Keys are not in it: they follow from the cell and the curve, so a re-key writes nothing. Once
+//! Keys are not in it: they follow from the values and the curve, so a re-key writes nothing. Once
 //! most of the log is dead, it is copied without the dead into its next generation.
 
 use std::fs::File;
@@ -12,7 +12,6 @@ use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::frame::{self, Frame};
-use crate::Cell;
 use crate::epoch::Id;
 
 /// A log with fewer dead records than this is never worth copying.
@@ -20,7 +19,8 @@ const LEAST_DEAD: u64 = 20_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Stored {
-    pub cell: Cell,
+    /// Its cell, if it has no values. Otherwise zero.
+    pub cell: u64,
     pub serial: u64,
     /// `None` without `--id`.
     pub id: Option<std::sync::Arc<str>>,
@@ -31,6 +31,34 @@ pub struct Stored {
 impl Stored {
     pub fn id(&self) -> Id {
         self.id.clone().map_or(Id::Serial(self.serial), Id::Text)
+    }
+}
+
+/// Records that were logged together.
+#[derive(Default, Serialize)]
+pub struct Records {
+    pub entries: Vec<Stored>,
+    /// The values of each in turn. Format version 1 kept none, and its frames end before them.
+    pub values: Vec<f64>,
+}
+
+impl Records {
+    /// Each record, with its values if it has any.
+    pub fn iter(&self) -> impl Iterator<Item = (&Stored, Option<&[f64]>)> {
+        let mut values = self.values.chunks((self.values.len() / self.entries.len().max(1)).max(1));
+        self.entries.iter().map(move |entry| (entry, values.next()))
+    }
+
+    fn without(self, dead: &HashSet<u64>) -> Self {
+        if dead.is_empty() {
+            return self;
+        }
+        let mut live = Self::default();
+        for (entry, values) in self.iter().filter(|(entry, _)| !dead.contains(&entry.serial)) {
+            live.entries.push(entry.clone());
+            live.values.extend(values.unwrap_or_default());
+        }
+        live
     }
 }
 
@@ -64,11 +92,11 @@ impl Checked {
     }
 
     /// Hands over the live records, an epoch's worth at a time.
-    pub fn each_live(&self, mut take: impl FnMut(Vec<Stored>) -> Result<()>) -> Result<()> {
+    pub fn each_live(&self, mut take: impl FnMut(Records) -> Result<()>) -> Result<()> {
         self.each_frame(|bytes| {
-            let (_, mut inserts): (Vec<u64>, Vec<Stored>) = postcard::from_bytes(bytes)?;
-            inserts.retain(|record| !self.dead.contains(&record.serial));
-            take(inserts)
+            let ((_, entries), rest) = postcard::take_from_bytes::<(Vec<u64>, Vec<Stored>)>(bytes)?;
+            let values = if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest)? };
+            take(Records { entries, values }.without(&self.dead))
         })
     }
 
@@ -118,11 +146,11 @@ impl Log {
     }
 
     /// `deletes` are serial numbers, and each is of a record that was appended before.
-    pub fn append(&mut self, deletes: &[u64], inserts: &[Stored]) -> Result<()> {
-        if !(deletes.is_empty() && inserts.is_empty()) {
+    pub fn append(&mut self, deletes: &[u64], inserts: &Records) -> Result<()> {
+        if !(deletes.is_empty() && inserts.entries.is_empty()) {
             self.extent.bytes +=
                 frame::write(&mut self.file, &(deletes, inserts), &mut self.scratch)?;
-            self.extent.inserts += inserts.len() as u64;
+            self.extent.inserts += inserts.entries.len() as u64;
             self.extent.deletes += deletes.len() as u64;
         }
         Ok(())

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use super::sample::Recent;
 use super::timeline::{Step, Timeline};
-use crate::drift::{Event, Usage};
-use crate::epoch::Epoch;
+use crate::drift::Event;
+use crate::epoch::{Epoch, Usage};
 use crate::rows::{Micros, Row};
 use crate::runtime::Summary;
+use crate::simple::Priced;
 use crate::space::MAX_DIMS;
-use crate::{Curve, Retrain, Score, Trigger};
+use crate::{Curve, Retrain, Score, Space, Trigger};
 
 const DECISIONS: usize = 40;
 /// The most drifted nodes that are kept with a decision.
@@ -71,7 +72,6 @@ impl Board {
         }
         self.open.rekeyed += summary.rekeyed - self.summary.rekeyed;
         (self.summary, self.version) = (*summary, epoch.version);
-        self.curve = Some(epoch.curve.clone());
         self.sample(epoch);
         self.open.rows = epoch.totals.points + epoch.totals.queries;
         self.open.time = self.clock.map(|micros| micros as f64 / 1e6);
@@ -80,10 +80,21 @@ impl Board {
                 Event::Scores(scores) => self.score(scores),
                 Event::Trigger(trigger) => self.trigger(epoch.number, trigger),
                 Event::Retrain(retrain) => self.answer(retrain),
-                Event::Usage(usage) => self.slide(usage),
                 _ => {}
             }
         }
+        if self.curve.as_ref().is_some_and(|curve| curve.space() != epoch.curve.space()) {
+            self.rescale(epoch.curve.space());
+        }
+        self.curve = Some(epoch.curve.clone());
+        if let Some(usage) = &epoch.usage {
+            self.slide(usage);
+        }
+    }
+
+    /// The name of the simple layout that has done best.
+    pub fn best_layout(&self) -> Option<String> {
+        Some(self.summary.best?.layout.name(self.curve.as_ref()?.space()))
     }
 
     pub fn drifted(&self) -> impl Iterator<Item = &Score> {
@@ -116,6 +127,19 @@ impl Board {
     pub fn skew(&self) -> Option<f64> {
         let (largest, all) = (*self.partitions.iter().max()?, self.partitions.iter().sum::<u64>());
         (all > 0).then(|| largest as f64 * self.partitions.len() as f64 / all as f64)
+    }
+
+    /// Gives the nodes that are kept their cells on new scales.
+    fn rescale(&mut self, space: &Space) {
+        let Some(old) = self.curve.as_ref().map(Curve::space) else { return };
+        let moved =
+            |score: &Score| Score { cells: space.translate(score.cells, old), ..score.clone() };
+        self.scores = self.scores.iter().map(moved).collect();
+        for decision in &mut self.decisions {
+            let nodes = decision.trigger.nodes.iter().map(moved).collect();
+            decision.trigger = Arc::new(Trigger { nodes, ..Trigger::clone(&decision.trigger) });
+            decision.drifted = decision.drifted.iter().map(moved).collect();
+        }
     }
 
     fn sample(&mut self, epoch: &Epoch) {
@@ -159,8 +183,10 @@ impl Board {
     }
 
     fn slide(&mut self, usage: &Usage) {
-        let Usage { queries, scanned, z_scanned, ref partitions } = *usage;
-        let step = Step { queries, scanned, z_scanned, ..std::mem::take(&mut self.open) };
+        let Usage { priced: Priced { queries, scanned, z_scanned, best_scanned }, ref partitions } =
+            *usage;
+        let step =
+            Step { queries, scanned, z_scanned, best_scanned, ..std::mem::take(&mut self.open) };
         self.timeline.push(step);
         if queries > 0.0 {
             self.priced.push_back(step);

@@ -66,6 +66,11 @@ fn store(text: &mut Exposition, board: &Board) {
     text.counter("rows_scanned_total", "Estimated rows in the key ranges of those queries.")
         .with("curve", "current", summary.scanned)
         .with("curve", "z_order", summary.z_scanned);
+    text.gauge(
+        "scanned_against_best_simple",
+        "Rows scanned over those under the best simple layout.",
+    )
+    .is(summary.best.map_or(1.0, |best| best.ratio()));
     text.gauge("partitions", "Key ranges kept balanced.").is(partitions.len());
     text.gauge("partition_skew", "Records in the largest partition over the mean.")
         .is(board.skew().unwrap_or(1.0));

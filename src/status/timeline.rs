@@ -18,10 +18,12 @@ pub struct Step {
     /// The shift of the root, and the greatest of any node that drifted.
     pub shift: f64,
     pub drifted: f64,
-    /// Its queries, and the rows that they scanned under the curve and under Z-order.
+    /// Its queries, and the rows that they scanned under the curve, under Z-order, and under the
+    /// simple layout that had done best by then.
     pub queries: f64,
     pub scanned: f64,
     pub z_scanned: f64,
+    pub best_scanned: f64,
     pub triggers: u64,
     pub applied: u64,
     pub rekeyed: u64,
@@ -39,6 +41,7 @@ impl Step {
             queries: self.queries + next.queries,
             scanned: self.scanned + next.scanned,
             z_scanned: self.z_scanned + next.z_scanned,
+            best_scanned: self.best_scanned + next.best_scanned,
             triggers: self.triggers + next.triggers,
             applied: self.applied + next.applied,
             rekeyed: self.rekeyed + next.rekeyed,

@@ -18,6 +18,7 @@ struct View<'a> {
     version: u64,
     declined: u64,
     cost: Option<Step>,
+    best: Option<Best>,
     partitions: &'a [u64],
     skew: Option<f64>,
     timeline: &'a [Step],
@@ -25,6 +26,14 @@ struct View<'a> {
     map: Option<Map<'a>>,
     /// Newest first.
     decisions: Vec<Told<'a>>,
+}
+
+/// The best simple layout, and the mean rows of a query over the run: under the curve, and under it.
+#[derive(Serialize)]
+struct Best {
+    name: String,
+    scanned: f64,
+    best_scanned: f64,
 }
 
 /// Positions are places on the axes, from 0 to `span`.
@@ -74,6 +83,11 @@ pub fn json(board: &Board, health: &Health) -> String {
         version: board.version,
         declined: board.declined(),
         cost: board.recent_cost(),
+        best: board.summary.best.zip(board.best_layout()).map(|(best, name)| Best {
+            name,
+            scanned: best.own / best.queries,
+            best_scanned: best.theirs / best.queries,
+        }),
         partitions: &board.partitions,
         skew: board.skew(),
         timeline: board.timeline.steps(),

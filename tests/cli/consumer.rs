@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use bmtree::{Cell, Curve};
+use bmtree::Curve;
 use serde_json::Value;
 
 #[derive(Debug, PartialEq)]
@@ -10,7 +10,7 @@ pub struct Record {
     pub key: u64,
     pub partition: u64,
     pub row: Value,
-    cell: Cell,
+    values: Vec<f64>,
 }
 
 #[derive(Default)]
@@ -92,7 +92,7 @@ impl Consumer {
                 let (space, row) = (self.curve.as_ref().unwrap().space(), line["row"].clone());
                 let dims = space.dimensions().iter();
                 let values: Vec<f64> = dims.map(|dim| row[dim.name()].as_f64().unwrap()).collect();
-                Record { key, partition, row, cell: space.cell(&values).unwrap() }
+                Record { key, partition, row, values }
             }
             ("delete", Some(held)) => {
                 return assert_eq!((key, partition), (held.key, held.partition));
@@ -118,7 +118,8 @@ impl Consumer {
     }
 
     fn check(&self, record: &Record) {
-        assert_eq!(record.key, self.curve.as_ref().unwrap().key(record.cell).get());
+        let curve = self.curve.as_ref().unwrap();
+        assert_eq!(record.key, curve.key(curve.space().cell(&record.values).unwrap()).get());
         let partition = self.starts.iter().rposition(|start| *start <= record.key).unwrap_or(0);
         assert_eq!(record.partition, partition as u64);
     }

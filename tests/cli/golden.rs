@@ -24,9 +24,10 @@ fn copy_of(sample: &str) -> Shell {
 }
 
 #[test]
-fn a_curve_file_of_version_1_gives_the_same_keys() {
-    let shell = copy_of("curve-1");
-    assert_eq!(shell.ok("key points.csv --curve curve.json"), shell.read("keys.csv"));
+fn a_curve_file_of_each_version_gives_the_same_keys() {
+    for shell in ["curve-1", "curve-2"].map(copy_of) {
+        assert_eq!(shell.ok("key points.csv --curve curve.json"), shell.read("keys.csv"));
+    }
 }
 
 /// The sample is of a pipe that was killed during a retrain, with epochs in its journal.
@@ -44,4 +45,51 @@ fn a_state_folder_of_version_1_resumes() {
     let first = shell.read("first.csv");
     let first: String = first.split_inclusive('\n').filter(|row| !row.contains("n/a")).collect();
     resumed.assert_holds(&(first + rest.split_once('\n').unwrap().1));
+}
+
+/// The records of that sample have cells and no values, and `y` has an inferred scale.
+#[test]
+fn records_of_version_1_keep_right_keys_when_a_scale_changes() {
+    let shell = copy_of("state-1");
+    let stored = Consumer::of(&shell.read("feed.jsonl"));
+    let (command, header) =
+        (shell.read("command"), "id,x,y,note,op,x_min,x_max,y_min,y_max,knn,at\n");
+    let row = |nth: u32| {
+        let (x, y, at) =
+            (nth * 37 % 1000, 9e6 + f64::from(nth * 7919 % 1000) / 1e3, 1_600_010_000 + nth);
+        match nth % 3 {
+            0 => format!(",,,,,{x},{},{y},{},,{at}\n", x + 400, y + 0.01),
+            _ => format!("new{nth},{x},{y},far,,,,,,,{at}\n"),
+        }
+    };
+    // The second start reads old and new records from one log.
+    for rows in [0..1500, 1500..4000] {
+        let mut run = shell.start(&command);
+        run.send(&(header.to_owned() + &rows.map(row).collect::<String>()));
+        run.finish();
+    }
+    let resumed = Consumer::of(&shell.read("feed.jsonl"));
+    let space = resumed.curve.as_ref().unwrap().space();
+    let [low, high] =
+        [9e6, 9e6 + 1.0].map(|y| space.coordinates(space.cell(&[0.0, y]).unwrap())[1]);
+    assert!(
+        high - low > 1000
+            && stored.records.keys().filter(|id| resumed.records.contains_key(*id)).count() > 100
+    );
+}
+
+/// The sample is of a pipe that was killed after its scales had changed, with epochs in its journal.
+#[test]
+fn a_state_folder_of_version_2_resumes() {
+    let shell = copy_of("state-2");
+    let stored = Consumer::of(&shell.read("feed.jsonl"));
+    let mut run = shell.start(&shell.read("command"));
+    run.send(&shell.read("rest.jsonl"));
+    assert!(run.finish().contains("resuming"));
+    let resumed = Consumer::of(&shell.read("feed.jsonl"));
+    assert_eq!(
+        resumed.points,
+        stored.points + shell.read("rest.jsonl").matches(r#""id""#).count() as u64
+    );
+    assert!(resumed.curve.unwrap().space() != stored.curve.unwrap().space());
 }

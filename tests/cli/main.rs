@@ -8,6 +8,9 @@ mod errors;
 mod feed;
 mod golden;
 mod recovery;
+#[path = "../common/roaming.rs"]
+mod roaming;
+mod scales;
 mod shell;
 mod time;
 #[path = "../common/waiting.rs"]

@@ -181,7 +181,7 @@ fn a_full_disk_loses_nothing() {
     assert!(shell.read("feed.jsonl") == whole);
 
     let command = format!("run rows.csv {RESTLESS} --state other --checkpoint-every 1ms");
-    let (head, tail) = (limited(200, &command), shell.ok(&command));
+    let (head, tail) = (limited(800, &command), shell.ok(&command));
     assert!(whole.starts_with(&head) && whole.ends_with(&tail));
     assert!(tail.len() < whole.len() && head.len() + tail.len() >= whole.len());
 }

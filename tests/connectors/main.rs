@@ -7,6 +7,9 @@ mod kafka;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod process;
+#[cfg(feature = "postgres")]
+#[path = "../common/roaming.rs"]
+mod roaming;
 mod stream;
 #[path = "../common/waiting.rs"]
 mod waiting;

@@ -1,5 +1,6 @@
 //! `bmtree eval`
 
+mod headline;
 mod hilbert;
 mod measure;
 mod svg;
@@ -11,6 +12,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use serde::Serialize;
 
+use headline::Headline;
 use measure::{Bench, Costs, Order, Sides};
 
 use super::args::{self, CostArgs, RowArgs};
@@ -77,6 +79,7 @@ struct Evaluation {
     /// The curve first, then the baselines.
     curves: Vec<Costs>,
     optimum: Option<Optimum>,
+    best_simple: Option<Headline>,
 }
 
 /// The least `--cost` of any tree of a depth on these very queries, and the curve's, in rows.
@@ -135,6 +138,11 @@ impl Eval {
         let mut orders = vec![("curve", Order::Monotone(curve.clone()))];
         orders.extend(baselines(space, &points)?);
         orders.push(("best single pattern", Order::Monotone(pattern)));
+        let stream = headline::Stream::of(&gathered, space, &boxes);
+        let along_time = stream.iter().flat_map(|stream| stream.layouts(&curve));
+        orders.extend(along_time.map(|(name, curve)| {
+            (name, Order::Monotone(curve.fitted_to(&sample_on(curve.space(), &points))))
+        }));
         let page = (f64::from(training.page_rows) / scale).round().max(1.0) as usize;
         let (curves, rows_matched) =
             Bench { points: &points, queries: &boxes, scale, page, ranges: self.ranges as usize }
@@ -164,6 +172,9 @@ impl Eval {
             ranges: self.ranges,
             rows_matched,
             saturated: saturated as f64 / gathered.live as f64,
+            best_simple: stream
+                .and_then(|stream| stream.headline(&curve))
+                .or_else(|| Headline::of_table(&curves)),
             curves,
             optimum: optimum.flatten(),
         };
@@ -191,6 +202,9 @@ impl Eval {
 /// The fixed curves. They use the curve's own linear scales, or else the extent of the points.
 fn baselines(space: &Space, points: &[&[f64]]) -> Result<[(&'static str, Order); 4]> {
     let (mut linear, mut ranked) = (Vec::new(), Vec::new());
+    // Whatever bits the curve has learned, a fixed one gives each dimension as many.
+    let bits = space.grid().key_bits() / space.grid().dims as u32;
+    let last = (1_u64 << bits) - 1;
     for (dim, dimension) in space.dimensions().iter().enumerate() {
         let mut values: Vec<f64> =
             points.iter().map(|point| point[dim]).filter(|value| value.abs() < 1e300).collect();
@@ -204,7 +218,7 @@ fn baselines(space: &Space, points: &[&[f64]]) -> Result<[(&'static str, Order);
         });
         let knot = |value: f64| {
             let rank = values.partition_point(|other| *other < value) as f64 / values.len() as f64;
-            (value, ((rank * space.grid().last() as f64) as u64).min(space.grid().last()))
+            (value, ((rank * last as f64) as u64).min(last))
         };
         let mut knots: Vec<(f64, u64)> = values
             .iter()
@@ -216,23 +230,21 @@ fn baselines(space: &Space, points: &[&[f64]]) -> Result<[(&'static str, Order);
         knots.dedup_by_key(|knot| knot.0);
         ranked.push(Dimension::with_scale(dimension.name(), Scale::Knots(knots)));
     }
-    let (linear, ranked) = (Space::new(linear, space.bits())?, Space::new(ranked, space.bits())?);
+    let (linear, ranked) = (Space::new(linear, bits)?, Space::new(ranked, bits)?);
     let columns =
         Tree::pattern(linear.grid(), linear.grid().whole(), &learn::c_pattern(linear.grid(), 0));
     // The baselines plan their ranges with the same knowledge of the points as a trained curve.
-    let fitted = |curve: Curve| {
-        let sample = points.iter().step_by(points.len().div_ceil(FITTED[1]));
-        Order::Monotone(
-            curve
-                .fitted_to(&sample.map(|point| curve.space().locate(point)).collect::<Vec<Cell>>()),
-        )
-    };
+    let fitted = |curve: Curve| Order::Monotone(curve.fitted_to(&sample_on(curve.space(), points)));
     Ok([
         ("Z-order", fitted(Curve::z_order(linear.clone()))),
         ("Z-order on ranks", fitted(Curve::z_order(ranked))),
         ("C-curve", fitted(Curve::new(linear.clone(), columns))),
         ("Hilbert", Order::Hilbert(linear)),
     ])
+}
+
+fn sample_on(space: &Space, points: &[&[f64]]) -> Vec<Cell> {
+    learn::thin(points, FITTED[1]).into_iter().map(|point| space.locate(point)).collect()
 }
 
 impl Evaluation {
@@ -278,6 +290,9 @@ impl Evaluation {
             text += &format!(
                 "\nThe curve costs {ratio:.3} times the optimum: the best tree of depth {depth} for these very queries."
             );
+        }
+        if let Some(headline) = &self.best_simple {
+            text += &format!("\n\n{headline}");
         }
         text
     }

@@ -22,9 +22,9 @@ use super::watch::{Watch, WatchArgs};
 use super::{usage, values};
 use crate::runtime::endpoints::{self, Connectors};
 use crate::runtime::{self, Rules, Run, Start, Summary};
-use crate::source;
 use crate::source::merge::{Gauge, Inputs};
 use crate::state::Identity;
+use crate::{Space, source};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -85,10 +85,12 @@ struct DurableArgs {
 impl RunArgs {
     pub fn execute(self) -> Result<()> {
         let (start, space) = self.space.start()?;
-        let (options, retain) =
-            self.operator.options(self.learn.training(), self.rows.time.is_some())?;
+        let (options, retain) = self
+            .operator
+            .options(self.space.training(self.learn.training()), self.rows.time.is_some())?;
         options.check(&space).map_err(args::refusal)?;
         let rules = Rules {
+            dims: space.dimensions().len(),
             options,
             retain,
             ids: self.rows.id.is_some(),
@@ -182,9 +184,9 @@ impl RunArgs {
             notify,
             watcher: watch.clone(),
         };
-        let summary = run.execute()?;
+        let (summary, space) = run.execute()?;
         drop(progress);
-        terminal::say(&tell(&summary, began.elapsed()));
+        terminal::say(&tell(&summary, &space, began.elapsed()));
         terminal::warn_of_saturation(summary.totals.saturated, summary.totals.points);
         watch.finish()
     }
@@ -227,7 +229,7 @@ pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
 }
 
 /// The lines with which a run ends.
-pub fn tell(summary: &Summary, took: Duration) -> String {
+pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
     use terminal::{count, rows};
     let Summary { totals, .. } = summary;
     let extras = [
@@ -248,16 +250,15 @@ pub fn tell(summary: &Summary, took: Duration) -> String {
     if summary.repartitioned > 0 {
         moved += &format!(", {} changes of partition", count(summary.repartitioned));
     }
-    let scanned = if summary.z_scanned > 0.0 {
-        let [own, z_order] =
-            [summary.scanned, summary.z_scanned].map(|total| rows(total / summary.priced));
+    let scanned = summary.best.map_or("no query met any record".to_owned(), |best| {
+        let [own, theirs] = [best.own, best.theirs].map(|total| rows(total / best.queries));
         format!(
-            "about {own} rows a query, against {z_order} under Z-order ({:.2} of it)",
-            summary.scanned / summary.z_scanned
+            "about {own} rows a query, against {theirs} under {}\n          \
+             that is the best simple layout for this stream, and {}",
+            best.layout.name(space),
+            crate::simple::verdict(best.ratio())
         )
-    } else {
-        "no query met any record".to_owned()
-    };
+    });
     format!(
         "read      {} points, {} queries{extras}, in {:.1} s\n\
          live      {} records after {} epochs\n\

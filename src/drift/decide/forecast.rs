@@ -9,11 +9,10 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use serde::{Deserialize, Serialize};
-
 use crate::drift::stats;
-use crate::space::{Ask, Grid, Shape};
-use crate::{Cell, Query};
+use crate::drift::watch::Lens;
+use crate::space::Shape;
+use crate::{Cell, ValueQuery};
 
 /// How long a load is expected to go on, against the longer of it and the one before.
 const STAYING_POWER: f64 = 0.5;
@@ -31,14 +30,14 @@ const MOST: usize = 4000;
 const PLACES: usize = 16;
 
 /// The latest queries, oldest first, each with the number that it stands for.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct History {
-    queries: std::collections::VecDeque<(Query, f32)>,
-    most: usize,
+    pub queries: std::collections::VecDeque<(ValueQuery, f32)>,
+    pub most: usize,
 }
 
 pub struct Forecast {
-    pub queries: Vec<Query>,
+    pub queries: Vec<ValueQuery>,
     /// How many queries the load has had, and how many more are expected.
     pub lasted: f64,
     pub horizon: f64,
@@ -50,7 +49,7 @@ type Bins = (usize, Shape);
 
 impl History {
     /// Remembers eight query windows, within bounds.
-    pub fn extend(&mut self, queries: impl Iterator<Item = Query>, weight: f64, window: u64) {
+    pub fn extend(&mut self, queries: impl Iterator<Item = ValueQuery>, weight: f64, window: u64) {
         self.queries.extend(queries.map(|query| (query, weight as f32)));
         self.most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
         self.queries.drain(..self.queries.len().saturating_sub(self.most));
@@ -58,8 +57,8 @@ impl History {
 
     /// `known` is the number of queries since the latest change that was seen before, which may be
     /// older than all that is remembered.
-    pub fn forecast(&self, grid: &Grid, known: f64) -> Forecast {
-        let bins = self.bins(grid);
+    pub fn forecast(&self, lens: &Lens, known: f64) -> Forecast {
+        let bins = self.bins(lens);
         let change = latest_change(&bins);
         let cycle = cycle_start(&bins, change, (BRIEF * self.most as f64) as usize);
         let start = cycle.unwrap_or(change);
@@ -71,30 +70,29 @@ impl History {
         let load = self.queries.range(start..);
         let step = load.len().div_ceil(MOST).max(1);
         Forecast {
-            queries: load.step_by(step).map(|(query, _)| *query).collect(),
+            queries: load.step_by(step).map(|(query, _)| query.clone()).collect(),
             lasted,
             horizon: STAYING_POWER * lasted.max(before),
             swings: cycle.is_some(),
         }
     }
 
-    fn bins(&self, grid: &Grid) -> Vec<Bins> {
+    /// A sample of all that is remembered, and the number of queries that it stands for.
+    pub fn whole(&self) -> (Vec<ValueQuery>, f64) {
+        let some = self.queries.iter().step_by(self.queries.len().div_ceil(MOST).max(1));
+        let weights = self.queries.iter().map(|(_, weight)| f64::from(*weight));
+        (some.map(|(query, _)| query.clone()).collect(), weights.sum())
+    }
+
+    fn bins(&self, lens: &Lens) -> Vec<Bins> {
         let described: Vec<(Cell, Shape)> =
-            self.queries.iter().map(|(query, _)| describe(grid, *query)).collect();
+            self.queries.iter().map(|(query, _)| lens.describe(query)).collect();
         let mut centres: Vec<Cell> = described.iter().map(|query| query.0).collect();
         centres.sort_unstable();
         let place = |centre: Cell| {
             centres.partition_point(|other| *other < centre) * PLACES / centres.len()
         };
         described.into_iter().map(|(centre, shape)| (place(centre), shape)).collect()
-    }
-}
-
-/// A query's centre and shape.
-pub fn describe(grid: &Grid, query: Query) -> (Cell, Shape) {
-    match query.0 {
-        Ask::Within(rect, shape) => (grid.centre(rect), shape),
-        Ask::Nearest(cell, k) => (cell, Shape::of_nearest(k)),
     }
 }
 

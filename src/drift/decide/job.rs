@@ -1,22 +1,18 @@
 //! The work behind one trigger. It is a pure function of a snapshot, so it can run on any thread,
 //! and again after a restart.
 
-use serde::{Deserialize, Serialize};
-
+use super::evidence::Evidence;
 use super::forecast::History;
-use super::payback::{Appraiser, Plan, Terms};
+use super::payback::{Plan, Terms};
+use super::upkeep::Findings;
 use crate::drift::events::{Cause, Retrain, Score, Trigger};
 use crate::drift::options::Options;
-use crate::learn::Problem;
-use crate::space::Region;
-use crate::{Cell, Curve, Error, Training};
+use crate::drift::watch::Lens;
+use crate::space::{Region, Spot};
+use crate::{Cell, Curve, Error, Query, Training, learn};
 
 /// Fewer queries than this can neither train nor validate.
 pub const LEAST_QUERIES: usize = 16;
-/// The paper's second round follows a gain under this share.
-const SECOND_ROUND: f64 = 0.01;
-/// A partial retrain that is worth this share of a wider one is preferred to it.
-const GOOD_ENOUGH: f64 = 0.85;
 /// The first curve serves every record still to come, and those cost nothing to move.
 const WARM_UP_HORIZON: f64 = 200.0;
 /// Curves that did not last say that the next will not: after moves of a share of the records, the
@@ -31,13 +27,13 @@ const DEPTH: [u32; 2] = [12, 10];
 /// The most sample points to train on.
 const MOST_POINTS: usize = 32_768;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub(crate) struct Job {
     pub trigger: Trigger,
     /// Every watched node, the root first.
     pub scores: Vec<Score>,
     pub curve: Curve,
-    pub sample: Vec<Cell>,
+    pub sample: Vec<Spot>,
     pub records: u64,
     /// The store is expected to grow.
     pub grows: bool,
@@ -45,7 +41,10 @@ pub(crate) struct Job {
     /// The queries since the latest change of load that an earlier job saw.
     pub load_age: u64,
     pub churn: f64,
-    pub options: Options,
+    /// `None` if the operator is given cells.
+    pub evidence: Option<Evidence>,
+    /// The stream has shown so many more queries since its scales were chosen that they are tried again.
+    pub reviews_scales: bool,
 }
 
 /// What a job found.
@@ -63,6 +62,9 @@ pub(crate) struct Verdict {
     pub judged: Vec<Region>,
     /// What it made of the queries, if there were enough.
     pub load: Option<Load>,
+    /// What the plan in it is worth, if it is applied.
+    pub(super) worth: f64,
+    pub findings: Findings,
 }
 
 #[derive(Clone, Debug)]
@@ -77,28 +79,65 @@ pub struct Load {
 }
 
 impl Job {
-    pub fn run(&self) -> Verdict {
-        self.appraise().unwrap_or_else(|error| self.decline(error.to_string()))
+    pub fn run(&self, options: &Options) -> Verdict {
+        let work = Work { job: self, options };
+        work.appraise().unwrap_or_else(|error| work.decline(error.to_string()))
     }
+}
 
+/// A job under the options of its run.
+pub(super) struct Work<'a> {
+    job: &'a Job,
+    pub options: &'a Options,
+}
+
+impl std::ops::Deref for Work<'_> {
+    type Target = Job;
+
+    fn deref(&self) -> &Job {
+        self.job
+    }
+}
+
+impl Work<'_> {
     fn decline(&self, reason: String) -> Verdict {
         let first = Retrain { applied: false, reason, cost_before: 0.0, cost_after: 0.0, moved: 0 };
         let judged = vec![self.curve.space().grid().whole()];
-        Verdict { first, second: None, swap: None, moved: 0.0, judged, load: None }
+        let findings = self.findings();
+        Verdict {
+            first,
+            second: None,
+            swap: None,
+            moved: 0.0,
+            judged,
+            load: None,
+            worth: 0.0,
+            findings,
+        }
     }
 
-    fn training(&self) -> Training {
-        let (given, grid) = (&self.options.training, self.curve.space().grid());
-        let stage = usize::from(self.trigger.cause != Cause::WarmUp);
+    pub fn findings(&self) -> Findings {
+        let rising = self.evidence.as_ref().map(|evidence| evidence.rising.dims);
+        Findings { rising: rising.unwrap_or_default(), ..Findings::default() }
+    }
+
+    pub fn stage(&self) -> usize {
+        usize::from(self.trigger.cause != Cause::WarmUp)
+    }
+
+    /// `grows` fits the curve to the pages of a larger store.
+    pub fn training(&self, grows: bool) -> Training {
+        let (given, grid, stage) =
+            (&self.options.training, self.curve.space().grid(), self.stage());
         Training {
             rollouts: given.rollouts.or(Some(2 * grid.dims as u32)),
             depth: given.depth.or(Some(given.depth_on(grid).min(DEPTH[stage]))),
-            page_rows: given.page_rows.div_ceil(if self.grows { GROWTH[stage] } else { 1 }),
+            page_rows: given.page_rows.div_ceil(if grows { GROWTH[stage] } else { 1 }),
             ..given.clone()
         }
     }
 
-    fn terms(&self, horizon: f64) -> Terms {
+    pub fn terms(&self, horizon: f64) -> Terms {
         Terms {
             horizon: match self.trigger.cause {
                 Cause::WarmUp => horizon * WARM_UP_HORIZON,
@@ -112,80 +151,28 @@ impl Job {
     }
 
     fn appraise(&self) -> Result<Verdict, Error> {
-        let space = self.curve.space();
-        let (grid, whole) = (space.grid(), space.grid().whole());
-        let forecast = self.history.forecast(grid, self.load_age as f64);
+        let (space, rising) = (self.curve.space(), self.findings().rising);
+        let home = self.evidence.as_ref().map_or(space, |evidence| &evidence.home);
+        let forecast = self.history.forecast(&Lens { space, home, rising }, self.load_age as f64);
         if forecast.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
             return Ok(self
                 .decline("there are too few recent queries or records to learn from".to_owned()));
         }
-        let training = self.training();
-        let sample: Vec<Cell> =
-            self.sample.iter().copied().step_by(self.sample.len().div_ceil(MOST_POINTS)).collect();
-        let problem = Problem::new(space, &sample, self.records, &forecast.queries, &training);
-        let mut appraiser = Appraiser::new(&self.curve, &problem, self.terms(forecast.horizon));
-
-        let named: Vec<Region> = self.trigger.nodes.iter().map(Score::region).collect();
-        let is_named = |region: Region| named.iter().any(|node| node.covers(region));
-        let left_out = self.scores.iter().any(|score| score.drifted && !is_named(score.region()));
-        let may_widen = self.trigger.cause == Cause::Drift && !self.trigger.full;
-        if may_widen && left_out {
-            // It will be needed, and the named nodes may share its subtrees.
-            appraiser.whole(&[whole])?;
-        }
-        let mut plan = appraiser.plan(&named)?;
-        let (mut outcome, near) = (appraiser.judge(&plan), appraiser.whole(&named)?);
-        let mut judged = named.clone();
-        let mut first = None;
-
-        let gained_little = plan.gain < SECOND_ROUND * appraiser.cost && self.scores[0].op > 0.0;
-        if may_widen && (left_out || gained_little) {
-            judged = vec![whole];
-            let wider = appraiser.plan(&judged)?;
-            // A larger gain that only wants more queries to prove itself is worth waiting for.
-            let awaited = near.gain > wider.gain && near.gain < 2.0 * near.error;
-            let needed = !awaited && (outcome.is_err() || plan.worth < GOOD_ENOUGH * wider.worth);
-            if let Some(reason) = appraiser.judge(&wider).ok().filter(|_| needed) {
-                if !wider.grafts.iter().all(|(region, _)| is_named(*region)) {
-                    let why = outcome
-                        .err()
-                        .unwrap_or_else(|| "a wider retrain pays much more".to_owned());
-                    first = Some(answer(appraiser.cost, &plan, Err(why)));
-                }
-                (plan, outcome) = (wider, Ok(reason));
-            }
-        }
-
-        let mut last = answer(appraiser.cost, &plan, outcome);
-        if forecast.swings {
-            last.reason
-                .push_str("; the load swings back and forth, so it is judged over whole cycles");
-        }
-        let nodes: Vec<Region> = plan.grafts.iter().map(|graft| graft.0).collect();
-        let (first, second) = match first {
-            Some(first) => (first, Some((self.escalation(&nodes), last.clone()))),
-            None => (last.clone(), None),
+        let sample = learn::thin(&self.sample, MOST_POINTS);
+        let regraft = || {
+            let queries: Vec<Query> =
+                forecast.queries.iter().map(|query| query.on(space, home)).collect();
+            let cells: Vec<Cell> = sample.iter().map(|spot| spot.cell(space)).collect();
+            self.regraft(&forecast, &cells, &queries)
         };
-        let swap = last.applied.then(|| {
-            let grafts = plan.grafts.iter().map(|(region, tree)| (*region, tree));
-            (self.curve.grafted(grafts).fitted_to(&sample), nodes)
-        });
-        // The named nodes get the benefit of the doubt. Wider ones must surely do better.
-        let taken = if last.applied { plan.gain } else { 0.0 };
-        let wide = appraiser.whole(&judged)?;
-        let (near, wide) = (near.gain + near.error, wide.gain - wide.error);
-        let widens = appraiser.is_worth_a_review(wide - near.max(taken));
-        let load = Some(Load {
-            lasted: forecast.lasted as u64,
-            swings: forecast.swings,
-            deferred: widens || appraiser.is_worth_a_review(near - taken),
-            nodes: if widens || forecast.swings { judged.clone() } else { named },
-        });
-        Ok(Verdict { first, second, swap, moved: plan.moved / self.records as f64, judged, load })
+        match &self.evidence {
+            Some(evidence) => self.with_values(evidence, &forecast, &sample, regraft),
+            None => regraft(),
+        }
     }
 
     /// The trigger that names the least watched nodes above these, or the root if they are too large.
-    fn escalation(&self, regions: &[Region]) -> Trigger {
+    pub fn escalation(&self, regions: &[Region]) -> Trigger {
         let grid = self.curve.space().grid();
         let nodes = super::select::above(grid, &self.scores, regions);
         let area: f64 = nodes.iter().map(|score| grid.area(score.region())).sum();
@@ -198,7 +185,7 @@ impl Job {
     }
 }
 
-fn answer(cost: f64, plan: &Plan, outcome: Result<String, String>) -> Retrain {
+pub(super) fn answer(cost: f64, plan: &Plan, outcome: Result<String, String>) -> Retrain {
     let applied = outcome.is_ok();
     let (Ok(reason) | Err(reason)) = outcome;
     Retrain {

@@ -3,19 +3,17 @@
 //! Nothing moves until a partition is well above the mean. Then the boundaries go to the nearest
 //! places at which none is much above it. A key is never divided.
 
-use serde::{Deserialize, Serialize};
-
 use crate::Key;
 
 /// The size, against the mean, at which a partition is too large, and that to which it is cut.
 const TOO_LARGE: f64 = 1.38;
 const CUT_TO: f64 = 1.2;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Partitions {
     /// The first key of each, strictly rising from zero.
-    starts: Vec<u64>,
-    last_key: u64,
+    pub starts: Vec<u64>,
+    pub last_key: u64,
 }
 
 impl Partitions {

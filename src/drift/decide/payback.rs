@@ -9,13 +9,14 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use crate::curve::{Node, Tree};
-use crate::drift::stats;
-use crate::learn::{Part, Problem};
+use crate::learn::{Part, Problem, mean_and_error};
 use crate::space::Region;
 use crate::{Cell, Curve, Error};
 
 /// A retrain must save this share of the cost, however cheap its moves.
 const LEAST_GAIN: f64 = 0.02;
+/// A partial retrain that is worth this share of a wider one is preferred to it.
+pub const GOOD_ENOUGH: f64 = 0.85;
 /// A node that saves less than this share is not searched for parts that do better.
 const FAINT_GAIN: f64 = 0.005;
 /// Nodes are divided down to this fraction of the points under the node that triggered. One that
@@ -34,7 +35,7 @@ struct Offer {
 }
 
 /// New subtrees for some nodes, none under another.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Plan {
     pub grafts: Vec<(Region, Tree)>,
     /// The mean rows saved a query, and its standard error.
@@ -45,6 +46,7 @@ pub struct Plan {
     pub worth: f64,
 }
 
+#[derive(Clone, Copy)]
 pub struct Terms {
     /// The queries expected before the load changes.
     pub horizon: f64,
@@ -54,83 +56,19 @@ pub struct Terms {
     pub budget: f64,
 }
 
-/// One look for the best parts of a node.
-#[derive(Clone, Copy)]
-struct Search {
-    price: f64,
-    /// The sample points of a node that is not divided, unless it gains more than `most_gain`.
-    finest: usize,
-    most_gain: f64,
-}
-
-pub struct Appraiser<'a> {
-    curve: &'a Curve,
-    problem: &'a Problem<'a>,
-    terms: Terms,
-    /// The mean cost of a held-out query under the curve in force.
-    pub cost: f64,
-    offers: HashMap<Region, Rc<Offer>>,
-}
-
-impl<'a> Appraiser<'a> {
-    pub fn new(curve: &'a Curve, problem: &'a Problem<'a>, terms: Terms) -> Self {
-        let cost = problem.cost(curve.tree(), Part::HeldOut);
-        Self { curve, problem, terms, cost, offers: HashMap::default() }
+impl Terms {
+    /// The plan of some grafts that save these rows on each held-out query.
+    pub fn plan(&self, grafts: Vec<(Region, Tree)>, gains: &[f64], moved: f64) -> Plan {
+        let (gain, error) = mean_and_error(gains);
+        let worth = (gain - error) * self.horizon - self.move_cost * moved;
+        Plan { grafts, gain, error, moved, worth }
     }
 
-    /// The plan under these nodes with the best gain for its price that fits the budget. If none
-    /// is worth anything, the plan of retraining them whole, to show why.
-    pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
-        let whole = self.offers(nodes)?;
-        // Parts seldom gain much more than the nodes do whole, and looking takes several trainings.
-        let at_best: f64 =
-            whole.iter().map(|offer| stats::mean_and_error(&offer.gains).0.max(0.0)).sum();
-        if at_best < 0.9 * LEAST_GAIN * self.cost {
-            return Ok(self.sum(&whole));
-        }
-        // Raising the price until the plan fits drops the nodes that gain least for their moves.
-        let mut price = self.terms.move_cost;
-        loop {
-            let mut offers = Vec::new();
-            for region in nodes {
-                let finest = self.problem.points_in(*region).len() / FINEST;
-                let search = Search { price, finest, most_gain: at_best / 2.0 };
-                offers.extend(self.choose(self.curve.root().find(*region), search)?.1);
-            }
-            if offers.is_empty() {
-                return Ok(self.sum(&whole));
-            }
-            let plan = self.sum(&offers);
-            if plan.moved <= self.terms.budget {
-                return Ok(plan);
-            }
-            price = price * 1.3 + 0.01;
-        }
-    }
-
-    /// Whether retraining this node whole, at no price, saves enough to look any closer.
-    fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
-        Ok(stats::mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
-    }
-
-    /// The plan of retraining these nodes whole, or an empty one if that does not fit the budget.
-    pub fn whole(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
-        let offers = self.offers(nodes)?;
-        Ok(Some(self.sum(&offers))
-            .filter(|plan| plan.moved <= self.terms.budget)
-            .unwrap_or_default())
-    }
-
-    /// Whether a gain that is left is worth another look.
-    pub fn is_worth_a_review(&self, gain: f64) -> bool {
-        gain > 2.0 * LEAST_GAIN * self.cost
-    }
-
-    /// Why a plan is or is not applied.
-    pub fn judge(&self, plan: &Plan) -> Result<String, String> {
-        let Terms { horizon, move_cost, budget } = self.terms;
+    /// Why a plan is or is not applied, where a query costs this much without it.
+    pub fn judge(&self, plan: &Plan, cost: f64) -> Result<String, String> {
+        let Terms { horizon, move_cost, budget } = *self;
         // Adding zero turns minus zero into zero.
-        let percent = (1000.0 * plan.gain / self.cost.max(f64::MIN_POSITIVE)).trunc() / 10.0 + 0.0;
+        let percent = (1000.0 * plan.gain / cost.max(f64::MIN_POSITIVE)).trunc() / 10.0 + 0.0;
         let sums = format!(
             "saves {:.0} rows over the next {horizon:.0} queries, and moving {:.0} records costs {:.0}",
             plan.gain * horizon,
@@ -152,6 +90,97 @@ impl<'a> Appraiser<'a> {
             Ok(format!("it gains {percent:.1}%: it {sums}"))
         }
     }
+}
+
+/// Whether a gain that is left is worth another look, where a query costs this much.
+pub fn is_worth_a_review(gain: f64, cost: f64) -> bool {
+    gain > 2.0 * LEAST_GAIN * cost
+}
+
+/// One look for the best parts of a node.
+#[derive(Clone, Copy)]
+struct Search {
+    price: f64,
+    /// The sample points of a node that is not divided, unless it gains more than `most_gain`.
+    finest: usize,
+    most_gain: f64,
+}
+
+pub struct Appraiser<'a> {
+    curve: &'a Curve,
+    problem: &'a Problem<'a>,
+    terms: Terms,
+    /// The mean cost of a held-out query under the curve in force.
+    pub cost: f64,
+    offers: HashMap<Region, Rc<Offer>>,
+    /// A tree for the whole space that has been fitted already.
+    fitted: Option<Tree>,
+}
+
+impl<'a> Appraiser<'a> {
+    pub fn new(curve: &'a Curve, problem: &'a Problem<'a>, terms: Terms) -> Self {
+        let cost = problem.cost(curve.tree(), Part::HeldOut);
+        Self { curve, problem, terms, cost, offers: HashMap::default(), fitted: None }
+    }
+
+    /// One that fits nothing: a node's new subtree is the order that this tree gives its cells.
+    pub fn of_tree(curve: &'a Curve, problem: &'a Problem<'a>, terms: Terms, tree: Tree) -> Self {
+        Self { fitted: Some(tree), ..Self::new(curve, problem, terms) }
+    }
+
+    /// The plan under these nodes with the best gain for its price that fits the budget. If none
+    /// is worth anything, the plan of retraining them whole, to show why.
+    pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+        let chosen = self.chosen(nodes)?;
+        let offers = if chosen.is_empty() { self.offers(nodes)? } else { chosen };
+        Ok(self.sum(&offers))
+    }
+
+    /// The grafts of that plan under one node; none if nothing is worth its moves.
+    pub fn grafts(&mut self, node: Region) -> Result<Vec<(Region, Tree)>, Error> {
+        let chosen = self.chosen(&[node])?;
+        Ok(self.sum(&chosen).grafts)
+    }
+
+    fn chosen(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
+        let whole = self.offers(nodes)?;
+        // Parts seldom gain much more than the nodes do whole, and looking takes several trainings.
+        let at_best: f64 = whole.iter().map(|offer| mean_and_error(&offer.gains).0.max(0.0)).sum();
+        if at_best < 0.9 * LEAST_GAIN * self.cost {
+            return Ok(Vec::new());
+        }
+        // Raising the price until the plan fits drops the nodes that gain least for their moves.
+        let mut price = self.terms.move_cost;
+        loop {
+            let mut offers = Vec::new();
+            for region in nodes {
+                let finest = self.problem.live_in(*region).len() / FINEST;
+                let search = Search { price, finest, most_gain: at_best / 2.0 };
+                offers.extend(self.choose(self.curve.root().find(*region), search)?.1);
+            }
+            if offers.is_empty() || self.sum(&offers).moved <= self.terms.budget {
+                return Ok(offers);
+            }
+            price = price * 1.3 + 0.01;
+        }
+    }
+
+    /// Whether retraining this node whole, at no price, saves enough to look any closer.
+    fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
+        Ok(mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
+    }
+
+    /// The plan of retraining these nodes whole, or an empty one if that does not fit the budget.
+    pub fn whole(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+        let offers = self.offers(nodes)?;
+        Ok(Some(self.sum(&offers))
+            .filter(|plan| plan.moved <= self.terms.budget)
+            .unwrap_or_default())
+    }
+
+    pub fn judge(&self, plan: &Plan) -> Result<String, String> {
+        self.terms.judge(plan, self.cost)
+    }
 
     /// The offers at or under a node that are worth most at this price, and their worth.
     fn choose(&mut self, node: Node<'a>, search: Search) -> Result<(f64, Vec<Rc<Offer>>), Error> {
@@ -160,7 +189,7 @@ impl<'a> Appraiser<'a> {
             return Ok(best);
         }
         let offer = self.offer(node.region)?;
-        let (gain, error) = stats::mean_and_error(&offer.gains);
+        let (gain, error) = mean_and_error(&offer.gains);
         let Search { price, finest, most_gain } = search;
         let finest = if gain > most_gain { finest.min(LEAST_POINTS) } else { finest };
         // No part can be worth more than the whole would be for nothing, and a little luck.
@@ -181,7 +210,7 @@ impl<'a> Appraiser<'a> {
 
     /// The halves of the first split at or under a node that divides its points.
     fn dividing_halves(&self, node: Node<'a>, finest: usize) -> Vec<Node<'a>> {
-        let points = self.problem.points_in(node.region);
+        let points = self.problem.live_in(node.region);
         let mut next = node.fork().filter(|_| points.len() > finest.max(1));
         while let Some(fork) = next {
             if points.iter().any(|cell| (cell.0 ^ points[0].0) & fork.bit != 0) {
@@ -211,7 +240,7 @@ impl<'a> Appraiser<'a> {
             .collect();
         let grafted = curve.grafted([(region, &tree)]);
         let moved = problem
-            .points_in(region)
+            .live_in(region)
             .into_iter()
             .filter(|cell| curve.key(*cell) != grafted.key(*cell));
         let offer =
@@ -223,6 +252,9 @@ impl<'a> Appraiser<'a> {
     /// Subtrees are independent, so where a wider offer has this node too, it has been trained.
     fn fitted_above(&self, region: Region) -> Option<Tree> {
         let mut node = self.curve.root();
+        if let Some(tree) = &self.fitted {
+            return Some(tree.restrict(node.grid, node.region, region));
+        }
         while node.region != region {
             let wider =
                 self.offers.get(&node.region).map(|offer| Node { tree: &offer.tree, ..node });
@@ -240,10 +272,7 @@ impl<'a> Appraiser<'a> {
         let queries = 0..self.problem.boxes(Part::HeldOut).len();
         let gains: Vec<f64> =
             queries.map(|query| offers.iter().map(|offer| offer.gains[query]).sum()).collect();
-        let (gain, error) = stats::mean_and_error(&gains);
-        let moved: f64 = offers.iter().map(|offer| offer.moved).sum();
-        let worth = (gain - error) * self.terms.horizon - self.terms.move_cost * moved;
         let grafts = offers.iter().map(|offer| (offer.region, offer.tree.clone())).collect();
-        Plan { grafts, gain, error, moved, worth }
+        self.terms.plan(grafts, &gains, offers.iter().map(|offer| offer.moved).sum())
     }
 }

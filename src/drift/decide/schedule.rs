@@ -1,7 +1,5 @@
 //! When to trigger: while warming up, on drift but with rests in between, and to review.
 
-use serde::{Deserialize, Serialize};
-
 use super::job::{LEAST_QUERIES, Load, Verdict};
 use super::select::{self, select};
 use crate::drift::events::{Cause, Score, Trigger};
@@ -17,29 +15,29 @@ const FAIR_TRIAL: u64 = 250;
 /// The windows over which churn fades.
 const MEMORY: f64 = 3.0;
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Schedule {
-    warm_up: Option<WarmUp>,
+    pub warm_up: Option<WarmUp>,
     /// All queries so far, and how far the window has moved, in its own units.
-    queries: u64,
-    position: i64,
+    pub queries: u64,
+    pub position: i64,
     /// The slides since the latest trigger was answered, and how many must pass before the next.
-    quiet: u32,
-    rest: u32,
+    pub quiet: u32,
+    pub rest: u32,
     /// The queries before the load that the latest verdict saw.
-    load_began: u64,
+    pub load_began: u64,
     /// The share of the records that retrains have moved lately, warm-up aside.
     pub churn: f64,
     /// Nodes to judge again once this many queries have come.
-    review: Option<(u64, Vec<Region>)>,
+    pub review: Option<(u64, Vec<Region>)>,
 }
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct WarmUp {
+#[derive(Clone, Debug, Default)]
+pub struct WarmUp {
     /// Where the window stood at the first query.
-    began: Option<i64>,
+    pub began: Option<i64>,
     /// The queries at the latest try.
-    tried: u64,
+    pub tried: u64,
 }
 
 impl Schedule {
@@ -62,6 +60,12 @@ impl Schedule {
 
     pub fn load_age(&self) -> u64 {
         self.queries - self.load_began
+    }
+
+    /// Whether warm-up is sure to try again before long.
+    pub fn is_young(&self, options: &Options) -> bool {
+        let began = self.warm_up.as_ref().map(|warm_up| warm_up.began.unwrap_or(self.position));
+        began.is_some_and(|began| self.position.abs_diff(began) < options.window.span())
     }
 
     /// The trigger at the end of a slide during which no retrain was in progress.

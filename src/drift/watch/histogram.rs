@@ -7,12 +7,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
 use crate::curve::{Node, Tree};
 use crate::drift::stats;
 use crate::space::{Region, Shape};
-use crate::{Cell, Curve, KeyRange, Query, Rect};
+use crate::{Cell, Curve, KeyRange, Rect};
 
 /// The least share, and number, of a population that makes a node worth watching.
 const SHARE: usize = 24;
@@ -21,9 +19,8 @@ const LEAST: usize = 24;
 const SCAN_UNIT: f64 = (1 << 24) as f64;
 
 /// A query in the window.
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Asked {
-    pub query: Query,
     pub rect: Rect,
     pub centre: Cell,
     pub shape: Shape,
@@ -129,12 +126,17 @@ pub struct Histograms {
 
 impl Histograms {
     /// Empty histograms for the nodes of a curve in which any of `crowds` gathers.
-    pub fn new(curve: &Curve, crowds: Vec<Vec<Cell>>) -> Self {
+    pub fn new(curve: &Curve, present: Option<Region>, crowds: Vec<Vec<Cell>>) -> Self {
+        let (grid, whole) = (curve.space().grid(), curve.space().grid().whole());
+        let region = present.unwrap_or(whole);
+        let (tree, rising) =
+            (curve.tree().restrict(grid, whole, region), whole.free & !region.free);
+        let root = Node { grid, tree: &tree, region, first: 0 };
         let least: Vec<usize> =
             crowds.iter().map(|crowd| (crowd.len() / SHARE).max(LEAST)).collect();
         let (mut forks, mut watched) = (vec![(0, 0)], Vec::new());
         // Each node with its slot, its part of the crowds, and the levels since a watched node.
-        let mut queue = std::collections::VecDeque::from([(curve.root(), 0, crowds, 0)]);
+        let mut queue = std::collections::VecDeque::from([(root, 0, crowds, 0)]);
         while let Some((mut node, slot, crowds, below)) = queue.pop_front() {
             let crowded =
                 slot == 0 || crowds.iter().zip(&least).any(|(crowd, least)| crowd.len() >= *least);
@@ -142,21 +144,18 @@ impl Histograms {
             if !crowded {
                 node = Node { tree: &Tree::Leaf, ..node };
             }
-            let Some(fork) = node.fork().filter(|_| below < 2) else { continue };
-            if crowded {
-                let name = curve.root().name_of(node.region).into();
-                watched.push(Watched {
-                    name,
-                    region: node.region,
-                    keys: node.keys(),
-                    slot,
-                    bins: Vec::new(),
-                });
+            let fork = node.fork().filter(|_| below < 2);
+            if crowded && (fork.is_some() || slot == 0) {
+                let (name, region) = (root.name_of(node.region).into(), node.region.along(rising));
+                let keys = curve.range(region.rect());
+                watched.push(Watched { name, region, keys, slot, bins: Vec::new() });
             }
+            let Some(fork) = fork else { continue };
             forks[slot] = (fork.bit, forks.len() as u32);
             for half in fork.halves {
+                let region = half.region.along(rising);
                 let within = |crowd: &Vec<Cell>| {
-                    crowd.iter().copied().filter(|cell| half.region.contains(*cell)).collect()
+                    crowd.iter().copied().filter(|cell| region.contains(*cell)).collect()
                 };
                 queue.push_back((half, forks.len(), crowds.iter().map(within).collect(), below));
                 forks.push((0, forks.len() as u32));

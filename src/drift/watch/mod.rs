@@ -1,15 +1,40 @@
 //! Watching: the window, the reference that it is compared with, and the scores that follow.
 
 pub mod histogram;
+pub mod rising;
 pub mod sample;
 pub mod window;
 
-use serde::{Deserialize, Serialize};
-
 use crate::drift::events::Score;
 use crate::drift::options::{Length, Options, Window};
-use crate::space::Region;
-use crate::{Cell, Curve};
+use crate::space::{Ask, DimSet, Region, Shape};
+use crate::{Cell, Curve, Space, ValueQuery};
+
+/// How queries are seen: on the scales in force, and relative to now along the rising dimensions.
+#[derive(Clone, Copy)]
+pub struct Lens<'a> {
+    pub space: &'a Space,
+    pub home: &'a Space,
+    pub rising: DimSet,
+}
+
+impl Lens<'_> {
+    /// A query's centre and shape.
+    pub fn describe(&self, query: &ValueQuery) -> (Cell, Shape) {
+        let grid = self.space.grid();
+        let (centre, mut shape) = match query.on(self.space, self.home).0 {
+            Ask::Within(rect, shape) => (grid.centre(rect), shape),
+            Ask::Nearest(cell, k) => (cell, Shape::of_nearest(k)),
+        };
+        for dim in self.rising.iter() {
+            let sides = query.sides(self.home);
+            if sides.nearest.is_none() {
+                shape = shape.relative(dim, [sides.min[dim], sides.max[dim], sides.now[dim]]);
+            }
+        }
+        (Cell(centre.0 & !grid.mask_of(self.rising)), shape)
+    }
+}
 use histogram::{Asked, Histograms, Population, Side};
 use sample::LiveSample;
 use window::{Pane, Panes};
@@ -17,7 +42,7 @@ use window::{Pane, Panes};
 /// What each place saw when it was last trained, or judged not worth retraining.
 ///
 /// It holds the items themselves, so that they can be counted again under another curve.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Reference {
     pub points: Vec<(Cell, f64)>,
     pub live: Vec<(Cell, f64)>,
@@ -25,11 +50,14 @@ pub struct Reference {
 }
 
 /// All that the histograms are counted from, but for the live records.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Watch {
     pub points: Panes<Cell>,
     pub queries: Panes<Asked>,
     pub reference: Reference,
+    /// If dimensions rise, the cells that have one present value in each of them. The nodes that
+    /// are watched are those of the curve's order there, drawn out over all time.
+    pub present: Option<Region>,
 }
 
 impl Watch {
@@ -61,7 +89,8 @@ impl Watch {
         let Reference { points, live: then_live, queries } = &self.reference;
         let cells = |items: &[(Cell, f64)]| items.iter().map(|item| item.0).collect();
         let centres = queries.iter().map(|item| item.0.centre).collect();
-        let mut histograms = Histograms::new(curve, vec![cells(points), cells(then_live), centres]);
+        let mut histograms =
+            Histograms::new(curve, self.present, vec![cells(points), cells(then_live), centres]);
 
         for (population, items) in [(Population::Window, points), (Population::Live, then_live)] {
             for &(cell, weight) in items {

@@ -4,11 +4,13 @@
 //! A sample at level g holds exactly those. The level follows from a count, and a worker's count is
 //! never above the total, so what workers send always includes what the total calls for.
 
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::space::Spot;
 use crate::{Cell, Curve, KeyRange, Rect};
 
 /// An item, its grade, and how many times it came (or, if negative, went).
@@ -32,11 +34,11 @@ pub(crate) struct LiveChange {
     pub records: i64,
     /// The level of the worker's sample from now on, and the changes to that sample.
     pub level: u8,
-    pub sample: Vec<Graded<Cell>>,
+    pub sample: Vec<Graded<Spot>>,
 }
 
-/// One worker's level, and the copies of each cell and grade that it has sampled.
-type WorkerSample = (u8, HashMap<(Cell, u8), i64>);
+/// One worker's level, and the copies of each point and grade that it has sampled.
+type WorkerSample = (u8, HashMap<(Spot, u8), i64>);
 
 /// A sample of the live records, sorted by cell and by key.
 pub(crate) struct LiveSample {
@@ -80,7 +82,10 @@ impl LiveSample {
         let held = |workers: &[WorkerSample], grades: Range<u8>, sign: i64| -> Vec<(Cell, i64)> {
             let all = workers.iter().filter(|_| !grades.is_empty()).flat_map(|(_, sample)| sample);
             let some = all.filter(|((_, grade), _)| grades.contains(grade));
-            some.map(|((cell, _), times)| (*cell, sign * (*times).clamp(0, most))).collect()
+            some.map(|((spot, _), times)| {
+                (spot.cell(curve.space()), sign * (*times).clamp(0, most))
+            })
+            .collect()
         };
         let mut delta = held(&self.workers, level..new_level, -1);
         for change in changes {
@@ -88,15 +93,17 @@ impl LiveSample {
                 self.workers.resize_with(change.worker + 1, Default::default);
             }
             let (own_level, sample) = &mut self.workers[change.worker];
-            for (cell, grade, times) in change.sample {
-                let held = sample.entry((cell, grade)).or_default();
-                let before = std::mem::replace(held, *held + times);
-                if *held == 0 {
-                    sample.remove(&(cell, grade));
-                }
-                if grade >= level.max(new_level) {
-                    delta.push((cell, (before + times).clamp(0, most) - before.clamp(0, most)));
-                }
+            for (spot, grade, times) in change.sample {
+                let cell = (grade >= level.max(new_level)).then(|| spot.cell(curve.space()));
+                let before = match sample.entry((spot, grade)) {
+                    Entry::Occupied(held) if *held.get() == -times => held.remove(),
+                    entry => {
+                        let held = entry.or_default();
+                        std::mem::replace(held, *held + times)
+                    }
+                };
+                let change = (before + times).clamp(0, most) - before.clamp(0, most);
+                delta.extend(cell.map(|cell| (cell, change)));
             }
             if std::mem::replace(own_level, change.level) < change.level {
                 sample.retain(|(_, grade), _| *grade >= change.level);
@@ -112,8 +119,24 @@ impl LiveSample {
 
     /// Sorts the sample again, for a new curve.
     pub fn rekey(&mut self, curve: &Curve) {
-        let sorted = curve.sorted_keys(&self.cells()).into_iter().map(|key| key.0).collect();
-        self.keys = SortedBag { sorted, pending: Vec::new() };
+        let cells: Vec<Cell> = self.each().map(|spot| spot.cell(curve.space())).collect();
+        self.keys = SortedBag::of(curve.sorted_keys(&cells).into_iter().map(|key| key.0).collect());
+        self.cells = SortedBag::of(cells.into_iter().map(|cell| cell.0).collect());
+    }
+
+    /// The sample, in no order.
+    pub fn each(&self) -> impl Iterator<Item = &Spot> {
+        let all = self.workers.iter().flat_map(|(_, sample)| sample);
+        let sampled = all.filter(|((_, grade), _)| *grade >= self.level);
+        let copies = |times: i64| times.clamp(0, 2 * self.size as i64) as usize;
+        sampled.flat_map(move |((spot, _), times)| std::iter::repeat_n(spot, copies(*times)))
+    }
+
+    /// The sample, in an order that does not depend on the workers.
+    pub fn spots(&self) -> Vec<Spot> {
+        let mut spots: Vec<Spot> = self.each().cloned().collect();
+        spots.sort_unstable();
+        spots
     }
 
     pub fn cells(&mut self) -> Vec<Cell> {
@@ -124,10 +147,10 @@ impl LiveSample {
         self.keys.sorted()
     }
 
-    /// The shares of the live records that a box scans under the curve, and under Z-order.
-    pub fn scanned(&mut self, curve: &Curve, rect: Rect) -> [f64; 2] {
+    /// The share of the live records that a box scans under the curve.
+    pub fn scanned(&mut self, curve: &Curve, rect: Rect) -> f64 {
         let range: KeyRange = curve.range(rect);
-        [self.keys.share(range.start().0, range.end().0), self.cells.share(rect.min.0, rect.max.0)]
+        self.keys.share(range.start().0, range.end().0)
     }
 }
 
@@ -143,13 +166,18 @@ pub(crate) fn gallop<T>(sorted: &[T], is_before: impl Fn(&T) -> bool) -> usize {
 
 /// Sorted numbers with repeats. Changes wait until the order is needed.
 #[derive(Default)]
-struct SortedBag {
+pub(crate) struct SortedBag {
     sorted: Vec<u64>,
     pending: Vec<(u64, i64)>,
 }
 
 impl SortedBag {
-    fn change(&mut self, value: u64, times: i64) {
+    pub fn of(mut sorted: Vec<u64>) -> Self {
+        sorted.sort_unstable();
+        Self { sorted, pending: Vec::new() }
+    }
+
+    pub fn change(&mut self, value: u64, times: i64) {
         self.pending.push((value, times));
         if self.pending.len() > self.sorted.len().max(1024) {
             self.sorted();
@@ -157,7 +185,7 @@ impl SortedBag {
     }
 
     /// Merges by copying whole runs, so a few changes cost little more than a `memcpy`.
-    fn sorted(&mut self) -> &[u64] {
+    pub fn sorted(&mut self) -> &[u64] {
         if !self.pending.is_empty() {
             self.pending.sort_unstable_by_key(|change| change.0);
             let mut merged = Vec::with_capacity(self.sorted.len() + self.pending.len());
@@ -178,10 +206,20 @@ impl SortedBag {
         &self.sorted
     }
 
+    /// The numbers from one to another. A few changes are counted as they lie, so that changes and
+    /// counts can take turns.
+    pub fn count(&mut self, first: u64, last: u64) -> i64 {
+        if self.pending.len() > 256 {
+            self.sorted();
+        }
+        let settled = self.sorted.partition_point(|value| *value <= last)
+            - self.sorted.partition_point(|value| *value < first);
+        let pending = self.pending.iter().filter(|change| (first..=last).contains(&change.0));
+        settled as i64 + pending.map(|change| change.1).sum::<i64>()
+    }
+
     fn share(&mut self, first: u64, last: u64) -> f64 {
-        let sorted = self.sorted();
-        let within = sorted.partition_point(|value| *value <= last)
-            - sorted.partition_point(|value| *value < first);
-        within as f64 / sorted.len().max(1) as f64
+        let all = self.sorted().len().max(1);
+        self.count(first, last) as f64 / all as f64
     }
 }

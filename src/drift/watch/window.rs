@@ -24,12 +24,12 @@ pub(crate) struct Tick {
 }
 
 /// Tells where slides end.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Slider {
-    points: u64,
-    queries: u64,
+    pub points: u64,
+    pub queries: u64,
     /// The number of the slide that the clock was last seen in.
-    period: Option<i64>,
+    pub period: Option<i64>,
 }
 
 impl Slider {
@@ -61,7 +61,7 @@ fn period(window: Window, clock: i64) -> i64 {
 }
 
 /// The arrivals of one slide, or a sample of them.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Pane<T> {
     pub items: Vec<T>,
     /// The arrivals that each item stands for.
@@ -70,12 +70,19 @@ pub struct Pane<T> {
     pub period: i64,
 }
 
+impl<T> Pane<T> {
+    pub fn map<U>(&self, change: impl FnMut(&T) -> U) -> Pane<U> {
+        let Self { weight, rows, period, .. } = *self;
+        Pane { items: self.items.iter().map(change).collect(), weight, rows, period }
+    }
+}
+
 /// A slide that has not ended yet.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct OpenPane<T> {
-    graded: Vec<Graded<T>>,
-    arrivals: u64,
-    rows: u64,
+    pub graded: Vec<Graded<T>>,
+    pub arrivals: u64,
+    pub rows: u64,
 }
 
 impl<T> Default for OpenPane<T> {
@@ -87,9 +94,9 @@ impl<T> Default for OpenPane<T> {
 /// The most items that a pane keeps; of a larger slide it keeps a sample.
 pub(crate) const PANE_SIZE: u64 = 8192;
 
-impl<T: Copy> OpenPane<T> {
+impl<T: Clone> OpenPane<T> {
     /// Adds an epoch of `rows` rows, which left `arrivals` new items, of which `graded` is a sample.
-    pub fn add(&mut self, graded: &[Graded<T>], arrivals: u64, rows: u64) {
+    pub fn add(&mut self, graded: Vec<Graded<T>>, arrivals: u64, rows: u64) {
         let before = level(self.arrivals, PANE_SIZE);
         self.arrivals += arrivals;
         self.rows += rows;
@@ -97,7 +104,7 @@ impl<T: Copy> OpenPane<T> {
         if level > before {
             self.graded.retain(|item| item.1 >= level);
         }
-        self.graded.extend(graded.iter().filter(|item| item.1 >= level));
+        self.graded.extend(graded.into_iter().filter(|item| item.1 >= level));
     }
 
     pub fn close(&mut self, window: Window, clock: i64) -> Pane<T> {
@@ -116,10 +123,10 @@ impl<T: Copy> OpenPane<T> {
 }
 
 /// The panes in the window, oldest first.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Panes<T> {
     pub panes: VecDeque<Pane<T>>,
-    rows: u64,
+    pub rows: u64,
 }
 
 impl<T> Default for Panes<T> {
@@ -129,10 +136,6 @@ impl<T> Default for Panes<T> {
 }
 
 impl<T> Panes<T> {
-    pub fn rows(&self) -> u64 {
-        self.rows
-    }
-
     pub fn items(&self) -> impl Iterator<Item = (&T, f64)> {
         self.panes.iter().flat_map(|pane| pane.items.iter().map(|item| (item, pane.weight)))
     }

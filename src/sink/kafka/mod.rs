@@ -54,6 +54,10 @@ pub fn open_sink(
 }
 
 impl Sink for TopicSink {
+    fn epochs_of_first_release(&self, is_migrated: bool) -> u64 {
+        self.found.as_ref().filter(|_| is_migrated).map_or(0, |found| found.epoch + 1)
+    }
+
     fn write(&mut self, epoch: &Epoch) -> Result<()> {
         let url = &self.settings.url;
         let Some(found) = self.found.as_ref().filter(|found| epoch.number <= found.epoch) else {

@@ -12,6 +12,8 @@ use postgres::Transaction;
 use super::claim::{Claim, tally};
 use super::encode;
 use super::names::{CURVE, Names, PROGRESS, ROWS};
+use super::scales::Scales;
+use super::schema::Schema;
 use super::steps::steps;
 use crate::Key;
 use crate::drift::Event;
@@ -56,6 +58,12 @@ pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Res
             &format!("UPDATE {curve} SET version = $1, curve = $2::text::json, steps = $3"),
             &[&(epoch.version as i64), &epoch.curve.to_json(), &steps(&epoch.curve)],
         )?;
+        let (space, scales) = (epoch.curve.space(), Scales::of(epoch.curve.space()));
+        let store = format!("UPDATE {curve} SET {} WHERE scales <> $1", scales.assignments());
+        if transaction.execute(&store, &[&scales.id])? > 0 {
+            transaction
+                .batch_execute(&Schema { names, space, nullable: claim.nullable }.functions())?;
+        }
     }
     let deleted = delete(transaction, &rows, &epoch.deletes)?;
     let moved = update(transaction, &rows, &epoch.moves, epoch.partitioned)?;

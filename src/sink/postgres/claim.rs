@@ -5,6 +5,7 @@ use postgres::Transaction;
 use postgres::error::SqlState;
 
 use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, TableName, WITHIN};
+use super::scales::Scales;
 use super::schema::{LAYOUT, MARK, Schema};
 use super::steps::steps;
 use crate::epoch::Epoch;
@@ -24,6 +25,7 @@ pub struct Request<'a> {
 
 pub struct Claim {
     pub names: Names,
+    pub nullable: bool,
     pub writer: i64,
     pub found: Found,
 }
@@ -34,6 +36,10 @@ pub struct Found {
     pub next_epoch: u64,
     /// The `tally` of the epoch before that.
     pub tally: String,
+    /// The curve of its keys, unless it is new.
+    pub curve: Option<Curve>,
+    /// The epochs that were written while it had layout 1.
+    pub layout_1_epochs: u64,
 }
 
 /// What tells an epoch from one of the same number that was cut elsewhere. Its form is stored.
@@ -79,7 +85,7 @@ impl Request<'_> {
             found.next_epoch,
             self.lineage.next_epoch
         );
-        Ok(Claim { names, writer: self.writer, found })
+        Ok(Claim { names, nullable: self.nullable, writer: self.writer, found })
     }
 
     /// A bare name means what it would in a query, and else lies where a new table would.
@@ -105,8 +111,8 @@ impl Request<'_> {
         if let Some(stored) = &stored {
             let layout: i32 = stored.try_get("layout")?;
             ensure!(
-                layout == LAYOUT,
-                "it has layout {layout}, and this release knows layout {LAYOUT}\n  \
+                (1..=LAYOUT).contains(&layout),
+                "it has layout {layout}, and this release knows layouts up to {LAYOUT}\n  \
                  hint: use the release of bmtree that wrote it, or a later one"
             );
         }
@@ -130,6 +136,7 @@ impl Request<'_> {
                 false => "start again with an empty state folder and --overwrite",
             }
         );
+        let is_old = stored.try_get::<_, i32>("layout")? == 1;
         let empty = format!("SELECT NOT EXISTS (SELECT FROM {rows})");
         let emptied_by_hand = stored.try_get::<_, i64>("records")? > 0
             && transaction.query_one(&empty, &[])?.get::<_, bool>(0);
@@ -143,15 +150,32 @@ impl Request<'_> {
                 "TRUNCATE {rows}; DELETE FROM {curve}; DELETE FROM {progress};
                  ALTER TABLE {rows} DROP COLUMN IF EXISTS partition"
             ))?;
+            if is_old {
+                transaction.batch_execute(&schema.upgrade())?;
+            }
             return self.begin(transaction, schema);
         }
 
-        if survey.functions.len() < 2 {
+        // The table may be ahead of the run, so its planner is made for its own curve.
+        let held = transaction
+            .query_one(&format!("SELECT curve::text FROM {}", names.object(CURVE)), &[])?;
+        let curve = Curve::from_json(held.get(0))?;
+        let space =
+            self.space.with_scales_of(curve.space()).context("its curve has other dimensions")?;
+        let schema = Schema { space: &space, ..*schema };
+        if is_old {
+            transaction.batch_execute(&schema.upgrade())?;
+        }
+        if is_old || survey.functions.len() < 2 {
             transaction.batch_execute(&schema.functions())?;
         }
-        transaction.execute(&format!("UPDATE {progress} SET writer = $1"), &[&self.writer])?;
-        let next_epoch = stored.try_get::<_, i64>("next_epoch")? as u64;
-        Ok(Found { next_epoch, tally: stored.try_get("tally")? })
+        let take = format!(
+            "UPDATE {progress} SET writer = $1 RETURNING next_epoch, layout_1_epochs, tally"
+        );
+        let stored = transaction.query_one(&take, &[&self.writer])?;
+        let [next_epoch, layout_1_epochs] =
+            [0, 1].map(|column| stored.get::<_, i64>(column) as u64);
+        Ok(Found { next_epoch, tally: stored.get(2), curve: Some(curve), layout_1_epochs })
     }
 
     /// Makes all anew, in the place of whatever is left of ours.
@@ -168,6 +192,7 @@ impl Request<'_> {
             _ => error.into(),
         })?;
         transaction.batch_execute(&schema.tables())?;
+        transaction.batch_execute(&schema.upgrade())?;
         self.begin(transaction, schema)
     }
 
@@ -183,6 +208,10 @@ impl Request<'_> {
             ),
             &[&z_order.to_json(), &steps(&z_order), &(z_order.last_key().get() as i64)],
         )?;
+        transaction.batch_execute(&format!(
+            "UPDATE {curve} SET {}",
+            Scales::of(self.space).assignments()
+        ))?;
         transaction.execute(
             &format!("INSERT INTO {progress} (layout, shape, run, writer) VALUES ($1, $2, $3, $4)"),
             &[&LAYOUT, &schema.shape(), &self.lineage.run, &self.writer],

@@ -11,6 +11,7 @@ mod encode;
 mod kinds;
 mod link;
 mod names;
+mod scales;
 mod schema;
 mod steps;
 mod tls;
@@ -54,6 +55,10 @@ pub fn open(
 }
 
 impl Sink for TableSink {
+    fn epochs_of_first_release(&self, _: bool) -> u64 {
+        self.claim.found.layout_1_epochs
+    }
+
     fn write(&mut self, epoch: &Epoch) -> Result<()> {
         let Self { link, claim, place } = self;
         let held = &claim.found;
@@ -62,9 +67,12 @@ impl Sink for TableSink {
                 .transact(|transaction| apply::epoch(transaction, claim, epoch))
                 .with_context(|| format!("cannot write epoch {} to {place}", epoch.number));
         }
-        // Skipping is sound only if this run cuts its epochs where the earlier one did.
+        // Skipping is sound only if this run cuts its epochs where the earlier one did, and comes
+        // to the same curve.
         ensure!(
-            epoch.number + 1 < held.next_epoch || held.tally == claim::tally(epoch),
+            epoch.number + 1 < held.next_epoch
+                || held.tally == claim::tally(epoch)
+                    && held.curve.as_ref().is_some_and(|curve| curve.has_keys_of(&epoch.curve)),
             "{place} has an epoch {} that differs from this run's, so it cannot be continued\n  \
              hint: --overwrite, with an empty state folder if there is one, writes it anew",
             epoch.number

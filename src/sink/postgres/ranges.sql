@@ -9,12 +9,8 @@ DECLARE
     most_ranges CONSTANT integer := 64;
 
     -- The scales as straight pieces, one dimension after another.
-    pieces CONSTANT integer[] := {pieces};
-    starts CONSTANT float8[] := {starts};
-    slopes CONSTANT float8[] := {slopes};
-    bases CONSTANT bigint[] := {bases};
-    tops CONSTANT bigint[] := {tops};
-    ends CONSTANT float8[] := {ends};
+{scales}
+    scales bigint;
 
     -- Dimension d, counted from 0, has its two sides at 2d + 1 and 2d + 2.
     sides float8[];
@@ -55,6 +51,17 @@ BEGIN
 {checks}
     sides := ARRAY[{sides}];
 
+    SELECT c.steps, c.quantiles, c.records / (cardinality(c.quantiles) - 1.0), c.scales
+    INTO steps, quantiles, share, scales FROM {curve} AS c WHERE c.one;
+    -- A snapshot from before the table was made or emptied has no rows either.
+    IF NOT FOUND THEN
+        RETURN;
+    END IF;
+    IF scales <> {scales_id} THEN
+        SELECT c.pieces, c.starts, c.slopes, c.bases, c.tops, c.ends, c.last_cells
+        INTO pieces, starts, slopes, bases, tops, ends, last_cells FROM {curve} AS c WHERE c.one;
+    END IF;
+
     -- The arithmetic that gave each row its cell, less the overflow and underflow that are errors here.
     FOR side IN 1 .. cardinality(sides) LOOP
         dim := (side + 1) / 2;
@@ -69,17 +76,11 @@ BEGIN
             cells[side] := CASE WHEN along >= 2::float8 ^ 63 THEN tops[piece]
                 ELSE bases[piece] + least(along::bigint, tops[piece] - bases[piece]) END;
         END IF;
-        IF cells[side] <> (CASE side % 2 WHEN 1 THEN 0 ELSE {last_cell} END) THEN
+        IF cells[side] <> (CASE side % 2 WHEN 1 THEN 0 ELSE last_cells[dim] END) THEN
             queue_cuts[1] := queue_cuts[1] | (1 << (side - 1));
         END IF;
     END LOOP;
 
-    SELECT c.steps, c.quantiles, c.records / (cardinality(c.quantiles) - 1.0)
-    INTO steps, quantiles, share FROM {curve} AS c WHERE c.one;
-    -- A snapshot from before the table was made or emptied has no rows either.
-    IF NOT FOUND THEN
-        RETURN;
-    END IF;
     queue_steps[1] := cardinality(steps) / 2;
 
     WHILE head < tail LOOP

@@ -3,14 +3,13 @@
 //! `NAME_ranges` plans key ranges from the stored curve. `NAME_within` is plain SQL over it, which
 //! PostgreSQL folds into the caller's query: one that asks for no payload reads the index alone.
 
-use std::fmt::Display;
-
 use super::kinds::Type;
 use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, WITHIN, identifier};
+use super::scales::Scales;
 use crate::Space;
 
 /// The version of what is stored. A change that an earlier release would misread raises it.
-pub const LAYOUT: i32 = 1;
+pub const LAYOUT: i32 = 2;
 /// The first line of each of our functions.
 pub const MARK: &str = "-- Made by bmtree.";
 
@@ -89,24 +88,26 @@ impl Schema<'_> {
         )
     }
 
-    /// The scales never change during a run, so they are constants here and cost no read.
+    /// What layout 2 has over layout 1: the scales beside the curve, and a note of how many epochs
+    /// were written before.
+    pub fn upgrade(&self) -> String {
+        let [curve, progress] = [CURVE, PROGRESS].map(|name| self.names.object(name));
+        format!(
+            "ALTER TABLE {curve} {};
+             ALTER TABLE {progress} ADD layout_1_epochs bigint NOT NULL DEFAULT 0;
+             UPDATE {progress} SET layout = {LAYOUT}, layout_1_epochs = next_epoch",
+            Scales::of(self.space).additions()
+        )
+    }
+
     fn planner(&self) -> String {
-        let rulers = self.space.rulers();
-        let pieces = || rulers.iter().flat_map(|ruler| &ruler.pieces);
-        let first_pieces = (0..=rulers.len())
-            .map(|dim| 1 + rulers[..dim].iter().map(|ruler| ruler.pieces.len()).sum::<usize>());
-        let exact = |value: f64| format!("{value:e}");
+        let scales = Scales::of(self.space);
         format!(
             include_str!("ranges.sql"),
             mark = MARK,
             curve = self.names.object(CURVE),
-            pieces = array(first_pieces),
-            starts = array(rulers.iter().flat_map(|ruler| &ruler.starts).copied().map(exact)),
-            slopes = array(pieces().map(|piece| exact(piece.slope))),
-            bases = array(pieces().map(|piece| piece.first)),
-            tops = array(pieces().map(|piece| piece.last)),
-            ends = array(rulers.iter().map(|ruler| exact(ruler.bounds().1))),
-            last_cell = self.space.grid().last(),
+            scales = scales.declarations(),
+            scales_id = scales.id,
             last_key = self.space.grid().whole().free,
             checks = self.each("", |sides, column, of| of.checks(sides, column)),
             sides = self.each(", ", |sides, _, of| of.sides(sides)),
@@ -122,8 +123,4 @@ impl Schema<'_> {
         });
         parts.collect::<Vec<_>>().join(between)
     }
-}
-
-fn array(items: impl Iterator<Item = impl Display>) -> String {
-    format!("'{{{}}}'", items.map(|item| item.to_string()).collect::<Vec<_>>().join(","))
 }

@@ -33,7 +33,7 @@ impl Table {
         }
         let lower = self.add(fork.halves[0]);
         let upper = if let Tree::Split(..) = node.tree { self.add(fork.halves[1]) } else { lower };
-        let bit = fork.bit.trailing_zeros() as usize / node.grid.dims;
+        let bit = (node.region.free & node.grid.masks()[fork.dim]).count_ones() - 1;
         let step = [lower << 3 | fork.dim as i32, upper << 6 | bit as i32];
         let number = *self.numbers.entry(step).or_insert_with(|| {
             self.steps.extend(step);

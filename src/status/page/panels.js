@@ -21,7 +21,7 @@ function drawFigures(view) {
     .map(([number, what]) => `${brief(number)} ${what}`);
   /** @type {Figure[]} */
   const figures = [
-    costFigure(view.cost),
+    costFigure(view.best),
     {
       name: "Drifted nodes",
       value: count(drifted.length),
@@ -58,15 +58,16 @@ function drawFigures(view) {
   byId("figures").replaceChildren(...figures.map(tile));
 }
 
-/** @type {(cost: ?Step) => Figure} */
-function costFigure(cost) {
-  const name = "Rows scanned vs Z-order";
-  if (!cost?.z_scanned) return { name, value: "–", note: "no query has met a record" };
-  const change = Math.round(100 * (cost.scanned / cost.z_scanned - 1));
+/** @type {(best: ?Best) => Figure} */
+function costFigure(best) {
+  const name = "Rows scanned vs the best simple layout";
+  if (!best) return { name, value: "–", note: "no query has met a record" };
+  const change = Math.round(100 * (best.scanned / best.best_scanned - 1));
+  const rows = `${brief(best.scanned)} a query, against ${brief(best.best_scanned)} under ${best.name}`;
   return {
     name,
     value: change ? `${change < 0 ? "−" : "+"}${count(Math.abs(change))}%` : "same",
-    note: `${brief(cost.scanned / cost.queries)} a query, against ${brief(cost.z_scanned / cost.queries)}`,
+    note: change > 0 ? `The curve loses: ${rows}` : rows,
     look: change < 0 ? "good" : change > 0 ? "drifted" : "",
   };
 }

@@ -33,10 +33,10 @@ const LANES = [
         of: (step) => step.scanned / step.queries,
       },
       {
-        name: "Z-order",
+        name: "Best simple layout",
         look: "z-order",
         form: "line",
-        of: (step) => step.z_scanned / step.queries,
+        of: (step) => step.best_scanned / step.queries,
       },
     ],
   },

@@ -8,6 +8,7 @@
  * @property {Summary} summary
  * @property {number} version
  * @property {number} declined
+ * @property {?Best} best
  * @property {?Step} cost The latest slides that had queries.
  * @property {number[]} partitions
  * @property {?number} skew
@@ -26,6 +27,8 @@
  * @property {number} rekeyed
  */
 
+/** @typedef {{name: string, scanned: number, best_scanned: number}} Best Means over the whole run. */
+
 /**
  * @typedef {object} Step One slide, or several in a row.
  * @property {number} rows
@@ -35,6 +38,7 @@
  * @property {number} queries
  * @property {number} scanned
  * @property {number} z_scanned
+ * @property {number} best_scanned Under the simple layout that had done best by then.
  * @property {number} triggers
  * @property {number} applied
  * @property {number} rekeyed

@@ -26,8 +26,18 @@ fn check_boxes(database: &mut Database) {
 #[test]
 #[ignore = "needs PostgreSQL"]
 fn layout_1_is_read_and_continued() {
-    let (mut database, folder) = (Database::new("golden"), Folder::with(&rows()));
-    database.execute(include_str!("layout-1.sql"));
+    is_read_and_continued("golden_1", include_str!("layout-1.sql"));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn layout_2_is_read_and_continued() {
+    is_read_and_continued("golden_2", include_str!("layout-2.sql"));
+}
+
+fn is_read_and_continued(name: &str, sample: &str) {
+    let (mut database, folder) = (Database::new(name), Folder::with(&rows()));
+    database.execute(sample);
     database.assert_holds(&rows()[..60]);
     check_boxes(&mut database);
 

@@ -1,0 +1,195 @@
+//! What a state folder's checkpoint and journal hold, and the forms in which they are stored.
+
+mod geometry;
+mod monitor;
+mod twin;
+mod version_1;
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use monitor::StoredMonitor;
+use twin::{Twin, twin};
+
+use super::Summary;
+use super::clock::Clock;
+use super::sequencer::{Cursor, Cut};
+use crate::drift::{MonitorState, Slider, Tick};
+use crate::epoch::Totals;
+use crate::rows::{Position, Rows};
+use crate::simple::{Comparison, Simple, Tally};
+use crate::source::merge::Bookmark;
+
+pub struct Checkpoint {
+    pub run: String,
+    /// What the sink gave when it was synced.
+    pub mark: u64,
+    pub cursor: Cursor,
+    pub summary: Summary,
+    pub tally: Tally,
+    pub monitor: MonitorState,
+    /// It was read from format version 1.
+    pub is_migrated: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredCheckpoint {
+    run: String,
+    mark: u64,
+    cursor: StoredCursor,
+    summary: StoredSummary,
+    tally: Vec<StoredComparison>,
+    monitor: StoredMonitor,
+}
+
+impl Checkpoint {
+    /// Its stored form, in the latest version.
+    pub fn stored(&self) -> impl Serialize + use<> {
+        StoredCheckpoint {
+            run: self.run.clone(),
+            mark: self.mark,
+            cursor: Twin::of(&self.cursor),
+            summary: Twin::of(&self.summary),
+            tally: Twin::of(&self.tally.layouts),
+            monitor: Twin::of(&self.monitor),
+        }
+    }
+
+    pub fn read(version: u32, bytes: &[u8]) -> Result<Self> {
+        if version == 1 {
+            return postcard::from_bytes::<version_1::OldCheckpoint>(bytes)?.load();
+        }
+        let stored: StoredCheckpoint = postcard::from_bytes(bytes)?;
+        let tally = Tally { layouts: stored.tally.load()? };
+        Ok(Self {
+            run: stored.run,
+            mark: stored.mark,
+            cursor: stored.cursor.load()?,
+            summary: Summary { best: tally.best(), ..stored.summary.load()? },
+            tally,
+            monitor: stored.monitor.load()?,
+            is_migrated: false,
+        })
+    }
+}
+
+/// An entry of the journal. It is the same in both versions.
+#[derive(Serialize, Deserialize)]
+pub struct StoredCut<R> {
+    rows: R,
+    tick: StoredTick,
+    horizon: Option<i64>,
+    checkpoint: bool,
+    after: StoredCursor,
+}
+
+impl<'a> StoredCut<&'a Rows> {
+    pub fn of(cut: &'a Cut) -> Self {
+        let (tick, after) = (Twin::of(&cut.tick), Twin::of(&cut.after));
+        Self { rows: &cut.rows, tick, horizon: cut.horizon, checkpoint: cut.checkpoint, after }
+    }
+}
+
+impl StoredCut<Rows> {
+    pub fn load(self) -> Result<Cut> {
+        let Self { rows, tick, horizon, checkpoint, after } = self;
+        Ok(Cut { rows, tick: tick.load()?, horizon, checkpoint, after: after.load()? })
+    }
+}
+
+twin!(StoredTick of Tick { points: u64, queries: u64, clock: i64, slides: bool, last: bool });
+twin!(StoredCursor of Cursor {
+    next_epoch: u64,
+    totals: StoredTotals,
+    bookmarks: Vec<StoredBookmark>,
+    ended: bool,
+    slider: StoredSlider,
+    clock: StoredClock,
+    next_seen: bool,
+    undated: bool,
+});
+twin!(StoredTotals of Totals { points: u64, queries: u64, deletes: u64, rejects: u64, late: u64, saturated: u64 });
+twin!(StoredBookmark of Bookmark { position: StoredPosition, offsets: Vec<(u64, u64)> });
+twin!(StoredPosition of Position { rows: u64, offset: u64, line: u64 });
+twin!(StoredSlider of Slider { points: u64, queries: u64, period: Option<i64> });
+twin!(StoredClock of Clock { now: Option<i64>, began: Option<i64>, steps: [i64; 2], doubted: Vec<i64> });
+twin!(StoredComparison of Comparison { layout: (u8, (usize, i32)), queries: f64, own: f64, theirs: f64 });
+
+impl Twin<BTreeMap<u64, u64>> for Vec<(u64, u64)> {
+    fn of(offsets: &BTreeMap<u64, u64>) -> Self {
+        offsets.clone().into_iter().collect()
+    }
+
+    fn load(self) -> Result<BTreeMap<u64, u64>> {
+        Ok(self.into_iter().collect())
+    }
+}
+
+/// Its kind, and then its dimension and the length of its bins.
+impl Twin<Simple> for (u8, (usize, i32)) {
+    fn of(layout: &Simple) -> Self {
+        match *layout {
+            Simple::AtStart => (0, (0, 0)),
+            Simple::Linear => (1, (0, 0)),
+            Simple::Ranks => (2, (0, 0)),
+            Simple::Time { dim } => (3, (dim, 0)),
+            Simple::Bins { dim, length, has_time } => (4 + u8::from(has_time), (dim, length)),
+        }
+    }
+
+    fn load(self) -> Result<Simple> {
+        let (kind, (dim, length)) = self;
+        let [without, with] = [false, true].map(|has_time| Simple::Bins { dim, length, has_time });
+        let layouts =
+            [Simple::AtStart, Simple::Linear, Simple::Ranks, Simple::Time { dim }, without, with];
+        layouts.get(usize::from(kind)).copied().context("a layout is of an unknown kind")
+    }
+}
+
+/// The best layout is left out, since it follows from the tally.
+#[derive(Serialize, Deserialize)]
+struct StoredSummary {
+    totals: StoredTotals,
+    counts: [u64; 6],
+    costs: [f64; 3],
+}
+
+impl Twin<Summary> for StoredSummary {
+    fn of(summary: &Summary) -> Self {
+        let Summary {
+            totals,
+            epochs,
+            live,
+            triggers,
+            applied,
+            rekeyed,
+            repartitioned,
+            priced,
+            scanned,
+            z_scanned,
+            best: _,
+        } = *summary;
+        let counts = [epochs, live, triggers, applied, rekeyed, repartitioned];
+        Self { totals: Twin::of(&totals), counts, costs: [priced, scanned, z_scanned] }
+    }
+
+    fn load(self) -> Result<Summary> {
+        let [epochs, live, triggers, applied, rekeyed, repartitioned] = self.counts;
+        let (totals, [priced, scanned, z_scanned]) = (self.totals.load()?, self.costs);
+        Ok(Summary {
+            totals,
+            epochs,
+            live,
+            triggers,
+            applied,
+            rekeyed,
+            repartitioned,
+            priced,
+            scanned,
+            z_scanned,
+            best: None,
+        })
+    }
+}
