@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use bmtree::synthetic::Item;
-use bmtree::{BmTreeExt, Cell, Curve, Key, Options, Query, Rect, Space, Trigger};
+use bmtree::{BmTreeExt, Cell, Curve, Key, KeyRange, Options, Query, Rect, Space, Trigger};
 use differential_dataflow::input::Input;
 
 /// A stream on a grid. Places in it are counted in points.
@@ -186,8 +186,7 @@ impl Replay {
                 let expired = place.saturating_sub(self.retain);
                 (std::mem::replace(&mut oldest, expired)..expired)
                     .for_each(|serial| ranks.add(curve.key(self.cells[serial]), -1));
-                let range = curve.range(rect);
-                rows += ranks.below(Key::new(range.end().get() + 1)) - ranks.below(*range.start());
+                rows += ranks.within(&curve.range(rect));
             }
             count += met.len();
         }
@@ -196,28 +195,38 @@ impl Replay {
 }
 
 /// A Fenwick tree over keys that are known in advance.
-struct Ranks {
+pub struct Ranks {
     keys: Vec<Key>,
     sums: Vec<i64>,
 }
 
 impl Ranks {
-    fn new(mut keys: Vec<Key>) -> Self {
+    pub fn new(mut keys: Vec<Key>) -> Self {
         keys.sort_unstable();
         Self { sums: vec![0; keys.len() + 1], keys }
     }
 
     fn add(&mut self, key: Key, times: i64) {
-        let mut at = self.keys.partition_point(|other| *other < key) + 1;
+        self.add_at(self.keys.partition_point(|other| *other < key), times);
+    }
+
+    /// Counts the key that has this place among all of them.
+    pub fn add_at(&mut self, slot: usize, times: i64) {
+        let mut at = slot + 1;
         while at < self.sums.len() {
             self.sums[at] += times;
             at += at & at.wrapping_neg();
         }
     }
 
-    fn below(&self, key: Key) -> i64 {
-        let start = self.keys.partition_point(|other| *other < key);
-        std::iter::successors(Some(start), |at| Some(at & at.checked_sub(1)?))
+    pub fn within(&self, range: &KeyRange) -> i64 {
+        self.before(self.keys.partition_point(|key| key <= range.end()))
+            - self.before(self.keys.partition_point(|key| key < range.start()))
+    }
+
+    /// The keys counted so far that have an earlier place.
+    pub fn before(&self, slot: usize) -> i64 {
+        std::iter::successors(Some(slot), |at| Some(at & at.checked_sub(1)?))
             .map(|at| self.sums[at])
             .sum()
     }

@@ -1,8 +1,12 @@
 //! Do the triggers come when they should, and do the re-keys pay?
 //!
-//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving]`
+//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving rising kinds unseen scales cities]`
 
+#[path = "../common/mod.rs"]
 mod common;
+mod rising;
+mod stream;
+mod streams;
 
 use anyhow::Result;
 use bmtree::synthetic::{Drift, Item, LAST, Spread, Stream};
@@ -11,6 +15,7 @@ use common::replay::{Curves, Replay};
 use common::{at_least, at_most, table, timed};
 
 const WINDOW: usize = 20_000;
+const SLIDE: usize = WINDOW / 10;
 const QUERY_WINDOW: usize = 2000;
 
 fn main() -> Result<()> {
@@ -20,6 +25,11 @@ fn main() -> Result<()> {
         ("quakes", quakes),
         ("shifts", shifts),
         ("moving", moving),
+        ("rising", rising::rising),
+        ("kinds", rising::kinds),
+        ("unseen", rising::unseen),
+        ("scales", rising::scales),
+        ("cities", rising::cities),
     ])
 }
 

@@ -1,0 +1,209 @@
+//! A stream of values: playing it through the operator, and scoring each query exactly.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use anyhow::Result;
+use bmtree::{BmTreeValuesExt, Cause, Curve, Dimension, Key, Options, Space};
+use differential_dataflow::input::Input;
+use rayon::prelude::*;
+
+use crate::common::Sides;
+use crate::common::replay::{Curves, Ranks};
+use crate::common::sorted::PAGE_ROWS;
+
+/// The points that the command looks at before it starts.
+const HEAD: usize = 50_000;
+/// Points are searched for matches in blocks of this many.
+const BLOCK: usize = 256;
+
+/// Places in it are counted in points.
+#[derive(Clone, Default)]
+pub struct ValueStream {
+    pub points: Vec<Vec<f64>>,
+    /// Each query, after how many points it came.
+    pub queries: Vec<(usize, Sides)>,
+    /// The last dimension holds timestamps.
+    pub timestamps: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Played {
+    pub curves: Curves,
+    pub rekeys: u64,
+    /// The triggers after warm-up.
+    pub triggers: usize,
+}
+
+#[derive(Clone, Copy)]
+pub enum Measure {
+    /// The rows in at most this many ranges.
+    Rows(usize),
+    /// The pages that hold a match.
+    Pages,
+}
+
+impl ValueStream {
+    pub fn dims(&self) -> usize {
+        self.points[0].len()
+    }
+
+    /// The space with a scale for each dimension, from its name and its values.
+    pub fn space(&self, scale: impl Fn(String, Vec<f64>, u32) -> Dimension) -> Result<Space> {
+        let bits = Space::default_bits(self.dims());
+        let dimension = |dim: usize| {
+            let dimension =
+                scale(dim.to_string(), self.points.iter().map(|point| point[dim]).collect(), bits);
+            if self.timestamps && dim + 1 == self.dims() {
+                dimension.timestamp()
+            } else {
+                dimension
+            }
+        };
+        Ok(Space::new((0..self.dims()).map(dimension), bits)?)
+    }
+
+    /// Runs the operator from Z-order, as the command does on a file.
+    pub fn play(&self, options: &Options) -> Result<Played> {
+        self.play_from(HEAD, options)
+    }
+
+    /// The same with scales that are inferred from only so many points, as on a slow pipe.
+    pub fn play_from(&self, head: usize, options: &Options) -> Result<Played> {
+        let space = self.space(|name, values, bits| {
+            Dimension::inferred(name, values.into_iter().take(head), bits)
+        })?;
+        let (stream, options) = (self.clone(), options.clone());
+        timely::execute_directly(move |worker| {
+            let played = Rc::new(RefCell::new(Played::default()));
+            let (mut points, mut queries, probe) = worker.dataflow::<u64, _, _>(|scope| {
+                let ((point_input, points), (query_input, queries)) =
+                    (scope.new_collection(), scope.new_collection());
+                let outputs =
+                    points.bmtree_values(queries, Curve::z_order(space.clone()), options)?;
+                let [on_curve, on_trigger, on_change] = [(); 3].map(|()| Rc::clone(&played));
+                // What an epoch decides is in force for the rows after it.
+                outputs.curves().inspect(move |(curve, epoch, _)| {
+                    let curves = &mut on_curve.borrow_mut().curves;
+                    let from =
+                        if curves.is_empty() { 0 } else { (*epoch as usize + 1) * crate::SLIDE };
+                    curves.push((from, curve.clone()));
+                });
+                outputs.triggers().inspect(move |(trigger, _, _)| {
+                    on_trigger.borrow_mut().triggers += usize::from(trigger.cause != Cause::WarmUp)
+                });
+                let changes = outputs.changes().inspect(move |(change, _, _)| {
+                    on_change.borrow_mut().rekeys += u64::from(change.from.and(change.to).is_some())
+                });
+                anyhow::Ok((point_input, query_input, changes.probe().0))
+            })?;
+            let mut asked = stream.queries.iter().peekable();
+            for (serial, values) in stream.points.iter().enumerate() {
+                let point = space.point(values)?;
+                points.insert((point, serial as u64));
+                while let Some((_, (min, max))) = asked.next_if(|query| query.0 <= serial + 1) {
+                    queries.insert(space.value_query(min, max)?.after(&point));
+                }
+                if (serial + 1) % crate::SLIDE == 0 {
+                    let next = points.time() + 1;
+                    points.advance_to(next);
+                    queries.advance_to(next);
+                    points.flush();
+                    queries.flush();
+                    worker.step_or_park_while(None, || probe.less_than(&next));
+                }
+            }
+            Ok(played.borrow().clone())
+        })
+    }
+
+    /// Scores the queries that came after this many points.
+    pub fn scorer(&self, from: usize) -> Scorer<'_> {
+        let extent = |block: &[Vec<f64>]| -> Sides {
+            let along = |dim: usize| block.iter().map(move |point| point[dim]);
+            let ends =
+                |dim| (along(dim).fold(f64::MAX, f64::min), along(dim).fold(f64::MIN, f64::max));
+            (0..self.dims()).map(ends).unzip()
+        };
+        let blocks: Vec<Sides> = self.points.chunks(BLOCK).map(extent).collect();
+        let matches = |(place, (min, max)): &(usize, Sides)| {
+            let meets = |low: &[f64], high: &[f64]| {
+                (0..min.len()).all(|dim| low[dim] <= max[dim] && min[dim] <= high[dim])
+            };
+            let near = blocks[..place.div_ceil(BLOCK)]
+                .iter()
+                .enumerate()
+                .filter(|(_, (low, high))| meets(low, high));
+            let serials = near.flat_map(|(nth, _)| nth * BLOCK..(nth * BLOCK + BLOCK).min(*place));
+            serials
+                .filter(|serial| meets(&self.points[*serial], &self.points[*serial]))
+                .map(|serial| serial as u32)
+                .collect()
+        };
+        let scorer = Scorer::of_rows(self, from);
+        Scorer { matches: scorer.queries.par_iter().map(matches).collect(), ..scorer }
+    }
+}
+
+pub struct Scorer<'a> {
+    points: &'a [Vec<f64>],
+    queries: &'a [(usize, Sides)],
+    /// The points that each query found.
+    matches: Vec<Vec<u32>>,
+}
+
+impl<'a> Scorer<'a> {
+    /// One that cannot count pages, which saves looking for the matches.
+    pub fn of_rows(stream: &'a ValueStream, from: usize) -> Self {
+        let queries = &stream.queries[stream.queries.partition_point(|query| query.0 < from)..];
+        Self { points: &stream.points, queries, matches: vec![Vec::new(); queries.len()] }
+    }
+
+    /// The mean of each measure, under the curve that each query met, on the rows that had come.
+    pub fn score<const N: usize>(
+        &self,
+        curves: &[(usize, Curve)],
+        measures: [Measure; N],
+    ) -> Result<[f64; N]> {
+        let mut sums = [0; N];
+        let first_from = |place: usize| self.queries.partition_point(|query| query.0 < place);
+        for (nth, (start, curve)) in curves.iter().enumerate() {
+            let met = first_from(*start)
+                ..first_from(curves.get(nth + 1).map_or(usize::MAX, |next| next.0));
+            let Some((end, _)) = self.queries[met.clone()].last() else { continue };
+            let key = |point: &Vec<f64>| Ok(curve.key(curve.space().cell(point)?));
+            let keys = self.points[..*end].iter().map(key).collect::<Result<Vec<Key>>>()?;
+            // Rows of one key lie in the order in which they came.
+            let mut order: Vec<(Key, usize)> = keys.iter().copied().zip(0..).collect();
+            order.sort_unstable();
+            let mut slots = vec![0; keys.len()];
+            order.iter().enumerate().for_each(|(slot, (_, serial))| slots[*serial] = slot);
+
+            let (mut ranks, mut stored) = (Ranks::new(keys), 0);
+            for ((place, (min, max)), matches) in
+                self.queries[met.clone()].iter().zip(&self.matches[met])
+            {
+                slots[std::mem::replace(&mut stored, *place)..*place]
+                    .iter()
+                    .for_each(|slot| ranks.add_at(*slot, 1));
+                let rect = curve.space().rect(min, max)?;
+                for (sum, measure) in sums.iter_mut().zip(measures) {
+                    *sum += match measure {
+                        Measure::Rows(most) => {
+                            curve.ranges(rect, most).iter().map(|range| ranks.within(range)).sum()
+                        }
+                        Measure::Pages => {
+                            let page = |serial: &u32| {
+                                ranks.before(slots[*serial as usize]) / PAGE_ROWS as i64
+                            };
+                            let mut pages: Vec<i64> = matches.iter().map(page).collect();
+                            pages.sort_unstable();
+                            pages.chunk_by(|a, b| a == b).count() as i64
+                        }
+                    };
+                }
+            }
+        }
+        Ok(sums.map(|sum| sum as f64 / self.queries.len() as f64))
+    }
+}
