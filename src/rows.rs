@@ -1,7 +1,5 @@
 //! Parsed rows, held in a few flat buffers so that a row costs no allocation.
 
-use serde::{Deserialize, Serialize};
-
 /// Event time, in microseconds since 1970-01-01T00:00:00Z.
 pub type Micros = i64;
 
@@ -9,7 +7,7 @@ pub type Micros = i64;
 pub const EMPTY: f64 = f64::NEG_INFINITY;
 
 /// How far an input has been read. Opening it again at a position yields the rows after it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Position {
     /// The rows read, usable or not. A message of several changes counts as one; see `within`.
     pub rows: u64,
@@ -35,7 +33,7 @@ impl Position {
 }
 
 /// Why a row could not be used.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Reject {
     /// The input as the user named it, less any password.
     pub source: String,
@@ -82,7 +80,7 @@ pub enum Row<'a> {
     },
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 enum Tag {
     Point,
     Query,
@@ -91,7 +89,7 @@ enum Tag {
     Reject { index: u32, query: bool },
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 struct Entry {
     tag: Tag,
     values: usize,
@@ -102,7 +100,7 @@ struct Entry {
 }
 
 /// Rows in the order they were read.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub struct Rows {
     dims: usize,
     entries: Vec<Entry>,
@@ -127,6 +125,10 @@ impl Rows {
             rejects: Vec::new(),
             reject_bytes: 0,
         }
+    }
+
+    pub fn dims(&self) -> usize {
+        self.dims
     }
 
     pub fn len(&self) -> usize {

@@ -149,7 +149,6 @@ impl RowArgs {
 
     /// What a dimension holds is said by the curve, by `--bounds`, by `--text`, or else by the files.
     fn settle_columns(&self, start: &Start, layout: &Layout) -> Result<()> {
-        (0..layout.dims.len()).for_each(|dim| layout.settled.rule_out_text(dim));
         for dim in 0..layout.dims.len() {
             let given = match start {
                 Start::From(curve) => Some(curve.space().dimensions()[dim].column().clone()),

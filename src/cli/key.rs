@@ -10,13 +10,13 @@ use clap::Args;
 use super::args::{self, RowArgs};
 use super::terminal::{self, Progress};
 use super::{reading, usage};
-use crate::Curve;
 use crate::export::{self, SortedWriter};
 use crate::rows::Row;
 use crate::runtime::Start;
 use crate::runtime::endpoints;
 use crate::source::merge::Gauge;
-use crate::source::{self, Layout, Nulls};
+use crate::source::{self, Entry, Layout, Nulls};
+use crate::{Cell, Curve, Key, hash};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -57,11 +57,11 @@ impl KeyArgs {
         let mut out = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
         // The header waits for the first row, so that a failure to read leaves no output.
         let mut header: &[u8] = b"id,key\n";
-        let mut saturated = 0;
+        let mut keys = Keys::new(&curve);
         let read = reading::each_entry(&self.rows, &layout, gauge, |entry| {
             let Some((entry, serial)) = entry else { return Ok(out.flush()?) };
-            let Row::Point { values, id, .. } = entry.row() else { return Ok(()) };
-            let key = key_of(&curve, values, &mut saturated);
+            let key = keys.of(entry);
+            let Row::Point { id, .. } = entry.row() else { return Ok(()) };
             out.write_all(std::mem::take(&mut header))?;
             match id {
                 "" => out.write_all(itoa::Buffer::new().format(serial).as_bytes())?,
@@ -78,7 +78,7 @@ impl KeyArgs {
         out.flush()?;
         drop(progress);
         terminal::say(&read.to_string());
-        terminal::warn_of_saturation(saturated, read.points);
+        terminal::warn_of_saturation(keys.saturated, read.points);
         Ok(())
     }
 
@@ -91,7 +91,12 @@ impl KeyArgs {
                 "--row-group-rows needs a --sorted file whose name ends in .parquet",
             ));
         }
-        let layout = Layout { typed, nulls: self.rows.nulls.unwrap_or(Nulls::Keep), ..layout };
+        let layout = Layout {
+            typed,
+            written_back: true,
+            nulls: self.rows.nulls.unwrap_or(Nulls::Keep),
+            ..layout
+        };
         let key_column = args::key_column(self.key_column.as_deref(), curve);
         let options =
             export::Options { key_column: key_column.clone(), group_rows: self.row_group_rows };
@@ -99,13 +104,12 @@ impl KeyArgs {
         let gauge = Arc::<Gauge>::default();
         let progress = Progress::beside_output("sorting", Arc::clone(&gauge));
 
-        let mut saturated = 0;
+        let mut keys = Keys::new(curve);
         let read = reading::each_entry(&self.rows, &layout, gauge, |entry| {
             let Some((entry, _)) = entry else { return Ok(()) };
+            let key = keys.of(entry);
             match entry.row() {
-                Row::Point { values, .. } => {
-                    sorted.push(key_of(curve, values, &mut saturated), entry)
-                }
+                Row::Point { .. } => sorted.push(key, entry),
                 Row::Delete { id } | Row::Reject { id, .. } if !id.is_empty() => sorted.remove(id),
                 _ => Ok(()),
             }
@@ -134,13 +138,54 @@ impl KeyArgs {
                 "note: the keys are in {key_column}, since the curve's table has a key of its own"
             ));
         }
-        terminal::warn_of_saturation(saturated, read.points);
+        terminal::warn_of_saturation(keys.saturated, read.points);
         Ok(())
     }
 }
 
-#[inline]
-fn key_of(curve: &Curve, values: &[f64], saturated: &mut u64) -> u64 {
-    *saturated += u64::from(curve.space().saturates(values));
-    curve.key(curve.space().locate(values)).get()
+/// Keys a batch at a time, which is several times as quick as a point at a time under a large curve.
+struct Keys<'a> {
+    curve: &'a Curve,
+    /// For each input, the key of each row of its current batch.
+    batches: Vec<Vec<Key>>,
+    /// For each dimension in turn, recent values with their coordinates: a table's columns often have few.
+    recent: Vec<(u64, u64)>,
+    saturated: u64,
+}
+
+const RECENT: usize = 4096;
+
+impl<'a> Keys<'a> {
+    fn new(curve: &'a Curve) -> Self {
+        // No value is NaN.
+        let recent = vec![(f64::NAN.to_bits(), 0); RECENT * curve.space().dimensions().len()];
+        Self { curve, batches: Vec::new(), recent, saturated: 0 }
+    }
+
+    /// It must be given every row of a batch, from the first. What is no point gets any key.
+    #[inline]
+    fn of(&mut self, Entry { batch, index }: Entry) -> u64 {
+        if index == 0 {
+            let cells: Vec<Cell> = batch.rows.iter().map(|row| self.cell(row)).collect();
+            self.batches.resize_with(self.batches.len().max(batch.input + 1), Vec::new);
+            self.batches[batch.input].clear();
+            self.curve.keys(&cells, &mut self.batches[batch.input]);
+        }
+        self.batches[batch.input][index].get()
+    }
+
+    #[inline]
+    fn cell(&mut self, row: Row) -> Cell {
+        let space = self.curve.space();
+        let Row::Point { values, .. } = row else { return space.grid().cell(|_| 0) };
+        self.saturated += u64::from(space.saturates(values));
+        space.grid().cell(|dim| {
+            let bits = values[dim].to_bits();
+            let slot = &mut self.recent[dim * RECENT + hash::mix(bits) as usize % RECENT];
+            if slot.0 != bits {
+                *slot = (bits, space.rulers()[dim].coordinate(values[dim]));
+            }
+            slot.1
+        })
+    }
 }

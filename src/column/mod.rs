@@ -4,7 +4,6 @@
 //! its [`Codebook`]. The rest is kept so that SQL can name the column and write its values.
 
 mod codebook;
-mod unstored;
 
 pub use codebook::Codebook;
 
@@ -19,7 +18,7 @@ pub struct Column {
     /// The way to the value in a typed table, where that is not just the dimension's name.
     #[serde(skip_serializing_if = "is_default")]
     pub path: Vec<Step>,
-    /// A typed table holds the numbers or timestamps as strings.
+    /// The table holds the numbers or timestamps as strings, or must to keep their leading zeros.
     #[serde(skip_serializing_if = "is_default")]
     pub in_strings: bool,
     /// The name for the column of keys, where the table has a `key` of its own.

@@ -4,6 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::tree::Tree;
 use super::{Curve, Key};
+use crate::column::is_default;
 use crate::{Dimension, Error, Space};
 
 const FORMAT: &str = "bmtree-curve";
@@ -57,9 +58,11 @@ impl CurveFile<Bits> {
     fn of(curve: &Curve) -> Self {
         let bits = curve.space().dimension_bits();
         let equal = bits.iter().all(|each| *each == bits[0]);
+        let has_text =
+            curve.space().dimensions().iter().any(|dimension| dimension.column().is_text());
         Self {
             format: FORMAT.to_owned(),
-            version: if equal { 1 } else { 2 },
+            version: if equal && !has_text { 1 } else { 2 },
             bits: if equal { Bits::Equal(bits[0]) } else { Bits::Each(bits) },
             dimensions: curve.space().dimensions().to_vec(),
             tree: curve.tree().to_string(),
@@ -70,6 +73,10 @@ impl CurveFile<Bits> {
     fn into_curve(self) -> Result<Curve, Error> {
         check(&self.format, self.version)?;
         let damaged = |reason: &str| Err(Error::CurveFile { reason: reason.to_owned() });
+        if self.version == 1 && self.dimensions.iter().any(|dimension| dimension.column().is_text())
+        {
+            return damaged("version 1 has no dimensions of text");
+        }
         let space = match self.bits {
             Bits::Equal(bits) => Space::new(self.dimensions, bits)?,
             Bits::Each(_) if self.version == 1 => return damaged("version 1 has no list of bits"),
@@ -125,17 +132,26 @@ impl Curve {
     }
 }
 
-/// A binary format does not name its fields, so it keeps those of version 1 for ever. A later
-/// version travels in them as text, in the place of the tree.
+/// A binary format does not name its fields, so it keeps those of version 1 for ever. A curve that
+/// says more travels in them as text, in the place of the tree.
 impl Serialize for Curve {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let file = CurveFile::of(self);
+        let is_plain = file.dimensions.iter().all(|dimension| is_default(dimension.column()));
         match file.bits {
             _ if serializer.is_human_readable() => file.serialize(serializer),
-            Bits::Equal(bits) if file.version == 1 => file.with_bits(bits).serialize(serializer),
+            Bits::Equal(bits) if file.version == 1 && is_plain => {
+                file.with_bits(bits).serialize(serializer)
+            }
             _ => {
                 let (dimensions, quantiles) = Default::default();
-                let wrapper = CurveFile { tree: self.to_json(), dimensions, quantiles, ..file };
+                let wrapper = CurveFile {
+                    version: VERSION,
+                    tree: self.to_json(),
+                    dimensions,
+                    quantiles,
+                    ..file
+                };
                 wrapper.with_bits(0_u32).serialize(serializer)
             }
         }

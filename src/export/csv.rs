@@ -7,8 +7,8 @@ use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, StringArray};
 
 use super::live::Live;
+use super::merge::Sorted;
 use super::schema::Output;
-use super::sort::Sorted;
 
 const SLICE_ROWS: usize = 4096;
 

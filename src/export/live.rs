@@ -12,10 +12,11 @@ use arrow_array::cast::AsArray;
 use arrow_array::{ArrayRef, RecordBatch};
 
 use super::PIECE_BYTES;
-use super::sort::{Rank, Sorter};
+use super::run::Rank;
+use super::sort::Sorter;
 use crate::hash;
 
-const RUN_BYTES: usize = 16 << 20;
+const RUN_BYTES: usize = 4 << 20;
 const PIECE_ROWS: usize = 8192;
 
 /// Every put and delete, ranked by the hash of its id and then by when it came: the put of point n

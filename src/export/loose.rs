@@ -136,7 +136,7 @@ impl Loose {
     /// A name matches a column in any letter case, but two names of one file are two columns.
     fn learn(&mut self, name: &str, spellings: &mut Spellings) -> usize {
         let dim = self.dim_named(name);
-        let alike = self.by_name.entry(name.to_lowercase()).or_default();
+        let alike = self.by_name.entry(name.to_ascii_lowercase()).or_default();
         let free = alike
             .iter()
             .copied()
@@ -144,7 +144,13 @@ impl Loose {
         let column =
             free.min_by_key(|column| self.columns[*column].name != name).unwrap_or_else(|| {
                 let types = match dim.filter(|dim| self.layout.dims[*dim] == name) {
-                    Some(dim) if self.layout.settled.get(dim).is_some_and(|of| of.is_text()) => {
+                    Some(dim)
+                        if self
+                            .layout
+                            .settled
+                            .get(dim)
+                            .is_some_and(|of| of.is_text() || of.in_strings) =>
+                    {
                         Types::of_text()
                     }
                     Some(_) => Types::of_dimension(),

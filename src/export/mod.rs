@@ -6,11 +6,14 @@
 
 mod csv;
 mod footer;
+mod gather;
 mod groups;
 mod live;
 mod loose;
+mod merge;
 mod metadata;
 mod parquet;
+mod run;
 mod schema;
 mod sort;
 mod spelling;
@@ -34,12 +37,13 @@ use crate::source::{Entry, Layout};
 use live::{Ids, Live};
 use loose::Loose;
 use metadata::Metadata;
+use run::Rank;
 use schema::{Origin, Output};
-use sort::{Rank, Sorter};
+use sort::Sorter;
 use target::Target;
 
-/// The bytes of rows that are sorted in memory at a time.
-const RUN_BYTES: usize = 64 << 20;
+/// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
+const RUN_BYTES: usize = 32 << 20;
 /// The bytes of loose values that go to the sorter together.
 const PIECE_BYTES: usize = 1 << 20;
 
@@ -218,6 +222,7 @@ impl SortedWriter {
         let columns = columns.chain([Arc::new(loose.finish()) as ArrayRef]);
         let batch =
             RecordBatch::try_from_iter_with_nullable(columns.map(|column| ("", column, true)))?;
+        self.sorter.growth = self.loose.len() * size_of::<&str>();
         self.sorter.push(part, batch, &rows).with_context(|| cannot_write(&self.path))
     }
 

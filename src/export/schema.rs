@@ -60,7 +60,8 @@ impl<'a> Output<'a> {
             |origin| matches!(origin, Origin::Loose(column) if loose.is_of_folder(*column)),
         );
         for origin in own.into_iter().chain(folders) {
-            let alike = by_name.entry(output.field_of(origin).name().to_lowercase()).or_default();
+            let alike =
+                by_name.entry(output.field_of(origin).name().to_ascii_lowercase()).or_default();
             output.add(origin, alike)?;
         }
         ensure!(

@@ -49,7 +49,8 @@ fn the_sort_is_stable_across_runs_and_parts() {
         sorter.push(nth % 3, batch, &Vec::from_iter(rows.iter().map(rank).zip(0..))).unwrap();
     }
     let as_it_is = |_, block: &RecordBatch| Ok(block.columns().to_vec());
-    let (mut merge, mut found) = (sorter.finish().unwrap().rows(&as_it_is).unwrap(), Vec::new());
+    let sorted = sorter.finish().unwrap();
+    let (mut merge, mut found) = (sorted.rows(&as_it_is).unwrap(), Vec::new());
     while let Some(slice) = merge.next(333, |serial| serial % 10 != 0).unwrap() {
         let texts = slice.column(0).unwrap();
         let rows = slice.ranks.iter().zip(texts.as_string::<i32>());

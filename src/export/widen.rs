@@ -37,6 +37,7 @@ pub fn widen(one: &DataType, other: &DataType) -> DataType {
         (Date32, stamp @ Timestamp(..)) | (stamp @ Timestamp(..), Date32) => stamp.clone(),
         (Time32(unit) | Time64(unit), Time32(other) | Time64(other)) => Time64(*unit.max(other)),
         (Binary | FixedSizeBinary(_) | Utf8, Binary | FixedSizeBinary(_) | Utf8) => Binary,
+        (Boolean, number) | (number, Boolean) if number.is_integer() => number.clone(),
         _ if !one.is_numeric() || !other.is_numeric() => Utf8,
         (Float16 | Float32, Float16 | Float32) => Float32,
         _ if one.is_floating() || other.is_floating() => Float64,
@@ -65,8 +66,7 @@ fn widen_members(ones: &Fields, others: &Fields) -> Fields {
 
 /// The member with this name, or else with this name in another letter case.
 fn member(fields: &Fields, name: &str) -> Option<usize> {
-    let loosely =
-        || fields.iter().position(|field| field.name().to_lowercase() == name.to_lowercase());
+    let loosely = || fields.iter().position(|field| field.name().eq_ignore_ascii_case(name));
     fields.iter().position(|field| field.name() == name).or_else(loosely)
 }
 
@@ -87,7 +87,7 @@ fn widen_exact(one: &DataType, other: &DataType) -> DataType {
         }
     }
     let digits = |of: &DataType| match *of {
-        Decimal128(all, after) | Decimal256(all, after) => {
+        Decimal64(all, after) | Decimal128(all, after) | Decimal256(all, after) => {
             (i32::from(all) - i32::from(after), after)
         }
         UInt64 => (20, 0),

@@ -43,7 +43,7 @@ use writer::Writer;
 use crate::dataflow::with_room;
 use crate::drift::MonitorState;
 use crate::epoch::Epoch;
-use crate::rows::{Micros, Rows};
+use crate::rows::Micros;
 use crate::simple::Yardstick;
 use crate::sink::{Lineage, Sink};
 use crate::source::merge::{Inputs, Notify};
@@ -141,10 +141,8 @@ impl Run {
                     "resuming at epoch {}, with {} live records",
                     checkpoint.cursor.next_epoch, checkpoint.summary.live
                 ));
-                let journal = journal
-                    .into_iter()
-                    .map(StoredCut::<Rows>::load)
-                    .collect::<Result<Vec<Cut>>>()?;
+                let journal =
+                    journal.into_iter().map(StoredCut::load).collect::<Result<Vec<Cut>>>()?;
                 let cursor = journal.last().map_or(&checkpoint.cursor, |cut| &cut.after).clone();
                 (
                     checkpoint,

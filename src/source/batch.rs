@@ -81,11 +81,20 @@ impl Batch {
         if !columns.iter().any(Column::is_text) {
             return;
         }
+        // Columns of text often have few values, so the latest ones are remembered.
+        let mut recent = [(usize::MAX, "", 0.0); 256];
         for Literal { row, place, start, end } in &self.literals.entries {
             let (row, place) = (*row as usize, usize::from(*place));
-            if let Some(codebook) = columns[place % columns.len()].codebook() {
-                self.rows.set_value(row, place, codebook.code(&self.literals.text[*start..*end]));
+            let dim = place.checked_sub(columns.len()).unwrap_or(place);
+            let Some(codebook) = columns[dim].codebook() else { continue };
+            let text = &self.literals.text[*start..*end];
+            let ends = [text.bytes().next(), text.bytes().next_back()]
+                .map(|byte| usize::from(byte.unwrap_or(0)));
+            let slot = &mut recent[(dim + 7 * text.len() + 3 * ends[0] + 31 * ends[1]) % 256];
+            if (slot.0, slot.1) != (dim, text) {
+                *slot = (dim, text, codebook.code(text));
             }
+            self.rows.set_value(row, place, slot.2);
         }
     }
 }

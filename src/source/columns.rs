@@ -3,12 +3,15 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use arrow_schema::DataType;
+
 use super::field::push_string;
 use super::layout::{Layout, fold};
 use super::operation::Marker;
 use super::path;
 use super::typed::Table;
 use super::value::geometry;
+use crate::column::Step;
 
 /// What a column contributes to a point's payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +33,8 @@ pub struct DimColumns {
     pub max: Option<usize>,
     /// The coordinate of a geometry that stands in for a missing column.
     pub axis: Option<usize>,
+    /// Whether its type is one of dates or timestamps, where a number is one beyond the calendar.
+    pub of_times: bool,
     /// The payload key, as `,"name":`.
     pub key: String,
 }
@@ -42,6 +47,8 @@ pub enum Derived {
     Path {
         root: usize,
         rest: String,
+        /// For the id `after.NAME`, the column `before`, which has it in a delete.
+        otherwise: Option<usize>,
     },
 }
 
@@ -105,7 +112,13 @@ impl Columns {
 
     pub fn typed(table: Arc<Table>, layout: &Layout) -> Self {
         let names = table.schema.fields().iter().map(|field| field.name().trim().into()).collect();
-        Self::matching(names, Some(table), layout)
+        let mut columns = Self::matching(names, Some(table), layout);
+        for dim in 0..columns.dims.len() {
+            let typed = columns.dims[dim].value.and_then(|column| columns.typed_value(column));
+            columns.dims[dim].of_times =
+                matches!(typed, Some((_, DataType::Date32 | DataType::Timestamp(..))));
+        }
+        columns
     }
 
     fn matching(own: Vec<String>, table: Option<Arc<Table>>, layout: &Layout) -> Self {
@@ -130,6 +143,7 @@ impl Columns {
                 min: reserved(&format!("{}_min", dim.trim())),
                 max: reserved(&format!("{}_max", dim.trim())),
                 axis: geometry::axis_named(&fold(dim)).filter(|_| value.is_none()),
+                of_times: false,
                 key: key(dim),
             })
             .collect();
@@ -171,7 +185,7 @@ impl Columns {
                 && (carried || !layout.payload)
                 && derived.iter().all(is_constant),
             needs_geometry,
-            may_be_envelope,
+            may_be_envelope: may_be_envelope && !carried,
             carried,
             table,
             derived,
@@ -189,13 +203,21 @@ impl Columns {
     /// Whether one of the format's own columns, counted from 0, has a say in what a row is.
     pub fn is_read(&self, own: usize) -> bool {
         let column = self.derived.len() + own;
-        let is_root =
-            |derived: &Derived| matches!(derived, Derived::Path { root, .. } if *root == own);
+        let is_root = |derived: &Derived| matches!(derived, Derived::Path { root, otherwise, .. } if [Some(*root), *otherwise].contains(&Some(own)));
         self.needs_geometry
             || self.may_be_envelope
             || !matches!(self.roles[column], Role::Other | Role::Optional)
             || self.markers.iter().any(|marker| marker.0 == column)
             || self.derived.iter().any(is_root)
+    }
+
+    /// The steps to a column's values in a typed table, and their type.
+    pub fn typed_value(&self, column: usize) -> Option<(Vec<Step>, &DataType)> {
+        match self.derived.get(column) {
+            Some(Derived::Path { root, rest, .. }) => self.table.as_ref()?.follow(*root, rest),
+            Some(Derived::Constant(_)) => None,
+            None => self.table.as_ref()?.follow(column - self.derived.len(), ""),
+        }
     }
 
     /// Whether a column is the end of a path, which may lead nowhere.
@@ -228,7 +250,13 @@ impl Columns {
 
 /// Whether the columns of a table are those of an envelope, where one name alone says too little.
 fn is_envelope(names: &[String]) -> bool {
-    let pairs = [["after", "op"], ["after", "op_type"], ["data", "type"], ["data", "metadata"]];
+    let pairs = [
+        ["after", "before"],
+        ["after", "op"],
+        ["after", "op_type"],
+        ["data", "type"],
+        ["data", "metadata"],
+    ];
     pairs.iter().any(|pair| pair.iter().all(|wanted| names.iter().any(|name| name == wanted)))
 }
 
@@ -241,7 +269,18 @@ fn derive(own: &[String], table: Option<&Table>, layout: &Layout) -> (Vec<String
         let dotted = path::dotted(name);
         let found = path::first_step(&dotted, own.iter().map(String::as_str))
             .filter(|&(root, rest)| table.is_none_or(|table| table.leads_on(root, rest)));
-        (name, found.map(|(root, rest)| Derived::Path { root, rest: rest.to_owned() }))
+        let before = |root: usize| {
+            let is_id_after = layout.id.as_ref() == Some(name) && own[root] == "after";
+            own.iter().position(|other| other == "before").filter(|_| is_id_after)
+        };
+        (
+            name,
+            found.map(|(root, rest)| Derived::Path {
+                root,
+                rest: rest.to_owned(),
+                otherwise: before(root),
+            }),
+        )
     });
     let (mut names, mut derived) = (Vec::<String>::new(), Vec::new());
     for (name, column) in constants.chain(paths) {

@@ -23,6 +23,8 @@ pub struct Layout {
     pub time: Option<String>,
     /// Whether points carry their other columns.
     pub payload: bool,
+    /// Whether the rows are written back as a table, in which a code such as 01067 keeps its zero.
+    pub written_back: bool,
     /// Whether a typed input hands over its columns as they are. Its payloads then hold only the
     /// values that are not among them.
     pub typed: bool,

@@ -10,7 +10,6 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Select, TryRecvError};
-use serde::{Deserialize, Serialize};
 
 use super::settled::Settled;
 use super::{Batch, Entry, Layout, Source};
@@ -26,7 +25,7 @@ const SILENCE: Duration = Duration::from_millis(400);
 const OPEN_AHEAD: usize = 8;
 
 /// How far an input has been taken.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Bookmark {
     pub position: Position,
     /// For an input with partitions, the next offset of each.

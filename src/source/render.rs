@@ -82,6 +82,7 @@ pub fn integer(array: &dyn Array, row: usize) -> Option<i128> {
         DataType::UInt16 => value::<UInt16Type>(array, row).into(),
         DataType::UInt32 => value::<UInt32Type>(array, row).into(),
         DataType::UInt64 => value::<UInt64Type>(array, row).into(),
+        DataType::Decimal64(..) => value::<Decimal64Type>(array, row).into(),
         DataType::Decimal128(..) => value::<Decimal128Type>(array, row),
         DataType::Date32 => value::<Date32Type>(array, row).into(),
         DataType::Time32(Millisecond) => value::<Time32MillisecondType>(array, row).into(),
@@ -113,7 +114,11 @@ pub fn tick(of: &DataType) -> Option<i128> {
 /// A time beyond the years 0 to 9999 stays a number.
 fn counted(count: i128, of: &DataType, out: &mut String) -> Kind {
     let Some(instant) = tick(of).and_then(|tick| Instant::from_nanos(count * tick)) else {
-        let scale = if let DataType::Decimal128(_, scale) = of { *scale } else { 0 };
+        let scale = if let DataType::Decimal64(_, scale) | DataType::Decimal128(_, scale) = of {
+            *scale
+        } else {
+            0
+        };
         push_decimal(itoa::Buffer::new().format(count), scale, out);
         return Kind::Number;
     };

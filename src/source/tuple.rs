@@ -158,8 +158,21 @@ pub trait Tuples: Send {
         Position { rows, ..Position::default() }
     }
 
-    /// Moves from the start to `position`. One without an offset is found by its rows.
-    fn skip_to(&mut self, position: Position) -> Result<()>;
+    /// Moves from the start to a `position` that has an offset. `label` names the input.
+    fn skip_to(&mut self, _position: Position, label: &str) -> Result<()> {
+        Err(changed(label))
+    }
+
+    /// Moves from the start to after this many tuples.
+    fn skip_rows(&mut self, rows: u64, label: &str) -> Result<()> {
+        let mut tuple = Tuple::default();
+        for _ in 0..rows {
+            if self.next(&mut tuple, true)? != Step::Tuple {
+                return Err(changed(label));
+            }
+        }
+        Ok(())
+    }
 
     /// Something to tell the user about how the input is being read, once.
     fn take_note(&mut self) -> Option<String> {
@@ -170,17 +183,6 @@ pub trait Tuples: Send {
     fn share_read(&self) -> Option<f64> {
         None
     }
-}
-
-/// Reads and discards `rows` tuples of the input called `label`.
-pub fn skip_rows(tuples: &mut dyn Tuples, rows: u64, label: &str) -> Result<()> {
-    let mut tuple = Tuple::default();
-    for _ in 0..rows {
-        if tuples.next(&mut tuple, true)? != Step::Tuple {
-            return Err(changed(label));
-        }
-    }
-    Ok(())
 }
 
 /// The error for an input that does not reach a position which it reached before.

@@ -127,10 +127,11 @@ fn derive(tuple: &mut Tuple) {
                 text.push_str(value);
                 Kind::Untyped
             }),
-            Derived::Path { root, rest } => {
-                let root = tuple.field(*root).filter(|_| *root < own);
-                let value =
-                    root.and_then(|root| path::find(root.text.trim(), rest)).unwrap_or("null");
+            Derived::Path { root, rest, otherwise } => {
+                let within = |root: usize| {
+                    path::find(tuple.field(root).filter(|_| root < own)?.text.trim(), rest)
+                };
+                let value = within(*root).or_else(|| within((*otherwise)?)).unwrap_or("null");
                 let (value, kind) = match value.as_bytes()[0] {
                     b'"' => (serde_json::from_str(value).unwrap_or_default(), Kind::String),
                     b'n' => (String::new(), Kind::Null),

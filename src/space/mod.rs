@@ -6,6 +6,7 @@ pub(crate) mod infer;
 mod query;
 pub(crate) mod scale;
 pub(crate) mod spacing;
+mod stored;
 #[cfg(test)]
 mod tests;
 pub(crate) mod trend;
@@ -13,8 +14,6 @@ mod values;
 
 use std::fmt;
 use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
 
 pub use grid::{Cell, Rect};
 pub(crate) use grid::{DimSet, Grid, MAX_DIMS, Region};
@@ -25,13 +24,15 @@ pub use values::{Point, ValueQuery};
 pub(crate) use values::{Position, Sides, Spot, position};
 
 use crate::Error;
+use crate::column::Column;
 
 /// A named axis, and the scale that lays its values on cells.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Dimension {
     name: String,
     timestamp: bool,
     scale: Scale,
+    column: Column,
 }
 
 impl Dimension {
@@ -58,7 +59,12 @@ impl Dimension {
         timestamp: bool,
         bits: u32,
     ) -> Self {
-        Self { name, timestamp, scale: infer::infer(sample, timestamp, bits.min(63)) }
+        Self {
+            name,
+            timestamp,
+            scale: infer::infer(sample, timestamp, bits.min(63)),
+            column: Column::default(),
+        }
     }
 
     /// Marks the values as seconds since 1970, so that the commands read and print them as times.
@@ -68,7 +74,15 @@ impl Dimension {
     }
 
     pub(crate) fn with_scale(name: impl Into<String>, scale: Scale) -> Self {
-        Self { name: name.into(), timestamp: false, scale }
+        Self { name: name.into(), timestamp: false, scale, column: Column::default() }
+    }
+
+    pub(crate) fn of_column(self, column: Column) -> Self {
+        Self { column, ..self }
+    }
+
+    pub(crate) fn column(&self) -> &Column {
+        &self.column
     }
 
     pub(crate) fn rescaled(&self, scale: Scale) -> Self {

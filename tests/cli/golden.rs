@@ -25,7 +25,7 @@ fn copy_of(sample: &str) -> Shell {
 
 #[test]
 fn a_curve_file_of_each_version_gives_the_same_keys() {
-    for shell in ["curve-1", "curve-2"].map(copy_of) {
+    for shell in ["curve-1", "curve-2", "curve-2-text"].map(copy_of) {
         assert_eq!(shell.ok("key points.csv --curve curve.json"), shell.read("keys.csv"));
     }
 }

@@ -2,6 +2,7 @@
 
 mod geometry;
 mod monitor;
+mod rows;
 mod twin;
 mod version_1;
 
@@ -11,6 +12,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use monitor::StoredMonitor;
+use rows::StoredRows;
 use twin::{Twin, twin};
 
 use super::Summary;
@@ -18,7 +20,7 @@ use super::clock::Clock;
 use super::sequencer::{Cursor, Cut};
 use crate::drift::{MonitorState, Slider, Tick};
 use crate::epoch::Totals;
-use crate::rows::{Position, Rows};
+use crate::rows::Position;
 use crate::simple::{Comparison, Simple, Tally};
 use crate::source::merge::Bookmark;
 
@@ -77,25 +79,35 @@ impl Checkpoint {
 
 /// An entry of the journal. It is the same in both versions.
 #[derive(Serialize, Deserialize)]
-pub struct StoredCut<R> {
-    rows: R,
+pub struct StoredCut {
+    rows: StoredRows,
     tick: StoredTick,
     horizon: Option<i64>,
     checkpoint: bool,
     after: StoredCursor,
 }
 
-impl<'a> StoredCut<&'a Rows> {
-    pub fn of(cut: &'a Cut) -> Self {
+impl StoredCut {
+    pub fn of(cut: &Cut) -> Self {
         let (tick, after) = (Twin::of(&cut.tick), Twin::of(&cut.after));
-        Self { rows: &cut.rows, tick, horizon: cut.horizon, checkpoint: cut.checkpoint, after }
+        Self {
+            rows: Twin::of(&cut.rows),
+            tick,
+            horizon: cut.horizon,
+            checkpoint: cut.checkpoint,
+            after,
+        }
     }
-}
 
-impl StoredCut<Rows> {
     pub fn load(self) -> Result<Cut> {
         let Self { rows, tick, horizon, checkpoint, after } = self;
-        Ok(Cut { rows, tick: tick.load()?, horizon, checkpoint, after: after.load()? })
+        Ok(Cut {
+            rows: rows.load()?,
+            tick: tick.load()?,
+            horizon,
+            checkpoint,
+            after: after.load()?,
+        })
     }
 }
 

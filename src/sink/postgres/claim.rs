@@ -156,6 +156,13 @@ impl Request<'_> {
             return self.begin(transaction, schema);
         }
 
+        // The first release took every number for a double.
+        ensure!(
+            stored.try_get::<_, &str>("shape")? == schema.shape(),
+            "its dimensions have other types than this run gives them, which are {}\n  \
+             hint: --overwrite, with an empty state folder if there is one, writes it anew",
+            schema.shape()
+        );
         // The table may be ahead of the run, so its planner is made for its own curve.
         let held = transaction
             .query_one(&format!("SELECT curve::text FROM {}", names.object(CURVE)), &[])?;

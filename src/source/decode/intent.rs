@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Fault, describe, unread};
+use super::fault::{Fault, describe, unread};
 use crate::source::WARNING;
 use crate::source::columns::Role;
 use crate::source::layout::Layout;
@@ -38,7 +38,7 @@ pub struct Intents {
 
 impl Intents {
     #[inline]
-    pub(super) fn of(
+    pub fn of(
         &mut self,
         tuple: &Tuple,
         layout: &Layout,

@@ -1,6 +1,7 @@
 //! Says what a tuple means: a point, a query, a delete, or a reject with its reason.
 
 mod clean;
+mod fault;
 mod intent;
 mod payload;
 pub mod survey;
@@ -11,18 +12,13 @@ pub use intent::Intent;
 use super::batch::Batch;
 use super::field::{Field, Kind};
 use super::layout::{Layout, MAX_DIMS, Nulls};
-use super::limits::quoted;
 use super::tuple::Tuple;
-use super::value::{Forms, Question, Reading, TIME_SLOT, Unread, geometry, is_placeholder};
+use super::value::{Forms, Reading, TIME_SLOT, Unread, geometry, is_placeholder};
 use crate::rows::{Micros, Reject, Row, Rows};
+use fault::{Fault, absent, describe, unread};
 use intent::Intents;
 use payload::Payload;
 use survey::Doubt;
-
-enum Fault {
-    Bad(String),
-    Doubt(Box<Doubt>),
-}
 
 pub struct Decoder {
     pub forms: Forms,
@@ -227,6 +223,20 @@ impl Decoder {
                     batch.literals.push(batch.rows.len(), d, field.text);
                     Reading::Text
                 }
+                (Some(Field { text, kind: Kind::Number }), _) if dim.of_times => {
+                    if nulls == Nulls::Reject {
+                        return Err(unread(
+                            tuple,
+                            dim.value,
+                            Unread::Bad("is beyond the years 0 to 9999"),
+                        ));
+                    }
+                    Reading::Extreme(if text.starts_with('-') {
+                        f64::NEG_INFINITY
+                    } else {
+                        f64::INFINITY
+                    })
+                }
                 (Some(field), _) => match self.forms.coordinate(field, d, &mut self.scratch) {
                     Ok(reading) => reading,
                     Err(why) => match (why, without_number(field)) {
@@ -290,46 +300,4 @@ fn id<'a>(tuple: &'a Tuple, name: &str) -> Result<&'a str, Fault> {
 #[inline]
 fn micros(time: Option<Reading>) -> Option<Micros> {
     Some(time?.instant()?.micros())
-}
-
-/// The fault of a tuple that has no value for `name`.
-#[cold]
-fn absent(tuple: &Tuple, column: Option<usize>, name: &str) -> Fault {
-    let columns = &tuple.columns;
-    let has_geometry = || columns.names.iter().any(|n| geometry::is_column_name(&n.to_lowercase()));
-    Fault::Bad(match column {
-        Some(column) if column < tuple.len() => format!("{name} is empty"),
-        Some(_) => format!(
-            "{name} is missing: the row has {} of {} fields",
-            tuple.len() - columns.derived.len(),
-            columns.names.len() - columns.derived.len()
-        ),
-        None if columns.needs_geometry && has_geometry() => {
-            format!("{name} is missing, and the geometry is not a point that has it")
-        }
-        None => format!("{name} is missing"),
-    })
-}
-
-#[cold]
-fn unread(tuple: &Tuple, column: Option<usize>, why: Unread) -> Fault {
-    match why {
-        Unread::Bad(why) => Fault::Bad(format!("{} {why}", describe(tuple, column))),
-        Unread::Open(question) => Fault::Doubt(Box::new(doubt(tuple, column, question))),
-    }
-}
-
-fn doubt(tuple: &Tuple, column: Option<usize>, question: Question) -> Doubt {
-    let (name, value) = named(tuple, column);
-    Doubt { question, line: tuple.line, column: name.to_owned(), value: value.to_owned() }
-}
-
-fn describe(tuple: &Tuple, column: Option<usize>) -> String {
-    let (name, value) = named(tuple, column);
-    format!("{name} {}", quoted(value))
-}
-
-fn named(tuple: &Tuple, column: Option<usize>) -> (&str, &str) {
-    let name = column.map_or("", |column| &tuple.columns.names[column]);
-    (name, tuple.value(column).map_or("", |field| field.text))
 }

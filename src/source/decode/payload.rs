@@ -49,6 +49,11 @@ impl Payload<'_> {
             }
             push_key(self.out, key);
             match (*role, time) {
+                (Role::Dim(dim), _)
+                    if matches!(dims[dim], Reading::Number(_)) && self.stays_text(dim) =>
+                {
+                    push_string(self.out, field.text);
+                }
                 (Role::Dim(dim), _) => self.reading(field, dims[dim]),
                 (Role::Time, Some(Reading::Epoch(size, instant)))
                     if size.abs() >= SMALLEST_DATE
@@ -89,6 +94,11 @@ impl Payload<'_> {
                 }
             }
         }
+    }
+
+    fn stays_text(&self, dim: usize) -> bool {
+        self.layout.written_back
+            && self.layout.settled.get(dim).is_some_and(|column| column.in_strings)
     }
 
     fn instant(&mut self, instant: Instant, places: u8) {

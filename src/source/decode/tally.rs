@@ -4,11 +4,11 @@ use arrow_schema::DataType;
 
 use crate::column::{Codebook, Column, Kind, Step, TimeUnit};
 use crate::source::WARNING;
-use crate::source::columns::{Columns, Derived};
+use crate::source::columns::Columns;
 use crate::source::field::{self, Field};
 use crate::source::layout::fold;
 use crate::source::value::instant::Instant;
-use crate::source::value::number::fits_double;
+use crate::source::value::number::{self, fits_double};
 use crate::source::value::{Forms, is_placeholder, truth};
 
 /// Among numbers, fewer distinct words than this are taken for ways of saying that there is none.
@@ -31,6 +31,8 @@ pub struct Tally {
     /// Whether some number had more digits than an `f64` holds, or a zero before its first.
     wide: bool,
     padded: bool,
+    /// Whether some number was written as more than digits.
+    fractions: bool,
     /// The numbers other than zero whose size suggests each unit of a second.
     sizes: [u64; 4],
     /// Those that may count days, and those that are dates such as 20240131.
@@ -46,14 +48,7 @@ impl Tally {
     /// Notes that a point has a value in `column`, or else in a geometry.
     pub fn note_point(&mut self, columns: &Columns, column: Option<usize>, name: &str) {
         self.origin.get_or_insert_with(|| {
-            let typed =
-                columns.table.as_ref().zip(column).and_then(|(table, column)| {
-                    match columns.derived.get(column) {
-                        Some(Derived::Path { root, rest }) => table.follow(*root, rest),
-                        Some(Derived::Constant(_)) => None,
-                        None => table.follow(column - columns.derived.len(), ""),
-                    }
-                });
+            let typed = column.and_then(|column| columns.typed_value(column));
             let (mut path, of) =
                 typed.map_or((Vec::new(), None), |(path, of)| (path, Some(of.clone())));
             if matches!(&path[..], [Step::Member(own)] if own.to_lowercase() == name.to_lowercase())
@@ -68,6 +63,7 @@ impl Tally {
     pub fn count_number(&mut self, written: &str, plain: &str) {
         let Ok(value) = fast_float2::parse::<f64, _>(plain) else { return };
         self.numbers += 1;
+        self.fractions |= !written.bytes().all(|byte| byte.is_ascii_digit());
         self.padded |= matches!(written.as_bytes(), [b'0', b'0'..=b'9', ..]);
         let is_whole = !plain.contains(['.', 'e', 'E']);
         self.wide |=
@@ -97,7 +93,10 @@ impl Tally {
     pub fn count_word(&mut self, Field { text, kind }: Field) {
         if truth(text).is_some() {
             self.booleans += 1;
-        } else if kind != field::Kind::Json && !is_placeholder(text) && text.parse::<f64>().is_err()
+        } else if kind != field::Kind::Json
+            && !is_placeholder(text)
+            && !is_amount(text)
+            && text.parse::<f64>().is_err()
         {
             self.words += 1;
             if self.distinct.len() < WORDS && !self.distinct.iter().any(|word| word == text) {
@@ -149,7 +148,11 @@ impl Tally {
             _ if self.wide && !self.holds_timestamps() => Kind::Wide,
             _ => Kind::Plain,
         };
-        column.in_strings = strings && !column.is_text();
+        let are_codes = self.padded
+            && !self.fractions
+            && matches!(column.kind, Kind::Plain | Kind::Wide)
+            && self.dates == 0;
+        column.in_strings = are_codes || strings && !column.is_text();
         column
     }
 
@@ -213,4 +216,19 @@ fn key_column(columns: &Columns) -> Option<String> {
         ours != Some(wanted) && columns.names.iter().any(|name| fold(name) == wanted)
     };
     taken("key").then(|| (2..).map(|nth| format!("key_{nth}")).find(|name| !taken(name)))?
+}
+
+/// Whether it is a number with something round it, such as `$12`, `(48)` or `12.5 kg`. In byte order
+/// such values would be out of order, so they do not make a dimension text.
+fn is_amount(text: &str) -> bool {
+    let text = text.trim_start_matches(['$', '€', '£', '¥', '(', '<', '>', '~', '-', ' ']);
+    let is_of_number = |letter: char| letter.is_ascii_digit() || ".,".contains(letter);
+    let (digits, rest) =
+        text.split_at(text.find(|letter| !is_of_number(letter)).unwrap_or(text.len()));
+    let is_apart = rest.starts_with([' ', '\u{a0}']) || digits.contains(['.', ',']);
+    let is_unit =
+        rest.trim().chars().count() <= 4 && !rest.contains(|letter: char| letter.is_ascii_digit());
+    number::mark(digits, &mut String::new()).is_some()
+        && is_unit
+        && (is_apart || !rest.starts_with(char::is_alphabetic))
 }

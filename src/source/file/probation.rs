@@ -126,7 +126,7 @@ impl Probation {
         let among = if self.rows == HEAD_ROWS { " among its first thousand" } else { "" };
         let hint = match self.empty {
             true => "check --dims; --nulls keep keeps a point with an empty dimension",
-            false => "check --dims, and the options under Input in --help",
+            false => "check --dims, and the options under Input in --help, such as --text",
         };
         bail!("{label} has no usable row{among}; line {line}: {reason}\n  hint: {hint}")
     }

@@ -59,8 +59,10 @@ impl Reader {
         // What the half of an update means depends on those before it.
         if resumed && layout.id.is_some() && survey_file(&name, layout, None)?.has_halves {
             start = Position::default();
-        } else if resumed {
-            tuples.skip_to(start)?;
+        } else if start.offset > 0 {
+            tuples.skip_to(start, label(&name))?;
+        } else {
+            tuples.skip_rows(start.rows, label(&name))?;
         }
         Ok(Self {
             decoder: Decoder::new(&name, layout),

@@ -141,6 +141,14 @@ fn every_form_leaves_the_same_records() {
 }
 
 #[test]
+fn the_row_may_be_named_by_paths_into_its_envelope() {
+    let text = r#"{"before":null,"after":{"id":1,"x":1},"op":"c"}
+        {"before":null,"after":{"id":2,"x":2},"op":"c"}
+        {"before":{"id":1},"after":null,"op":"d"}"#;
+    assert_eq!(outcome(text, "after.x --id after.id"), (r#"{"2": 2.0}"#.to_owned(), Vec::new()));
+}
+
+#[test]
 fn every_form_resumes_after_any_row() {
     for (_, text) in STREAMS {
         assert_resumes(text, "x --id id");

@@ -1,5 +1,7 @@
 //! Dimensions as tables have them: paths, booleans, text, nulls, and numbers that are dates.
 
+use std::sync::Arc;
+
 use arrow_array::{
     ArrayRef, Date32Array, Decimal128Array, Float32Array, RecordBatch, StringArray,
     TimestampNanosecondArray, UInt64Array,
@@ -85,6 +87,16 @@ fn text_keeps_every_byte() {
 }
 
 #[test]
+fn numbers_with_something_round_them_are_not_taken_for_text() {
+    for value in ["$12.50", "12.5kg", "12 km/h", "(48)", "48-", "7%"] {
+        assert!(error(format!("x,y\n{value},1\n"), "x").contains("is not a number"), "{value}");
+    }
+    for value in ["12A", "1.2.3", "10:30", "221 Baker Street"] {
+        assert!(matches!(kind(&format!("x,y\n{value},1\n"), "x"), Kind::Text(_)), "{value}");
+    }
+}
+
+#[test]
 fn an_empty_dimension_is_kept_if_asked() {
     let kept = rows("x,y\n,1\nNA,2\nNaN,3\n-inf,4\n5,5\n6,6\nsix,6\n7\n", "x,y --nulls keep");
     assert_eq!(kept[..2], [r#"[-inf, 1.0] {"x":null,"y":1}"#, r#"[-inf, 2.0] {"x":null,"y":2}"#]);
@@ -150,6 +162,29 @@ fn a_column_that_makes_points_queries_is_told_and_can_be_overruled() {
 }
 
 #[test]
+fn a_stray_byte_in_a_parquet_string_spoils_only_itself() {
+    let texts = StringArray::from_iter_values(
+        (0..9000).map(|n| if n == 5000 { "caf@@@".into() } else { format!("t{n}") }),
+    );
+    let mut bytes = parquet([
+        ("x", Arc::new(UInt64Array::from_iter_values(0..9000)) as ArrayRef),
+        ("s", Arc::new(texts)),
+    ]);
+    let at = bytes.windows(6).position(|window| window == b"caf@@@").unwrap();
+    bytes[at + 3] = 0xe9;
+    let rows = rows(bytes, "x");
+    assert_eq!((rows.len(), &*rows[5000]), (9000, "[5000.0] {\"x\":5000,\"s\":\"caf\u{fffd}@@\"}"));
+}
+
+fn parquet<const N: usize>(columns: [(&str, ArrayRef); N]) -> Vec<u8> {
+    let (table, mut bytes) = (RecordBatch::try_from_iter(columns).unwrap(), Vec::new());
+    let mut writer =
+        parquet::arrow::ArrowWriter::try_new(&mut bytes, table.schema(), None).unwrap();
+    writer.write(&table).and_then(|()| writer.close()).unwrap();
+    bytes
+}
+
+#[test]
 fn the_shortcut_for_typed_columns_equals_the_decoder() {
     let rng = &mut crate::testing::rng(1);
     let mut values = || -> Vec<Option<i64>> {
@@ -163,21 +198,14 @@ fn the_shortcut_for_typed_columns_equals_the_decoder() {
     let decimals =
         Decimal128Array::from(each(values(), i128::from)).with_precision_and_scale(30, 7);
     let columns: [(&str, ArrayRef); 6] = [
-        ("a", std::sync::Arc::new(UInt64Array::from(each(values(), |n| n as u64)))),
-        ("b", std::sync::Arc::new(decimals.unwrap())),
-        (
-            "c",
-            std::sync::Arc::new(Float32Array::from(each(values(), |n| f32::from_bits(n as u32)))),
-        ),
-        ("d", std::sync::Arc::new(Date32Array::from(each(values(), |n| n as i32 % 500_000)))),
-        ("e", std::sync::Arc::new(TimestampNanosecondArray::from(values()))),
-        ("f", std::sync::Arc::new(StringArray::from(each(values(), |n| format!("t{n}"))))),
+        ("a", Arc::new(UInt64Array::from(each(values(), |n| n as u64)))),
+        ("b", Arc::new(decimals.unwrap())),
+        ("c", Arc::new(Float32Array::from(each(values(), |n| f32::from_bits(n as u32))))),
+        ("d", Arc::new(Date32Array::from(each(values(), |n| n as i32 % 500_000)))),
+        ("e", Arc::new(TimestampNanosecondArray::from(values()))),
+        ("f", Arc::new(StringArray::from(each(values(), |n| format!("t{n}"))))),
     ];
-    let (table, mut bytes) = (RecordBatch::try_from_iter(columns).unwrap(), Vec::new());
-    let mut writer =
-        parquet::arrow::ArrowWriter::try_new(&mut bytes, table.schema(), None).unwrap();
-    writer.write(&table).and_then(|()| writer.close()).unwrap();
-    let file = file(bytes);
+    let file = file(parquet(columns));
     // The shortcut makes no payloads, so it is not taken where they are wanted.
     let [short, full] = [false, true].map(|payload| {
         let layout = Layout { payload, ..layout("a,b,c,d,e,f --nulls keep") };

@@ -127,7 +127,10 @@ impl Forms {
     /// Takes what all inputs have agreed on.
     pub fn adopt(&mut self, dim: usize, column: &Column) {
         match column.kind {
-            column::Kind::Text(_) => self.texts |= 1 << dim,
+            column::Kind::Text(_) => {
+                self.texts |= 1 << dim;
+                self.timestamps &= !(1 << dim);
+            }
             column::Kind::Boolean => self.booleans |= 1 << dim,
             // Only the user can tell these from seconds, and should not have to again.
             column::Kind::Counted { unit: unit @ (TimeUnit::Days | TimeUnit::Excel), .. } => {

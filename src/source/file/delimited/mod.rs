@@ -12,7 +12,7 @@ use crate::rows::Position;
 use crate::source::columns::Columns;
 use crate::source::layout::Layout;
 use crate::source::limits::MAX_COLUMNS;
-use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
+use crate::source::tuple::{Step, Tuple, Tuples};
 use split::{Split, Splitter};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each input")]
@@ -81,11 +81,7 @@ impl Tuples for Table {
         self.text.position(rows)
     }
 
-    fn skip_to(&mut self, position: Position) -> Result<()> {
-        if position.offset == 0 {
-            let label = self.text.label.clone();
-            return skip_rows(self, position.rows, &label);
-        }
+    fn skip_to(&mut self, position: Position, _label: &str) -> Result<()> {
         self.text.skip_to(position)
     }
 

@@ -4,12 +4,11 @@
 use anyhow::{Result, bail};
 
 use super::SPACE;
-use crate::rows::Position;
 use crate::source::file::text::Text;
 use crate::source::layout::Layout;
 use crate::source::object::Objects;
 use crate::source::object::scan::{Opening, Probe, Scanner};
-use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
+use crate::source::tuple::{Step, Tuple, Tuples};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Place {
@@ -122,11 +121,6 @@ impl Tuples for Document {
     fn lookahead(&self) -> Result<Box<dyn Tuples>> {
         let (text, objects) = (self.text.snapshot(), self.objects.clone());
         Ok(Box::new(Self { text, objects, place: self.place }))
-    }
-
-    fn skip_to(&mut self, position: Position) -> Result<()> {
-        let label = self.text.label.clone();
-        skip_rows(self, position.rows, &label)
     }
 
     fn take_note(&mut self) -> Option<String> {

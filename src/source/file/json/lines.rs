@@ -8,7 +8,7 @@ use crate::rows::Position;
 use crate::source::file::text::Text;
 use crate::source::layout::Layout;
 use crate::source::object::Objects;
-use crate::source::tuple::{Step, Tuple, Tuples, skip_rows};
+use crate::source::tuple::{Step, Tuple, Tuples};
 
 pub struct Lines {
     text: Text,
@@ -56,11 +56,7 @@ impl Tuples for Lines {
         self.text.position(rows)
     }
 
-    fn skip_to(&mut self, position: Position) -> Result<()> {
-        if position.offset == 0 {
-            let label = self.text.label.clone();
-            return skip_rows(self, position.rows, &label);
-        }
+    fn skip_to(&mut self, position: Position, _label: &str) -> Result<()> {
         self.text.skip_to(position)
     }
 

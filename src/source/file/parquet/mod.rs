@@ -10,14 +10,15 @@ use std::fs::File;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use arrow_array::{Array, RecordBatch};
+use arrow_array::cast::AsArray;
+use arrow_array::{Array, BinaryArray, RecordBatch, StringArray};
+use arrow_schema::DataType;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
 use parquet::errors::{ParquetError, Result as ParquetResult};
 
-use crate::rows::Position;
 use crate::source::Batch;
 use crate::source::columns::Columns;
 use crate::source::field::Kind;
@@ -51,10 +52,27 @@ pub struct Parquet {
     /// The reader of the current row group, and the rows that it has yet to give.
     group: Option<(ParquetRecordBatchReader, u64)>,
     next_group: usize,
+    /// The file with its strings as bytes, once one has turned out not to be UTF-8.
+    lenient: Option<ArrowReaderMetadata>,
     chunk: Chunk,
     /// The chunk's dimensions for the shortcut, once it has been tried.
     plain: Option<Option<Vec<Values>>>,
     rows: u64,
+}
+
+impl Opened {
+    /// Makes strings again of the columns that were read as bytes, with U+FFFD for what is not UTF-8.
+    fn with_strings(&self, read: &RecordBatch) -> Result<RecordBatch> {
+        let columns = read.columns().iter().zip(&self.projection).map(|(array, &column)| {
+            let is_string = *self.table.schema.field(column).data_type() == DataType::Utf8;
+            let bytes = array.as_binary_opt::<i32>().filter(|_| is_string);
+            let lossy = |bytes: &BinaryArray| {
+                StringArray::from_iter(bytes.iter().map(|text| text.map(String::from_utf8_lossy)))
+            };
+            ("", bytes.map_or_else(|| Arc::clone(array), |bytes| Arc::new(lossy(bytes))), true)
+        });
+        Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
+    }
 }
 
 impl Parquet {
@@ -89,7 +107,7 @@ impl Parquet {
         let table = Arc::clone(&opened.table);
         let chunk =
             Chunk { columns: RecordBatch::new_empty(table.schema.clone()), table, first: 0 };
-        Self { opened, group: None, next_group: 0, chunk, plain: None, rows: 0 }
+        Self { opened, group: None, next_group: 0, lenient: None, chunk, plain: None, rows: 0 }
     }
 
     fn group_rows(&self, index: usize) -> Option<u64> {
@@ -98,6 +116,7 @@ impl Parquet {
 
     fn open_group(&self, index: usize, rows: u64) -> ParquetResult<ParquetRecordBatchReader> {
         let Opened { file, metadata, projection, .. } = &*self.opened;
+        let metadata = self.lenient.as_ref().unwrap_or(metadata);
         // A column with a dictionary is far larger when it is read than where it is stored.
         let columns = metadata.metadata().row_group(index).columns().iter();
         let bytes = columns.map(|column| {
@@ -129,7 +148,25 @@ impl Parquet {
                             "its columns have other lengths than their row group".into(),
                         )
                     })
-                })?;
+                });
+                let is_bad_text =
+                    |error: &anyhow::Error| error.to_string().to_uppercase().contains("UTF-8");
+                let columns = match columns {
+                    // Where values become text anyway, a stray byte need not cost the file.
+                    Err(error)
+                        if is_bad_text(&error)
+                            && !opened.columns.carried
+                            && self.lenient.is_none() =>
+                    {
+                        self.lenient =
+                            Some(guarded(&opened.label, || schema::lenient(&opened.metadata))?);
+                        (self.group, self.next_group, self.chunk) =
+                            (None, 0, Self::at_start(Arc::clone(&opened)).chunk);
+                        continue;
+                    }
+                    Ok(columns) if self.lenient.is_some() => opened.with_strings(&columns)?,
+                    columns => columns?,
+                };
                 *left -= columns.num_rows() as u64;
                 (self.chunk.first, self.chunk.columns, self.plain) =
                     (self.chunk.end(), columns, None);
@@ -198,11 +235,11 @@ impl Tuples for Parquet {
         Ok(Box::new(Self::at_start(Arc::clone(&self.opened))))
     }
 
-    fn skip_to(&mut self, position: Position) -> Result<()> {
-        if position.rows > self.opened.metadata.metadata().file_metadata().num_rows() as u64 {
-            return Err(changed(&self.opened.label));
+    fn skip_rows(&mut self, rows: u64, label: &str) -> Result<()> {
+        if rows > self.opened.metadata.metadata().file_metadata().num_rows() as u64 {
+            return Err(changed(label));
         }
-        self.rows = position.rows;
+        self.rows = rows;
         Ok(())
     }
 

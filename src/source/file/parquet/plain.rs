@@ -47,7 +47,7 @@ impl Values {
             }
             DataType::Float64 => each(&|row| Some(array.as_primitive::<Float64Type>().value(row))),
             // Both sides of the division are exact, so its one rounding is the right one.
-            DataType::Decimal128(_, scale @ 0..=18) => {
+            DataType::Decimal64(_, scale @ 0..=18) | DataType::Decimal128(_, scale @ 0..=18) => {
                 let power = 10_i64.pow(*scale as u32) as f64;
                 let digits =
                     |row| integer(array, row).filter(|digits| digits.unsigned_abs() < 1 << 53);

@@ -6,7 +6,7 @@
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, FieldRef, Schema, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, Schema, TimeUnit};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions};
 use parquet::basic::{ConvertedType, LogicalType, Type as Physical};
@@ -24,12 +24,7 @@ pub fn open(file: &File) -> Result<(ArrowReaderMetadata, Table)> {
     let footer = found.file_metadata();
     let stored = footer.schema_descr_ptr();
     let root = map_stored_leaves(&stored.root_schema_ptr(), &mut without_interval)?;
-    // The reader trusts the footer's count of rows, which some writers leave at zero.
-    let rows =
-        found.row_groups().iter().map(|group| group.num_rows().max(0)).fold(0, i64::saturating_add);
-    let readable = Arc::new(SchemaDescriptor::new(root));
-    let readable = FileMetaData::new(footer.version(), rows, None, None, readable, None);
-    let readable = Arc::new(ParquetMetaData::new(readable, found.row_groups().to_vec()));
+    let readable = restated(&found, root);
     let plain = ArrowReaderMetadata::try_new(Arc::clone(&readable), ArrowReaderOptions::new())?;
 
     let mut leaves = stored.columns().iter().enumerate();
@@ -38,6 +33,11 @@ pub fn open(file: &File) -> Result<(ArrowReaderMetadata, Table)> {
         let mut field = field.as_ref().clone();
         if column.physical_type() == Physical::INT96 {
             field.set_data_type(DataType::Timestamp(int96_unit(file, leaf, field.name())?, None));
+        } else if let &DataType::Decimal128(digits @ ..=18, scale) = field.data_type()
+            && [Physical::INT32, Physical::INT64].contains(&column.physical_type())
+        {
+            // Half the bytes to sort.
+            field.set_data_type(DataType::Decimal64(digits, scale));
         } else if column.logical_type_ref() == Some(&LogicalType::Uuid) {
             field.metadata_mut().insert(UUID.0.to_owned(), UUID.1.to_owned());
         }
@@ -65,6 +65,37 @@ pub fn open(file: &File) -> Result<(ArrowReaderMetadata, Table)> {
         return Err(ParquetError::General("it has a group without columns".to_owned()));
     }
     Ok((reader, Table { schema, stored, declared, metadata }))
+}
+
+/// The same file, with the columns that are strings read as bytes.
+pub fn lenient(strict: &ArrowReaderMetadata) -> Result<ArrowReaderMetadata> {
+    let (mut fields, mut stored) = (Vec::new(), Vec::new());
+    for (field, of) in
+        strict.schema().fields().iter().zip(strict.parquet_schema().root_schema().get_fields())
+    {
+        if *field.data_type() == DataType::Utf8 {
+            let bytes = Type::primitive_type_builder(of.name(), Physical::BYTE_ARRAY);
+            stored.push(Arc::new(bytes.with_repetition(of.get_basic_info().repetition()).build()?));
+            fields.push(Arc::new(Field::new(field.name(), DataType::Binary, field.is_nullable())));
+        } else {
+            stored.push(Arc::clone(of));
+            fields.push(Arc::clone(field));
+        }
+    }
+    let root = Type::group_type_builder("schema").with_fields(stored).build()?;
+    let options = ArrowReaderOptions::new().with_schema(Arc::new(Schema::new(fields)));
+    ArrowReaderMetadata::try_new(restated(strict.metadata(), Arc::new(root)), options)
+}
+
+/// A file's metadata under another schema, and with no entries of its own.
+fn restated(found: &ParquetMetaData, root: TypePtr) -> Arc<ParquetMetaData> {
+    // The reader trusts the footer's count of rows, which some writers leave at zero.
+    let rows =
+        found.row_groups().iter().map(|group| group.num_rows().max(0)).fold(0, i64::saturating_add);
+    let (version, schema) =
+        (found.file_metadata().version(), Arc::new(SchemaDescriptor::new(root)));
+    let footer = FileMetaData::new(version, rows, None, None, schema, None);
+    Arc::new(ParquetMetaData::new(footer, found.row_groups().to_vec()))
 }
 
 /// Arrow would drop an interval's months, so its twelve bytes are read as they are.
