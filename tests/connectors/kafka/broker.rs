@@ -71,6 +71,17 @@ impl Topic {
         producer.flush(GIVE_UP).unwrap();
     }
 
+    /// Sends messages with keys to the first partition. One without a value is a tombstone.
+    pub fn send_keyed(&self, messages: &[(&str, Option<&str>)]) {
+        let producer: BaseProducer = self.config.create().unwrap();
+        for &(key, payload) in messages {
+            let message =
+                BaseRecord { payload, ..BaseRecord::to(&self.name).key(key).partition(0) };
+            producer.send(message).unwrap();
+        }
+        producer.flush(GIVE_UP).unwrap();
+    }
+
     fn consumer(&self, group: &str) -> BaseConsumer {
         let mut config = self.config.clone();
         config.set("group.id", group).set("isolation.level", "read_committed");

@@ -105,3 +105,29 @@ fn a_message_that_is_no_row_is_rejected_by_partition_and_offset() {
     assert_eq!(places.collect::<Vec<_>>(), [json!([source, 1]), json!([source, 2])]);
     assert_eq!(feed.records.len(), 2);
 }
+
+#[test]
+fn change_data_and_tombstones_leave_the_live_records() {
+    let (broker, folder) = (Broker::new(), Folder::new());
+    let input = broker.topic("changes", 1);
+    input.send_keyed(&[
+        ("1", Some(r#"{"type":"INSERT","data":[{"id":"1","x":"1"},{"id":"2","x":"2"},{"id":"3","x":"3"}]}"#)),
+        (r#"{"id":4}"#, Some(r#"{"op":"c","after":{"id":4,"x":4}}"#)),
+        (r#"{"id":2}"#, Some(r#"{"op":"d","before":{"id":2},"after":null}"#)),
+        (r#"{"id":2}"#, None),
+        ("3", None),
+        ("beat", Some(r#"{"ts_ms":1}"#)),
+    ]);
+    let words = format!("{} --dims x --id id --kafka-until-end --out feed.jsonl", input.url);
+    folder.start(&words).succeeds();
+    let mut live = std::collections::BTreeSet::new();
+    for line in std::fs::read_to_string(folder.path().join("feed.jsonl")).unwrap().lines() {
+        let line: Value = serde_json::from_str(line).unwrap();
+        match line["type"].as_str().unwrap() {
+            "insert" => assert!(live.insert(line["id"].to_string())),
+            "delete" => assert!(live.remove(&line["id"].to_string())),
+            kind => assert_ne!(kind, "reject", "{line}"),
+        }
+    }
+    assert_eq!(Vec::from_iter(live), [r#""1""#, r#""4""#]);
+}

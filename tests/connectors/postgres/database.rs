@@ -111,7 +111,7 @@ pub fn check_box(
     for (dim, (column, kind)) in columns.iter().enumerate() {
         for (side, comparison) in [(1, ">="), (2, "<=")] {
             let value = format!("${}::text::{kind}", 2 * dim + side);
-            filters.push(format!("coalesce({column} {comparison} {value}, true)"));
+            filters.push(format!("({value} IS NULL OR {column} {comparison} {value})"));
             arguments.push(value);
         }
     }

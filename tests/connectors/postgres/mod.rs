@@ -4,6 +4,7 @@ mod boxes;
 mod database;
 mod gate;
 mod golden;
+mod kinds;
 mod link;
 mod ownership;
 mod recovery;

@@ -1,0 +1,5 @@
+//! Rows come through whole: small inputs of the kinds that go wrong, and random tables.
+#![cfg(feature = "cli")]
+
+mod feed;
+mod sorted;
