@@ -43,7 +43,7 @@ fn rekeys(stream: &ValueStream, played: &Played) -> f64 {
     played.rekeys as f64 / stream.points.len() as f64
 }
 
-const COLUMNS: [&str; 8] = [
+const COLUMNS: [&str; 7] = [
     "stream",
     "best fixed: rows",
     "pages",
@@ -51,26 +51,43 @@ const COLUMNS: [&str; 8] = [
     "own pages, of those",
     "re-keys a record",
     "triggers after warm-up",
-    "seconds",
 ];
 
-/// A row of the table, with the most for rows, pages and re-keys if there are targets.
+/// A stream, ready to score runs on.
+struct Contest<'a> {
+    stream: &'a ValueStream,
+    scorer: Scorer<'a>,
+    /// The best fixed layout's rows, and its pages.
+    best: [f64; 2],
+    /// The most for rows, pages and re-keys.
+    targets: Option<[f64; 3]>,
+}
+
+impl<'a> Contest<'a> {
+    fn new(stream: &'a ValueStream, targets: Option<[f64; 3]>) -> Result<Self> {
+        let scorer = stream.scorer(SCORED);
+        Ok(Self { best: best_fixed(stream, &scorer)?, stream, scorer, targets })
+    }
+
+    fn row(&self, name: &str, play: impl FnOnce() -> Result<Played>) -> Result<()> {
+        let (played, [rows, pages]) = (play()?, self.best);
+        let own = self.scorer.score(&played.curves, ROWS_AND_PAGES)?;
+        let figures = [own[0] / rows, own[1] / pages, rekeys(self.stream, &played)];
+        let shown = [0, 1, 2].map(|nth| match self.targets {
+            Some(targets) => at_most(figures[nth], targets[nth]),
+            None => format!("{:.3}", figures[nth]),
+        });
+        println!(
+            "| {name} | {rows:.0} | {pages:.1} | {} | {} |",
+            shown.join(" | "),
+            played.triggers
+        );
+        Ok(())
+    }
+}
+
 fn against_best_fixed(name: &str, stream: &ValueStream, targets: Option<[f64; 3]>) -> Result<()> {
-    let (played, seconds) = timed(|| stream.play(&options()));
-    let (played, scorer) = (played?, stream.scorer(SCORED));
-    let [rows, pages] = best_fixed(stream, &scorer)?;
-    let own = scorer.score(&played.curves, ROWS_AND_PAGES)?;
-    let figures = [own[0] / rows, own[1] / pages, rekeys(stream, &played)];
-    let shown = [0, 1, 2].map(|nth| match targets {
-        Some(targets) => at_most(figures[nth], targets[nth]),
-        None => format!("{:.3}", figures[nth]),
-    });
-    println!(
-        "| {name} | {rows:.0} | {pages:.1} | {} | {} | {seconds:.1} |",
-        shown.join(" | "),
-        played.triggers
-    );
-    Ok(())
+    Contest::new(stream, targets)?.row(name, || stream.play(&options()))
 }
 
 pub fn rising() -> Result<()> {
@@ -81,7 +98,16 @@ pub fn rising() -> Result<()> {
         let (points, queries) =
             (format!("{name}/points.{kind}"), format!("{name}/queries-recent.csv"));
         if let Some(stream) = streams::public(&points, &queries, &dims)? {
-            against_best_fixed(name, &stream, Some(targets))?;
+            let contest = Contest::new(&stream, Some(targets))?;
+            contest.row(&format!("{name}, by the library"), || stream.play(&options()))?;
+            #[cfg(feature = "cli")]
+            if let [Some(points), Some(queries)] =
+                [points, queries].map(|file| crate::common::data(&file))
+            {
+                contest.row(&format!("{name}, by the command"), || {
+                    Played::by_command([points, queries], &dims)
+                })?;
+            }
         }
     }
     against_best_fixed(

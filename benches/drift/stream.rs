@@ -35,6 +35,34 @@ pub struct Played {
     pub triggers: usize,
 }
 
+impl Played {
+    /// Runs the command on a file of points and one of queries, and reads its feed.
+    #[cfg(feature = "cli")]
+    pub fn by_command(files: [std::path::PathBuf; 2], dims: &[&str]) -> Result<Self> {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_bmtree"));
+        command.arg("run").args(files).args(["--dims", &dims.join(","), "--time", "time"]);
+        let output = command.args(["--window", &crate::WINDOW.to_string()]).output()?;
+        anyhow::ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let (mut played, mut curve) = (Self::default(), None);
+        for line in str::from_utf8(&output.stdout)?.lines() {
+            let line: serde_json::Value = serde_json::from_str(line)?;
+            match line["type"].as_str() {
+                Some("curve") => curve = Some(Curve::from_json(&line["curve"].to_string())?),
+                Some("rekey") => played.rekeys += 1,
+                Some("trigger") => played.triggers += usize::from(line["cause"] != "warm-up"),
+                Some("commit") => {
+                    let points = line["points"].as_u64().filter(|_| !played.curves.is_empty());
+                    played
+                        .curves
+                        .extend(curve.take().map(|curve| (points.unwrap_or(0) as usize, curve)));
+                }
+                _ => {}
+            }
+        }
+        Ok(played)
+    }
+}
+
 #[derive(Clone, Copy)]
 pub enum Measure {
     /// The rows in at most this many ranges.

@@ -3,13 +3,16 @@
 use super::observed::Observed;
 use super::resolution::Pace;
 use super::{Part, Problem, Rise, Training};
-use crate::space::scale::Scale;
+use crate::space::scale::{Ruler, Scale};
 use crate::space::spacing::{self, sorted};
 use crate::space::{DimSet, Position};
 use crate::{Curve, Space};
 
 /// The share of the latest points in crowded cells at which a scale is worth a look.
 pub(crate) const CRAMPED: f64 = 0.1;
+
+/// A rising scale is spent when it is this fine against a fresh one.
+const SPENT: f64 = 1.0 / 32.0;
 
 /// For each dimension, the first and last coordinate that no new scale may change.
 pub(crate) type Pins = [[u64; 2]];
@@ -49,6 +52,13 @@ pub(crate) fn is_outrun(space: &Space, observed: &Observed) -> bool {
     outrun(space, observed).next().is_some()
 }
 
+/// Whether a rising dimension is about to collapse into a few cells.
+pub(crate) fn is_spent(space: &Space, observed: &Observed) -> bool {
+    outrun(space, observed).any(|(dim, pace)| {
+        pace.fineness(&space.rulers()[dim], space.grid().bits(dim), pace.now) < SPENT
+    })
+}
+
 /// What each held-out query costs under a curve that is left as it is. The model takes a rising
 /// scale to go on as it does now; one that was not made for a rise soon grows coarser than that.
 pub(crate) fn costs_as_it_is(curve: &Curve, observed: &Observed, training: &Training) -> Vec<f64> {
@@ -77,7 +87,11 @@ pub(crate) fn extended(space: &Space, observed: &Observed, pins: Option<&Pins>) 
         let (scale, from) = (space.dimensions()[dim].scale(), pace.now.max(pinned));
         let (scale, from) =
             spacing::extended(scale, from, pace.width(bits), pace.least_life(), bits)?;
-        (!pace.is_served_by(ruler, bits, from)).then_some((dim, scale))
+        // It must be finer than what is there, or as fine and more even.
+        let [old, new] =
+            [ruler, &Ruler::new(&scale, bits).ok()?].map(|ruler| pace.fineness(ruler, bits, from));
+        let helps = new > 1.5 * old || new >= 0.25 && !pace.is_served_by(ruler, bits, from);
+        helps.then_some((dim, scale))
     });
     with_scales(space, scales, pins)
 }

@@ -136,10 +136,16 @@ impl Pace {
         }
     }
 
+    /// How fine a scale is at the end of the horizon from a value, against a fresh one.
+    pub fn fineness(&self, ruler: &Ruler, bits: u32, from: f64) -> f64 {
+        let [before, after] = [0.75, 1.0].map(|part| ruler.place(from + part * self.horizon));
+        (after - before) * self.width(bits) / (self.horizon / 4.0)
+    }
+
     /// Whether a scale has cells of about one width, fine enough, from a value over the horizon.
     pub fn is_served_by(&self, ruler: &Ruler, bits: u32, from: f64) -> bool {
         let marks = [0.0, 0.25, 0.75, 1.0].map(|part| ruler.place(from + part * self.horizon));
         let (early, late) = (marks[1] - marks[0], marks[3] - marks[2]);
-        late >= early / 1.5 && late * 4.0 * self.width(bits) >= self.horizon / 4.0
+        late >= early / 1.5 && self.fineness(ruler, bits, from) >= 0.25
     }
 }

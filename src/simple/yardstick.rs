@@ -15,7 +15,7 @@ const SAMPLE: usize = 16_384;
 const MOST_LAYOUTS: usize = 40;
 const LATEST_QUERIES: usize = 64;
 /// A layout can be named only if it was priced on queries that scanned this share of all rows.
-const COVERED: f64 = 0.8;
+const COVERED: f64 = 1.0 / 3.0;
 
 /// An even sample of the live records, by their serial numbers.
 #[derive(Default)]

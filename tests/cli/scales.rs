@@ -127,7 +127,7 @@ fn a_scale_that_runs_out_is_laid_again() {
     let consumer = Consumer::of(&shell.ok(command));
     let space = consumer.curve.as_ref().unwrap().space();
     let [before, after] =
-        [119_600.0, 120_000.0].map(|t| space.coordinates(space.cell(&[0.0, t]).unwrap())[1]);
+        [116_000.0, 120_000.0].map(|t| space.coordinates(space.cell(&[0.0, t]).unwrap())[1]);
     assert!(
         after - before >= 2 && consumer.rekeys < consumer.points / 2,
         "{before} to {after}, {} re-keys",

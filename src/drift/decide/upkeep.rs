@@ -9,6 +9,8 @@ use crate::space::DimSet;
 
 /// Scales are tried again at the first trigger after the queries have grown by this factor.
 const REVIEW_GROWTH: u64 = 4;
+/// The most slides for which a scale is left wanting before it is looked at again.
+const LONGEST_REST: u64 = 64;
 
 #[derive(Clone, Debug, Default)]
 pub struct Upkeep {
@@ -90,7 +92,7 @@ impl Upkeep {
             expiry,
             scaled_at: self.scaled_at,
             quiet: if wanting && !waited { self.quiet } else { 0 },
-            rest: if wanting { (self.rest << u64::from(waited)).clamp(2, 1 << 20) } else { 0 },
+            rest: if wanting { (self.rest << u64::from(waited)).clamp(2, LONGEST_REST) } else { 0 },
         };
     }
 }

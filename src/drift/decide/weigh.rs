@@ -61,7 +61,18 @@ impl Work<'_> {
         let mut wanting = false;
         if !is_settled && (is_needed || verdict.swap.is_some() && verdict.moved >= MOST_RECORDS) {
             let patched = if is_cramped { proposer.patched()? } else { None };
-            let afresh = if is_warm_up { None } else { proposer.afresh()? };
+            let mut afresh = if is_warm_up { None } else { proposer.afresh()? };
+            let next = verdict.swap.as_ref().map_or(curve, |swap| &swap.0);
+            let is_due = |proposal: &mut Proposal| {
+                mending::is_spent(next.space(), &observed) && proposal.plan.moved <= terms.budget
+            };
+            if let Some(proposal) = afresh.take_if(is_due) {
+                let reason =
+                    "it lays a new scale, since the old one has no cells left for the rows to come";
+                let proposal = Proposal { outcome: Ok(reason.to_owned()), ..proposal };
+                verdict =
+                    Verdict { worth: f64::INFINITY, ..self.widened(verdict, conclude(proposal)) };
+            }
             // Each moves more records than the one before, and must be worth clearly more.
             for proposal in [patched, afresh].into_iter().flatten() {
                 if applies(&proposal) && GOOD_ENOUGH * proposal.plan.worth > verdict.worth {
