@@ -2,21 +2,40 @@
 
 use super::evidence::{Evidence, Store};
 use super::forecast::Forecast;
-use super::job::{Job, Load, Verdict, Work, answer};
+use super::job::{Load, Verdict, Work, answer};
 use super::payback::{GOOD_ENOUGH, Terms, is_worth_a_review};
 use super::propose::{Proposal, Proposer};
 use super::upkeep::Findings;
 use crate::drift::events::Retrain;
-use crate::learn::{self, mending};
+use crate::learn::{self, Observed, mending};
 use crate::space::Spot;
-use crate::{Cell, Error};
+use crate::{Cell, Curve, Error, Training};
 
 /// A retrain that moves this share of the records might as well choose new scales.
 const MOST_RECORDS: f64 = 0.5;
 /// Scales that do no harm are given up only for this share of the cost.
 const REVIEW_GAIN: f64 = 0.08;
 
+/// What one job has to go on.
+struct Case<'a> {
+    evidence: &'a Evidence,
+    forecast: &'a Forecast,
+    sample: &'a [Spot],
+    observed: &'a Observed,
+    proposer: &'a Proposer<'a>,
+    terms: Terms,
+}
+
+fn applies(proposal: &Proposal) -> bool {
+    proposal.outcome.is_ok()
+}
+
 impl Verdict {
+    /// The curve that is in force after it.
+    fn curve_or<'a>(&'a self, before: &'a Curve) -> &'a Curve {
+        self.swap.as_ref().map_or(before, |swap| &swap.0)
+    }
+
     /// The rows that a query saves by its last answer.
     fn gain(&self) -> f64 {
         let answer = self.second.as_ref().map_or(&self.first, |second| &second.1);
@@ -34,77 +53,95 @@ impl Work<'_> {
         sample: &[Spot],
         regraft: impl FnOnce() -> Result<Verdict, Error>,
     ) -> Result<Verdict, Error> {
-        let (Job { curve, records, grows, .. }, options) = (&**self, self.options);
-        let store = Store { sample, records: *records, grows: *grows, delay: options.swap_after };
-        let observed = evidence.observed(&store, &forecast.queries, &options.training);
-        let is_warm_up = self.stage() == 0;
+        let (options, is_warm_up) = (self.options, self.stage() == 0);
+        let observed = evidence.observed(&self.store(sample), &forecast.queries, &options.training);
         // The model that looks ahead counts the growth itself.
-        let training = self.training(*grows && observed.rise.is_none());
-        let observed = learn::planned(curve.space(), observed, &training, is_warm_up);
-        let terms = self.terms(forecast.horizon);
-        let proposer =
-            Proposer::new(curve, &observed, &training, terms, evidence.pins.as_deref(), is_warm_up);
-        let conclude = |proposal| self.verdict(proposal, forecast, sample);
-        let applies = |proposal: &Proposal| proposal.outcome.is_ok();
+        let training = self.training(self.grows && observed.rise.is_none());
+        let observed = learn::planned(self.curve.space(), observed, &training, is_warm_up);
+        let (terms, pins) = (self.terms(forecast.horizon), evidence.pins.as_deref());
+        let proposer = Proposer::new(&self.curve, &observed, &training, terms, pins, is_warm_up);
+        let case =
+            Case { evidence, forecast, sample, observed: &observed, proposer: &proposer, terms };
 
         let afresh = if is_warm_up { proposer.afresh()?.filter(applies) } else { None };
-        let is_settled = afresh.is_some();
-        let mut verdict = match (afresh, observed.rise) {
-            (Some(proposal), _) => conclude(proposal),
-            (None, Some(_)) => conclude(proposer.ahead()?),
-            (None, None) => regraft()?,
-        };
-        let (space, rising) = (curve.space(), evidence.rising.dims);
-        let is_cramped = mending::cramped_share(space, &observed.recent, rising)
-            >= evidence.tolerated + mending::CRAMPED / 4.0;
-        let is_needed = is_cramped || mending::is_outrun(space, &observed);
-        let mut wanting = false;
-        if !is_settled && (is_needed || verdict.swap.is_some() && verdict.moved >= MOST_RECORDS) {
-            let patched = if is_cramped { proposer.patched()? } else { None };
-            let mut afresh = if is_warm_up { None } else { proposer.afresh()? };
-            let next = verdict.swap.as_ref().map_or(curve, |swap| &swap.0);
-            let is_due = |proposal: &mut Proposal| {
-                mending::is_spent(next.space(), &observed) && proposal.plan.moved <= terms.budget
-            };
-            if let Some(proposal) = afresh.take_if(is_due) {
-                let reason =
-                    "it lays a new scale, since the old one has no cells left for the rows to come";
-                let proposal = Proposal { outcome: Ok(reason.to_owned()), ..proposal };
-                verdict =
-                    Verdict { worth: f64::INFINITY, ..self.widened(verdict, conclude(proposal)) };
-            }
-            // Each moves more records than the one before, and must be worth clearly more.
-            for proposal in [patched, afresh].into_iter().flatten() {
-                if applies(&proposal) && GOOD_ENOUGH * proposal.plan.worth > verdict.worth {
-                    (verdict, wanting) = (self.widened(verdict, conclude(proposal)), false);
-                } else {
-                    let taken = verdict.swap.as_ref().map_or(0.0, |_| verdict.gain());
-                    wanting |=
-                        is_needed && is_worth_a_review(proposal.at_best - taken, proposal.cost);
+        let (verdict, wanting) = match (afresh, observed.rise) {
+            (Some(proposal), _) => (self.verdict(proposal, &case), false),
+            (None, Some(_)) => self.rescaled(self.verdict(proposer.ahead()?, &case), &case)?,
+            (None, None) => {
+                let (verdict, wanting) = self.rescaled(regraft()?, &case)?;
+                let review =
+                    if self.reviews_scales { self.review(&case, &training)? } else { None };
+                match review {
+                    Some(proposal) => {
+                        (self.widened(verdict, self.verdict(proposal, &case)), wanting)
+                    }
+                    None => (verdict, wanting),
                 }
             }
-        }
-        if self.reviews_scales && observed.rise.is_none() && !is_settled {
-            // Scales outlast loads, so they are judged on every query that is remembered.
-            let (queries, horizon) = self.history.whole();
-            let observed = evidence.observed(&store, &queries, &options.training);
-            // They are expected to serve as many again, in a store that meanwhile doubles.
-            let terms = Terms { horizon: horizon * if *grows { 1.5 } else { 1.0 }, ..terms };
-            let proposer =
-                Proposer::new(curve, &observed, &training, terms, evidence.pins.as_deref(), false);
-            let is_large = |proposal: &Proposal| proposal.plan.gain >= REVIEW_GAIN * proposal.cost;
-            if let Some(proposal) = Some(proposer.reviewed()?).filter(applies).filter(is_large) {
-                verdict = self.widened(verdict, conclude(proposal));
-            }
-        }
-        let next = verdict.swap.as_ref().map_or(curve, |swap| &swap.0);
-        let (expiry, wanting) =
-            (proposer.expiry(next), wanting || mending::is_outrun(next.space(), &observed));
-        let cramped = mending::cramped_share(next.space(), &observed.recent, rising);
-        Ok(Verdict { findings: Findings { rising, expiry, wanting, cramped }, ..verdict })
+        };
+        let (next, rising) = (verdict.curve_or(&self.curve), evidence.rising.dims);
+        let findings = Findings {
+            rising,
+            expiry: proposer.expiry(next),
+            wanting: wanting || mending::is_outrun(next.space(), &observed),
+            cramped: mending::cramped_share(next.space(), &observed.recent, rising),
+        };
+        Ok(Verdict { findings, ..verdict })
     }
 
-    fn verdict(&self, proposal: Proposal, forecast: &Forecast, sample: &[Spot]) -> Verdict {
+    fn store<'a>(&self, sample: &'a [Spot]) -> Store<'a> {
+        Store { sample, records: self.records, grows: self.grows, delay: self.options.swap_after }
+    }
+
+    /// A verdict, or one with new scales that is worth clearly more. Also tells whether new scales
+    /// are needed and would gain, but do not pay yet.
+    fn rescaled(&self, mut verdict: Verdict, case: &Case) -> Result<(Verdict, bool), Error> {
+        let (Case { evidence, observed, proposer, .. }, space) = (case, self.curve.space());
+        let cramped = mending::cramped_share(space, &observed.recent, evidence.rising.dims);
+        let is_cramped = cramped >= evidence.tolerated + mending::CRAMPED / 4.0;
+        let is_needed = is_cramped || mending::is_outrun(space, observed);
+        let moves_most = verdict.swap.is_some() && verdict.moved >= MOST_RECORDS;
+        if !is_needed && !moves_most {
+            return Ok((verdict, false));
+        }
+        // Warm-up has tried them already.
+        let mut afresh = if self.stage() == 0 { None } else { proposer.afresh()? };
+        let is_spent = mending::is_spent(verdict.curve_or(&self.curve).space(), observed);
+        if let Some(proposal) =
+            afresh.take_if(|new| is_spent && new.plan.moved <= case.terms.budget)
+        {
+            let reason =
+                "it lays a new scale, since the old one has no cells left for the rows to come";
+            let proposal = Proposal { outcome: Ok(reason.to_owned()), ..proposal };
+            return Ok((self.widened(verdict, self.verdict(proposal, case)), false));
+        }
+        let (patched, mut wanting) = (if is_cramped { proposer.patched()? } else { None }, false);
+        // Each moves more records than the one before.
+        for proposal in [patched, afresh].into_iter().flatten() {
+            if applies(&proposal) && GOOD_ENOUGH * proposal.plan.worth > verdict.worth {
+                (verdict, wanting) = (self.widened(verdict, self.verdict(proposal, case)), false);
+            } else {
+                let taken = verdict.swap.as_ref().map_or(0.0, |_| verdict.gain());
+                wanting |= is_needed && is_worth_a_review(proposal.at_best - taken, proposal.cost);
+            }
+        }
+        Ok((verdict, wanting))
+    }
+
+    /// A whole new curve, if it gains much on every query that is remembered. Scales outlast loads.
+    fn review(&self, case: &Case, training: &Training) -> Result<Option<Proposal>, Error> {
+        let (queries, count) = self.history.whole();
+        let observed =
+            case.evidence.observed(&self.store(case.sample), &queries, &self.options.training);
+        // It is expected to serve as many again, in a store that meanwhile doubles.
+        let terms = Terms { horizon: count * if self.grows { 1.5 } else { 1.0 }, ..case.terms };
+        let pins = case.evidence.pins.as_deref();
+        let proposal =
+            Proposer::new(&self.curve, &observed, training, terms, pins, false).reviewed()?;
+        Ok(Some(proposal).filter(|new| applies(new) && new.plan.gain >= REVIEW_GAIN * new.cost))
+    }
+
+    fn verdict(&self, proposal: Proposal, Case { forecast, sample, .. }: &Case) -> Verdict {
         let Proposal { curve, nodes, plan, cost, at_best, outcome } = proposal;
         let (first, whole) = (answer(cost, &plan, outcome), vec![curve.space().grid().whole()]);
         let taken = if first.applied { plan.gain } else { 0.0 };

@@ -1,0 +1,73 @@
+//! A site's costs along a rising dimension, where one half of time stands for both.
+
+use super::{Site, Span};
+use crate::curve::Tree;
+use crate::learn::ahead::{Ahead, Level};
+
+impl Site<'_> {
+    /// What halving time costs a box, with the pages that it skips counted at this worth.
+    pub(super) fn fold_price(&self, span: &Span, worth: f64) -> f64 {
+        let [whole, half] = [0, 1].map(|level| &self.slots[level].seen[usize::from(span.query)]);
+        let range = self.model.range * self.corners(span, whole.passed);
+        f64::from(span.weight) * self.points.len() as f64 * (range - worth * (whole.met - half.met))
+    }
+
+    /// An amount for a box's highest corner less one for its lowest, of those in the region.
+    fn corners(&self, span: &Span, [min, max]: [f64; 2]) -> f64 {
+        let all = self.model.all;
+        f64::from(span.max_within == all) * max - f64::from(span.min_within == all) * min
+    }
+
+    pub(super) fn fold(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
+        let (model, worth) = (self.model, self.model.skip_worth(self.rows()));
+        self.spans.iter().for_each(|span| charge(span.query, self.fold_price(span, worth)));
+        let [lower, upper] = self.region.halves(model.grid.next_bit(self.region, dim));
+        let slots = &self.slots[1..];
+        [
+            Site::of_spans(model, lower, self.points, self.spans.iter().copied(), slots),
+            Site { model, region: upper, points: &mut [], spans: Vec::new(), slots },
+        ]
+    }
+
+    /// What a box costs if each of its corners lies in the middle of its slot's rows.
+    pub(super) fn middle(&self, span: &Span, slots: &Level) -> f64 {
+        let corners = self.corners(span, slots.seen[usize::from(span.query)].fill);
+        self.model.range * f64::from(span.weight) * self.points.len() as f64 * corners / 2.0
+    }
+
+    pub(super) fn charge_ahead(
+        &mut self,
+        ahead: &Ahead,
+        tree: &Tree,
+        charge: &mut impl FnMut(u16, f64),
+    ) {
+        let (model, slots) = (self.model, &self.slots[0]);
+        let step = tree.step(model.grid, self.region);
+        let Some((dim, trees)) = step.filter(|_| !self.is_slight()) else {
+            for span in &self.spans {
+                // A range takes in the whole of a single cell, at either end.
+                let fill = slots.seen[usize::from(span.query)].fill[1];
+                let whole = model.range * f64::from(span.weight) * self.points.len() as f64;
+                let cost = step
+                    .map_or(whole * self.corners(span, [0.0, fill]), |_| self.middle(span, slots));
+                charge(span.query, cost);
+            }
+            return;
+        };
+        let is_stretch = slots.is_stretch;
+        let [mut lower, mut upper] = self.split_with(dim, charge);
+        if !model.repeats(dim) || !matches!(tree, Tree::Split(..)) {
+            lower.charge(trees[0], charge);
+            return upper.charge(trees[1], charge);
+        }
+        if !is_stretch {
+            // The halves differ in every one of many slots, which a learned tree never has.
+            return lower.charge(trees[0], charge);
+        }
+        for (region, tree) in [lower.region, upper.region].into_iter().zip(trees) {
+            let table = ahead.table(model.grid.extent(region, dim));
+            let spans = lower.spans.iter().copied();
+            Site::of_spans(model, region, lower.points, spans, &table.levels).charge(tree, charge);
+        }
+    }
+}
