@@ -21,7 +21,7 @@ pub use query::Query;
 pub(crate) use query::{Ask, Shape};
 use scale::{Ruler, Scale};
 pub use values::{Point, ValueQuery};
-pub(crate) use values::{Position, Sides, Spot, position};
+pub(crate) use values::{Position, Sides, Spot, SpotBits, position};
 
 use crate::Error;
 use crate::column::Column;

@@ -36,7 +36,40 @@ impl Point {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Spot {
     pub home: Cell,
-    pub bits: Option<Arc<[u64]>>,
+    pub bits: Option<SpotBits>,
+}
+
+/// The bits of a point's values. Samples are large, so a few values take no allocation.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(crate) enum SpotBits {
+    Few([u64; 3]),
+    Many(Arc<[u64]>),
+}
+
+impl From<&[u64]> for SpotBits {
+    #[inline]
+    fn from(bits: &[u64]) -> Self {
+        bits.try_into().map_or_else(|_| Self::Many(bits.into()), Self::Few)
+    }
+}
+
+impl std::ops::Deref for SpotBits {
+    type Target = [u64];
+
+    #[inline]
+    fn deref(&self) -> &[u64] {
+        match self {
+            Self::Few(bits) => bits,
+            Self::Many(bits) => bits,
+        }
+    }
+}
+
+impl std::hash::Hash for SpotBits {
+    #[inline]
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        (**self).hash(state);
+    }
 }
 
 impl Spot {

@@ -184,6 +184,15 @@ impl<'a> Proposer<'a> {
             )),
             false => Ok(format!("{how}, {reason}")),
         });
+        // Much of the cost ahead is the same under any curve, and a young store moves for next to nothing.
+        let is_cheap =
+            self.is_young && self.observed.rise.is_some() && plan.moved <= self.terms.budget;
+        let outcome = outcome.or_else(|why| match is_cheap && doubted.worth > 0.0 {
+            true => {
+                Ok(format!("{how}, it is fitted to more rows and queries than the curve before"))
+            }
+            false => Err(why),
+        });
         let at_best = if is_barred { 0.0 } else { plan.gain - plan.error };
         Proposal { curve, nodes, at_best, plan, cost, outcome }
     }

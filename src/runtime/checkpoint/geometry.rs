@@ -4,7 +4,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::twin::{Twin, twin};
-use crate::space::{Ask, DimSet, Region, Shape, Spot};
+use crate::space::{Ask, DimSet, Region, Shape, Spot, SpotBits};
 use crate::{Cause, Cell, Curve, Key, KeyRange, Query, Rect, Score, Space, Trigger, ValueQuery};
 
 macro_rules! wrappers {
@@ -24,7 +24,7 @@ wrappers!(Cell(u64), DimSet(u8), Shape([i8; 8]));
 
 twin!(StoredRect of Rect { min: u64, max: u64 });
 twin!(StoredRegion of Region { base: u64, free: u64 });
-twin!(StoredSpot of Spot { home: u64, bits: Option<std::sync::Arc<[u64]>> });
+twin!(StoredSpot of Spot { home: u64, bits: Option<Vec<u64>> });
 twin!(StoredValueQuery of ValueQuery { home: StoredQuery, bits: Option<std::sync::Arc<[u64]>> });
 twin!(StoredTrigger of Trigger { cause: u32, full: bool, nodes: Vec<StoredScore> });
 twin!(StoredScore of Score {
@@ -57,6 +57,16 @@ impl Twin<Query> for StoredQuery {
             Self::Within(rect, shape) => Ask::Within(rect.load()?, Shape(shape)),
             Self::Nearest(cell, k) => Ask::Nearest(Cell(cell), k),
         }))
+    }
+}
+
+impl Twin<SpotBits> for Vec<u64> {
+    fn of(bits: &SpotBits) -> Self {
+        bits.to_vec()
+    }
+
+    fn load(self) -> Result<SpotBits> {
+        Ok(self[..].into())
     }
 }
 
