@@ -90,6 +90,8 @@ pub struct Epoch {
     pub version: u64,
     /// Whether the run keeps partitions.
     pub partitioned: bool,
+    /// The number of partitions changes in it. If they are given up, all records move to the first.
+    pub repartitions: bool,
     /// Every row that came in it, of any kind.
     pub rows: Rows,
     /// For each point among the rows, its placement, unless a later row superseded it.

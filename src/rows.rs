@@ -15,6 +15,8 @@ pub struct Position {
     pub offset: u64,
     /// The line breaks passed; for Kafka, the partition; for a folder, the number of the file.
     pub line: u64,
+    /// A CRC-32 of all that has been read, where a later run may have to know it again; else zero.
+    pub sum: u32,
 }
 
 impl Position {

@@ -18,7 +18,7 @@ use crate::runtime::cluster::Cluster;
 use crate::runtime::{Outline, Rules, Run, Start};
 use crate::simple::Priced;
 use crate::sink::Sink;
-use crate::source::merge::{Input, Inputs};
+use crate::source::merge::{Input, Inputs, Kind};
 use crate::source::{Batch, Source};
 use crate::synthetic::{Drift, Item, LAST, Spread, Stream};
 use crate::{Options, Window};
@@ -91,7 +91,7 @@ impl Demo {
             (Arc::new(Watch::start(&self.watch, false)?), stop_on_signals()?, Instant::now());
         let run = Run {
             inputs: Inputs::new(
-                vec![Input { live: false, partitioned: false, open }],
+                vec![Input::new("demo", Kind::File, open)],
                 false,
                 terminal::notify(),
                 Arc::default(),

@@ -251,7 +251,11 @@ fn parquet_is_typed_and_can_be_skipped() {
     assert!(orders.iter().all(|order| matches!(order, ColumnOrder::TYPE_DEFINED_ORDER(_))));
 
     let read = |path: &Path| {
-        source::file::open(path.to_str().unwrap(), &layout(), Position::default())?.next_batch()
+        source::file::rows(&layout())(
+            source::file::Origin::open(path.to_str().unwrap())?,
+            Position::default(),
+        )?
+        .next_batch()
     };
     let payload = &payload.replace("\"7\"", "7").replace('}', ",\"key\":0}");
     assert_eq!(

@@ -90,6 +90,7 @@ impl Assembler {
             curve: self.curve.clone(),
             version: self.version,
             partitioned: self.partitioned,
+            repartitions: false,
             rows: std::mem::take(&mut cut.rows),
             placed,
             deletes,

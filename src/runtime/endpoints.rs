@@ -5,7 +5,6 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use crate::Space;
-use crate::rows::Position;
 use crate::sink::file::FeedWriter;
 #[cfg(feature = "postgres")]
 use crate::sink::postgres;
@@ -27,6 +26,8 @@ pub struct Connectors {
     pub nulls: Nulls,
     pub kafka_options: Vec<(String, String)>,
     pub kafka_until_end: bool,
+    /// Its `accept_gaps` is for topics too.
+    pub tracking: source::file::Tracking,
 }
 
 /// The scheme of a name that is a URL.
@@ -58,7 +59,9 @@ pub fn inputs<'a>(
                 listeners.push(acknowledge);
             }
             Some(scheme) => bail!("bmtree cannot read from {scheme}://"),
-            None => inputs.push(file(name, layout)),
+            None => {
+                inputs.push(Input::of_path(name, source::file::rows(layout), connectors.tracking))
+            }
         }
     }
     let any = !listeners.is_empty();
@@ -66,15 +69,6 @@ pub fn inputs<'a>(
         listeners.iter_mut().try_for_each(|acknowledge| acknowledge(bookmarks))
     };
     Ok((inputs, any.then(|| Box::new(tell_all) as Acknowledge)))
-}
-
-fn file(name: &str, layout: &Layout) -> Input {
-    let (name, layout, live) = (name.to_owned(), layout.clone(), source::file::is_live(name));
-    // A pipe goes on wherever it is now.
-    let open = move |from: Bookmark| {
-        source::file::open(&name, &layout, if live { Position::default() } else { from.position })
-    };
-    Input { live, partitioned: false, open: Box::new(open) }
 }
 
 /// A topic that is the `nth` input.
@@ -89,6 +83,7 @@ fn topic(
 
     // Checked here, so that a URL with a secret in it is refused before any state names it.
     let settings = kafka::settings::Settings::new(url, &connectors.kafka_options)?;
+    let name = format!("the topic {}", settings.topic);
     let (layout, until_end) = (layout.clone(), connectors.kafka_until_end);
     // The topic is opened later, on its reader's thread; until then there is nobody to tell.
     let opened = Arc::new(OnceLock::<source::kafka::Acknowledger>::new());
@@ -103,7 +98,7 @@ fn topic(
         let told = acknowledger.get().zip(bookmarks.get(nth));
         told.map_or(Ok(()), |(acknowledger, bookmark)| acknowledger.commit(&bookmark.offsets))
     };
-    Ok((Input { live: true, partitioned: true, open: Box::new(open) }, Box::new(acknowledge)))
+    Ok((Input::new(name, source::merge::Kind::Partitioned, Box::new(open)), Box::new(acknowledge)))
 }
 
 #[cfg(not(feature = "kafka"))]

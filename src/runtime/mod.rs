@@ -193,7 +193,7 @@ impl Run {
         }
         let sink = open_sink(curve.space(), &lineage)?;
         // The sink skips the epochs that it has, so those must come out as they did when it got them.
-        let by_first_release = sink.epochs_of_first_release(checkpoint.is_migrated);
+        let by_first_release = if checkpoint.is_migrated { sink.held() } else { 0 };
         let again = by_first_release.saturating_sub(lineage.next_epoch);
         checkpoint.monitor.cells_only = checkpoint.monitor.cells_only.max(again);
 

@@ -7,17 +7,25 @@ pub mod kafka;
 #[cfg(feature = "postgres")]
 pub mod postgres;
 
+use std::ops::RangeInclusive;
+
 use crate::epoch::Epoch;
+use crate::{Curve, Key};
 
 /// Where the epochs go. A sink is written from one thread, in order.
 pub trait Sink: Send {
     /// Writes an epoch. A sink that keeps its own progress skips the epochs that it has.
     fn write(&mut self, epoch: &Epoch) -> anyhow::Result<()>;
 
-    /// How many of the run's epochs it holds that the first release wrote, which decided from cells
-    /// alone. `is_migrated` says that the state folder was last written by that release.
-    fn epochs_of_first_release(&self, _is_migrated: bool) -> u64 {
+    /// The epochs of this run that it had when it was opened, and will skip.
+    fn held(&self) -> u64 {
         0
+    }
+
+    /// What the last of those epochs left in force, if it can say. It is asked only when no stored
+    /// decision says so, and the run then takes its word.
+    fn word(&mut self) -> anyhow::Result<Option<Word>> {
+        Ok(None)
     }
 
     /// Makes all that was written durable, and gives the `mark` to resume with after a restart.
@@ -36,4 +44,16 @@ pub struct Lineage {
     pub next_epoch: u64,
     /// What `sync` gave at that point.
     pub mark: u64,
+}
+
+/// How a sink's records are keyed. What it leaves out is as it was at the lineage's next epoch.
+#[derive(Clone, Debug, Default)]
+pub struct Word {
+    /// With the number of swaps that led to it.
+    pub curve: Option<(Curve, u64)>,
+    /// For each partition, the keys at which it may start, for all that its records show. Those
+    /// that are left out at the end have no records, and start as the last one given may.
+    pub starts: Option<Vec<RangeInclusive<Key>>>,
+    /// The number of live records, if it counts them.
+    pub live: Option<u64>,
 }

@@ -1,5 +1,8 @@
 //! What a source hands over at a time.
 
+use std::sync::Arc;
+
+use super::bookmark::Passed;
 use super::typed::Chunk;
 use crate::column::Column;
 use crate::rows::{Position, Row, Rows};
@@ -9,6 +12,9 @@ pub struct Batch {
     pub rows: Rows,
     /// Where the input stands after each row.
     pub positions: Vec<Position>,
+    pub passed: Passed,
+    /// The path and head of the file that the positions are in, where the bookmark tells files apart.
+    pub marked: Option<(Arc<str>, u32)>,
     pub literals: Literals,
     /// Bit `d` is set when dimension `d` holds timestamps, as seconds since 1970.
     pub timestamps: u8,

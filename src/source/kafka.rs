@@ -115,7 +115,7 @@ impl TopicSource {
                         self.rows += 1;
                         let is_last = batch.positions.len() + 1 == batch.rows.len();
                         let (offset, line) = (offset as u64 + u64::from(is_last), number as u64);
-                        batch.positions.push(Position { rows: self.rows, offset, line });
+                        batch.positions.push(Position { rows: self.rows, offset, line, sum: 0 });
                     }
                 }
                 (offset + 1 >= partition.end).then_some(number)

@@ -3,7 +3,7 @@
 //! Each is parsed on a thread of its own, a few batches ahead. Among files the order is a pure
 //! function of their contents. A live input that stays silent is passed over until it speaks.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -11,6 +11,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Select, TryRecvError};
 
+pub use super::bookmark::Bookmark;
+use super::file::{self, Origin, ReadFile, Tracker, Tracking};
 use super::settled::Settled;
 use super::{Batch, Entry, Layout, Source};
 use crate::column::Column;
@@ -24,24 +26,51 @@ const SILENCE: Duration = Duration::from_millis(400);
 /// The inputs that are open at once when they are read in turn.
 const OPEN_AHEAD: usize = 8;
 
-/// How far an input has been taken.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Bookmark {
-    pub position: Position,
-    /// For an input with partitions, the next offset of each.
-    pub offsets: BTreeMap<u64, u64>,
-}
-
 pub type Opener = Box<dyn FnOnce(Bookmark) -> Result<Box<dyn Source>> + Send>;
 /// Tells the user something that is not an error.
 pub type Notify = Arc<dyn Fn(&str) + Send + Sync>;
 
 /// An input that has not been opened yet.
 pub struct Input {
-    /// Its rows come when they come, so reading it twice need not give the same order.
-    pub live: bool,
-    pub partitioned: bool,
+    /// What a state folder knows it by. It holds no secret.
+    pub name: String,
+    pub kind: Kind,
+    /// For a file or folder, what checks a bookmark against it.
+    pub tracker: Option<Tracker>,
     pub open: Opener,
+}
+
+impl Input {
+    pub fn new(name: impl Into<String>, kind: Kind, open: Opener) -> Self {
+        Self { name: name.into(), kind, tracker: None, open }
+    }
+
+    /// A file, a folder or a pipe, whose bytes `read` makes rows of.
+    pub fn of_path(name: &str, read: ReadFile, tracking: Tracking) -> Self {
+        if file::is_live(name) {
+            // A pipe goes on wherever it is now.
+            let name = name.to_owned();
+            let open = move |_| read(Origin::open(&name)?, Position::default());
+            return Self::new("a pipe", Kind::Live, Box::new(open));
+        }
+        let tracker = Tracker::new(name, read, tracking);
+        let (kind, opened) =
+            (if tracking.follow { Kind::Live } else { Kind::File }, tracker.clone());
+        let open = Box::new(move |from: Bookmark| opened.open(from.files));
+        Self { tracker: Some(tracker), ..Self::new(name, kind, open) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// Reading it again gives the same rows in the same order.
+    File,
+    /// Its rows come when they come.
+    Live,
+    /// Live, and the position of each row is a partition and its next offset.
+    Partitioned,
+    /// Live, and taken as it comes. It is never waited for, and ends when all others have ended.
+    Aside,
 }
 
 /// The bytes that have been read of the inputs whose size is known.
@@ -59,8 +88,7 @@ pub enum Next<'a> {
 }
 
 struct Lane {
-    live: bool,
-    partitioned: bool,
+    kind: Kind,
     unopened: Option<Opener>,
     /// `None` before it is opened, and after its end.
     receiver: Option<Receiver<Result<Batch>>>,
@@ -75,6 +103,42 @@ struct Lane {
 }
 
 impl Lane {
+    fn is_live(&self) -> bool {
+        self.kind != Kind::File
+    }
+
+    /// Whether it is open, and the run goes on for as long as it does.
+    fn is_awaited(&self) -> bool {
+        self.receiver.is_some() && self.kind != Kind::Aside
+    }
+
+    fn bookmark(&self) -> Bookmark {
+        let mut bookmark = self.bookmark.clone();
+        let begun = self.batches.front().filter(|_| self.at > 0);
+        if let Some(file) = begun.and_then(|batch| batch.marked.as_ref()) {
+            bookmark.mark_file(file);
+        }
+        bookmark
+    }
+
+    fn hold(&mut self, batch: Batch) {
+        self.held += batch.rows.len();
+        match self.batches.back_mut() {
+            _ if !batch.rows.is_empty() => self.batches.push_back(batch),
+            Some(before) => before.passed.then(batch.passed),
+            None => self.bookmark.pass(batch.passed),
+        }
+    }
+
+    /// Lets go of the first batch, all of whose rows are taken.
+    #[cold]
+    fn release(&mut self) {
+        let Some(batch) = self.batches.pop_front() else { return };
+        batch.marked.iter().for_each(|file| self.bookmark.mark_file(file));
+        self.bookmark.pass(batch.passed);
+        self.at = 0;
+    }
+
     fn rows(&self) -> impl Iterator<Item = (&Batch, usize)> {
         let from = |nth| if nth == 0 { self.at } else { 0 };
         let batches = self.batches.iter().enumerate();
@@ -97,6 +161,7 @@ pub struct Inputs {
     impatient: bool,
     /// The lane being taken, and the time and lane that its rows must come before.
     current: Option<(usize, (Micros, usize))>,
+    took_aside: bool,
     timestamps: u8,
     /// What the inputs have found their dimensions to hold, and what is in force once that is fixed.
     settled: Settled,
@@ -107,9 +172,8 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn new(inputs: Vec<Input>, by_time: bool, notify: Notify, gauge: Arc<Gauge>) -> Self {
-        let lane = |Input { live, partitioned, open }| Lane {
-            live,
-            partitioned,
+        let lane = |Input { name, kind, open, .. }| Lane {
+            kind,
             unopened: Some(open),
             receiver: None,
             failure: None,
@@ -117,7 +181,7 @@ impl Inputs {
             at: 0,
             held: 0,
             empty_since: None,
-            bookmark: Bookmark::default(),
+            bookmark: Bookmark { input: name.into(), ..Bookmark::default() },
         };
         let lanes = inputs.into_iter().map(lane).collect();
         Self {
@@ -125,6 +189,7 @@ impl Inputs {
             by_time,
             impatient: false,
             current: None,
+            took_aside: false,
             timestamps: 0,
             settled: Settled::default(),
             columns: Vec::new(),
@@ -136,7 +201,7 @@ impl Inputs {
     /// For a stream: silent inputs are passed over, and reading goes on from `bookmarks`.
     pub fn streaming(mut self, bookmarks: &[Bookmark]) -> Self {
         for (lane, bookmark) in self.lanes.iter_mut().zip(bookmarks) {
-            lane.bookmark = bookmark.clone();
+            lane.bookmark = Bookmark { input: lane.bookmark.input.clone(), ..bookmark.clone() };
         }
         Self { impatient: true, ..self }
     }
@@ -182,11 +247,11 @@ impl Inputs {
     }
 
     pub fn any_live(&self) -> bool {
-        self.lanes.iter().any(|lane| lane.live)
+        self.lanes.iter().any(Lane::is_live)
     }
 
     pub fn bookmarks(&self) -> Vec<Bookmark> {
-        self.lanes.iter().map(|lane| lane.bookmark.clone()).collect()
+        self.lanes.iter().map(Lane::bookmark).collect()
     }
 
     /// A bit for each dimension that has held timestamps.
@@ -207,7 +272,7 @@ impl Inputs {
             {
                 return Err(failure);
             }
-            let full = self.lanes.iter().all(|lane| lane.receiver.is_none() || lane.held >= rows);
+            let full = self.lanes.iter().all(|lane| !lane.is_awaited() || lane.held >= rows);
             if full || !self.wait(rows, deadline) {
                 return Ok(full);
             }
@@ -237,9 +302,7 @@ impl Inputs {
                 let lane = &self.lanes[index];
                 Next::Row(lane.batches[0].rows.get(lane.at), lane.batches[0].rows.time(lane.at))
             }
-            None if self.lanes.iter().any(|lane| lane.receiver.is_some() || lane.held > 0) => {
-                Next::Idle
-            }
+            None if self.lanes.iter().any(|lane| lane.is_awaited() || lane.held > 0) => Next::Idle,
             None => Next::End,
         })
     }
@@ -250,15 +313,15 @@ impl Inputs {
         let Some((index, _)) = self.current else { return };
         let lane = &mut self.lanes[index];
         let position = lane.batches[0].positions[lane.at];
-        if lane.partitioned {
+        if lane.kind == Kind::Partitioned {
             lane.bookmark.offsets.insert(position.line, position.offset);
         }
         lane.bookmark.position = position;
         lane.at += 1;
         lane.held -= 1;
         if lane.at == lane.batches[0].rows.len() {
-            lane.batches.pop_front();
-            (lane.at, self.current) = (0, None);
+            lane.release();
+            self.current = None;
         }
     }
 
@@ -268,7 +331,13 @@ impl Inputs {
             self.open_next()?;
             let none = (Micros::MAX, usize::MAX);
             let (mut best, mut second, mut wake) = (none, none, None);
+            if let Some(aside) = self.aside()? {
+                return Ok(Some((aside, none)));
+            }
             for index in 0..self.lanes.len() {
+                if self.lanes[index].kind == Kind::Aside {
+                    continue;
+                }
                 self.fill(index, LOOK_AHEAD);
                 let lane = &mut self.lanes[index];
                 if lane.held > 0 {
@@ -290,7 +359,7 @@ impl Inputs {
             if best != none && wake.is_none() {
                 return Ok(Some((best.1, second)));
             }
-            if self.lanes.iter().any(|lane| lane.receiver.is_some()) {
+            if self.lanes.iter().any(Lane::is_awaited) {
                 if !self.wait(1, wake.unwrap_or(deadline)) && Instant::now() >= deadline {
                     return Ok(None);
                 }
@@ -300,10 +369,29 @@ impl Inputs {
         }
     }
 
+    /// An input of that kind which has a row. So that it cannot keep the others from their turn,
+    /// each of its batches is followed by a look at theirs.
+    fn aside(&mut self) -> Result<Option<usize>> {
+        if std::mem::take(&mut self.took_aside) {
+            return Ok(None);
+        }
+        for index in 0..self.lanes.len() {
+            if self.lanes[index].kind == Kind::Aside {
+                self.fill(index, 1);
+                self.took_aside = self.lanes[index].held > 0;
+                if self.took_aside {
+                    return Ok(Some(index));
+                }
+                self.lanes[index].failure.take().map_or(Ok(()), Err)?;
+            }
+        }
+        Ok(None)
+    }
+
     /// Waits for a live input that holds fewer than `rows`, and tells whether one spoke in time.
     fn wait(&self, rows: usize, deadline: Instant) -> bool {
         let mut select = Select::new();
-        let short = self.lanes.iter().filter(|lane| lane.live && lane.held < rows);
+        let short = self.lanes.iter().filter(|lane| lane.is_live() && lane.held < rows);
         for receiver in short.filter_map(|lane| lane.receiver.as_ref()) {
             select.recv(receiver);
         }
@@ -314,7 +402,7 @@ impl Inputs {
     fn fill(&mut self, index: usize, rows: usize) {
         let lane = &mut self.lanes[index];
         while let Some(receiver) = lane.receiver.as_ref().filter(|_| lane.held < rows) {
-            let received = if lane.live {
+            let received = if lane.is_live() {
                 receiver.try_recv()
             } else {
                 receiver.recv().map_err(TryRecvError::from)
@@ -325,8 +413,7 @@ impl Inputs {
                     batch.encode(&self.columns);
                     batch.notes.iter().for_each(|note| (self.notify)(note));
                     self.timestamps |= batch.timestamps;
-                    lane.held += batch.rows.len();
-                    lane.batches.extend((!batch.rows.is_empty()).then_some(batch));
+                    lane.hold(batch);
                 }
                 Ok(Err(failure)) => (lane.failure, lane.receiver) = (Some(failure), None),
                 Err(TryRecvError::Disconnected) => lane.receiver = None,
@@ -336,11 +423,17 @@ impl Inputs {
     }
 
     fn open_next(&mut self) -> Result<()> {
+        let mut ahead = OPEN_AHEAD;
         let unfinished = self
             .lanes
             .iter_mut()
             .filter(|lane| lane.unopened.is_some() || lane.receiver.is_some() || lane.held > 0);
-        for lane in unfinished.take(if self.by_time { usize::MAX } else { OPEN_AHEAD }) {
+        for (nth, lane) in unfinished.enumerate() {
+            // One that is live may never end, so it keeps no other from being opened.
+            ahead += usize::from(lane.is_live());
+            if nth >= ahead && !lane.is_live() && !self.by_time {
+                continue;
+            }
             let Some(open) = lane.unopened.take() else { continue };
             let (sender, receiver) = crossbeam_channel::bounded(4);
             let (bookmark, gauge) = (lane.bookmark.clone(), Arc::clone(&self.gauge));

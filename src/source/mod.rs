@@ -23,6 +23,8 @@ pub mod typed;
 
 mod render;
 
+mod bookmark;
+
 mod batch;
 
 mod operation;
@@ -53,6 +55,7 @@ pub mod merge;
 mod tests;
 
 pub use batch::{Batch, Entry};
+pub use bookmark::{Bookmark, FileMark, Passed};
 pub use field::Kind as FieldKind;
 pub use layout::{Dialect, Layout, Nulls, names};
 pub use limits::MAX_COLUMNS;
@@ -76,7 +79,7 @@ fn about(label: &str, remark: &str) -> String {
 
 /// An input of rows. Each is read on a thread of its own.
 pub trait Source: Send {
-    /// Waits for at least one row, and returns those that can be had without waiting again.
+    /// Waits for a row or for other progress, and returns what can be had without waiting again.
     /// Returns `None` at the end of the input.
     fn next_batch(&mut self) -> anyhow::Result<Option<Batch>>;
 

@@ -13,20 +13,29 @@ pub struct Settled(Arc<[Slot; MAX_DIMS]>);
 
 #[derive(Debug, Default)]
 struct Slot {
+    /// What a state folder says. It overrules the files, which may be others than it began with.
+    stored: OnceLock<Column>,
     column: OnceLock<Column>,
     not_text: AtomicBool,
 }
 
 impl Settled {
     pub fn get(&self, dim: usize) -> Option<&Column> {
-        self.0.get(dim)?.column.get()
+        self.0.get(dim).and_then(|slot| slot.stored.get().or(slot.column.get()))
+    }
+
+    /// For a run that resumes, before any input is opened.
+    pub fn restore(&self, dim: usize, column: Column) {
+        self.0[dim].stored.get_or_init(|| column);
     }
 
     /// Gives what holds from now on, which is `column` unless another came first.
     pub fn propose(&self, dim: usize, column: Column) -> &Column {
-        let Slot { column: settled, not_text } = &self.0[dim];
+        let Slot { stored, column: settled, not_text } = &self.0[dim];
         let refused = column.is_text() && not_text.load(Ordering::Relaxed);
-        settled.get_or_init(|| if refused { Column::default() } else { column })
+        stored.get().unwrap_or_else(|| {
+            settled.get_or_init(|| if refused { Column::default() } else { column })
+        })
     }
 
     /// For a dimension whose bounds are numbers or times, before any input is read.

@@ -188,7 +188,7 @@ pub trait Tuples: Send {
 /// The error for an input that does not reach a position which it reached before.
 pub fn changed(label: &str) -> anyhow::Error {
     anyhow!(
-        "{label} is shorter than when it was last read, or has changed\n  \
-         hint: restore it, or start again with an empty --state directory"
+        "{label} is shorter than when it was last read, or the part that was read has changed\n  \
+         hint: restore it, or give --accept-gaps to read it from its start as a new file"
     )
 }

@@ -80,6 +80,14 @@ struct DurableArgs {
     /// Stop at the ends that the Kafka inputs had at the start
     #[arg(long)]
     kafka_until_end: bool,
+
+    /// Read files and folders on as they grow and rotate, until a signal ends the run
+    #[arg(long)]
+    follow: bool,
+
+    /// Go on, with a warning, where a topic or a file lost rows before they were read
+    #[arg(long)]
+    accept_gaps: bool,
 }
 
 impl RunArgs {
@@ -152,6 +160,8 @@ impl RunArgs {
             overwrite,
             kafka_option,
             kafka_until_end,
+            follow,
+            accept_gaps,
         } = durable;
         let connectors = Connectors {
             table,
@@ -159,6 +169,7 @@ impl RunArgs {
             nulls: layout.nulls,
             kafka_options: kafka_option,
             kafka_until_end,
+            tracking: source::file::Tracking { resumable: state.is_some(), follow, accept_gaps },
         };
         let (inputs, acknowledge) = endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
         let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());

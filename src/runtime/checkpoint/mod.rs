@@ -123,11 +123,30 @@ twin!(StoredCursor of Cursor {
     undated: bool,
 });
 twin!(StoredTotals of Totals { points: u64, queries: u64, deletes: u64, rejects: u64, late: u64, saturated: u64 });
-twin!(StoredBookmark of Bookmark { position: StoredPosition, offsets: Vec<(u64, u64)> });
-twin!(StoredPosition of Position { rows: u64, offset: u64, line: u64 });
 twin!(StoredSlider of Slider { points: u64, queries: u64, period: Option<i64> });
 twin!(StoredClock of Clock { now: Option<i64>, began: Option<i64>, steps: [i64; 2], doubted: Vec<i64> });
 twin!(StoredComparison of Comparison { layout: (u8, (usize, i32)), queries: f64, own: f64, theirs: f64 });
+
+#[derive(Serialize, Deserialize)]
+pub struct StoredBookmark {
+    position: [u64; 3],
+    offsets: Vec<(u64, u64)>,
+}
+
+impl Twin<Bookmark> for StoredBookmark {
+    fn of(Bookmark { position, offsets, .. }: &Bookmark) -> Self {
+        Self {
+            position: [position.rows, position.offset, position.line],
+            offsets: Twin::of(offsets),
+        }
+    }
+
+    fn load(self) -> Result<Bookmark> {
+        let [rows, offset, line] = self.position;
+        let position = Position { rows, offset, line, sum: 0 };
+        Ok(Bookmark { position, offsets: self.offsets.load()?, ..Bookmark::default() })
+    }
+}
 
 impl Twin<BTreeMap<u64, u64>> for Vec<(u64, u64)> {
     fn of(offsets: &BTreeMap<u64, u64>) -> Self {

@@ -54,8 +54,8 @@ pub fn open_sink(
 }
 
 impl Sink for TopicSink {
-    fn epochs_of_first_release(&self, is_migrated: bool) -> u64 {
-        self.found.as_ref().filter(|_| is_migrated).map_or(0, |found| found.epoch + 1)
+    fn held(&self) -> u64 {
+        self.found.as_ref().map_or(0, |found| found.epoch + 1)
     }
 
     fn write(&mut self, epoch: &Epoch) -> Result<()> {

@@ -38,8 +38,6 @@ pub struct Found {
     pub tally: String,
     /// The curve of its keys, unless it is new.
     pub curve: Option<Curve>,
-    /// The epochs that were written while it had layout 1.
-    pub layout_1_epochs: u64,
 }
 
 /// What tells an epoch from one of the same number that was cut elsewhere. Its form is stored.
@@ -176,13 +174,10 @@ impl Request<'_> {
         if is_old || survey.functions.len() < 2 {
             transaction.batch_execute(&schema.functions())?;
         }
-        let take = format!(
-            "UPDATE {progress} SET writer = $1 RETURNING next_epoch, layout_1_epochs, tally"
-        );
+        let take = format!("UPDATE {progress} SET writer = $1 RETURNING next_epoch, tally");
         let stored = transaction.query_one(&take, &[&self.writer])?;
-        let [next_epoch, layout_1_epochs] =
-            [0, 1].map(|column| stored.get::<_, i64>(column) as u64);
-        Ok(Found { next_epoch, tally: stored.get(2), curve: Some(curve), layout_1_epochs })
+        let next_epoch = stored.get::<_, i64>(0) as u64;
+        Ok(Found { next_epoch, tally: stored.get(1), curve: Some(curve) })
     }
 
     /// Makes all anew, in the place of whatever is left of ours.

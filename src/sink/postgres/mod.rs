@@ -15,6 +15,7 @@ mod scales;
 mod schema;
 mod steps;
 mod tls;
+mod word;
 
 use anyhow::{Context, Result, ensure};
 
@@ -23,7 +24,7 @@ use claim::{Claim, Request};
 use link::Link;
 use names::TableName;
 
-use super::{Lineage, Sink};
+use super::{Lineage, Sink, Word};
 use crate::Space;
 use crate::epoch::Epoch;
 
@@ -55,8 +56,14 @@ pub fn open(
 }
 
 impl Sink for TableSink {
-    fn epochs_of_first_release(&self, _: bool) -> u64 {
-        self.claim.found.layout_1_epochs
+    fn held(&self) -> u64 {
+        self.claim.found.next_epoch
+    }
+
+    fn word(&mut self) -> Result<Option<Word>> {
+        let Self { link, claim, place } = self;
+        let word = link.transact(|transaction| word::read(transaction, claim));
+        word.map(Some).with_context(|| format!("cannot read {place}"))
     }
 
     fn write(&mut self, epoch: &Epoch) -> Result<()> {

@@ -1,18 +1,13 @@
-//! A folder as one input: its files one after another, with `name=value` folders as columns.
+//! The files of a folder, with `name=value` folders as columns.
 
 use std::fs;
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use percent_encoding::percent_decode_str;
 
-use super::origin::Origin;
-use super::reader::Reader;
-use crate::rows::Position;
-use crate::source::{Batch, Layout, Source};
-
-/// The files of a folder mostly have the same things to say.
-const MOST_NOTES: usize = 5;
+use crate::source::Layout;
 
 pub fn is_folder(name: &str) -> bool {
     name != "-" && Path::new(name).is_dir()
@@ -23,8 +18,7 @@ pub fn files(name: &str) -> Result<Vec<String>> {
     if !is_folder(name) {
         return Ok(vec![name.to_owned()]);
     }
-    let mut found = Vec::new();
-    walk(Path::new(name), &mut Vec::new(), &mut found)?;
+    let found = walk(name)?;
     ensure!(
         !found.is_empty(),
         "{name} is a folder without files to read\n  \
@@ -33,8 +27,15 @@ pub fn files(name: &str) -> Result<Vec<String>> {
     Ok(found)
 }
 
+/// The same for a folder that may have none.
+pub fn walk(name: &str) -> Result<Vec<String>> {
+    let mut found = Vec::new();
+    descend(Path::new(name), &mut Vec::new(), &mut found)?;
+    Ok(found)
+}
+
 /// `above` holds the folders that lead here, to which a link may lead back.
-fn walk(folder: &Path, above: &mut Vec<PathBuf>, found: &mut Vec<String>) -> Result<()> {
+fn descend(folder: &Path, above: &mut Vec<PathBuf>, found: &mut Vec<String>) -> Result<()> {
     let unreadable = |path: &Path| format!("cannot read {}", path.display());
     let real = folder.canonicalize().with_context(|| unreadable(folder))?;
     if above.contains(&real) {
@@ -61,9 +62,13 @@ fn walk(folder: &Path, above: &mut Vec<PathBuf>, found: &mut Vec<String>) -> Res
         {
             continue;
         }
-        let metadata = path.metadata().with_context(|| unreadable(&path))?;
+        let metadata = match path.metadata() {
+            // It was renamed or removed just now, unless it is a link that leads nowhere.
+            Err(error) if error.kind() == ErrorKind::NotFound && !path.is_symlink() => continue,
+            other => other.with_context(|| unreadable(&path))?,
+        };
         if metadata.is_dir() {
-            walk(&path, above, found)?;
+            descend(&path, above, found)?;
         } else if metadata.is_file() {
             let name = path.to_str().with_context(|| format!("the name {path:?} is not UTF-8"))?;
             found.push(name.to_owned());
@@ -86,76 +91,4 @@ pub fn layout_of(file: &str, layout: &Layout) -> Layout {
         }
     }
     Layout { constants, ..layout.clone() }
-}
-
-pub fn read_file(name: &str, layout: &Layout, from: Position) -> Result<Reader> {
-    Reader::new(Origin::open(name)?, &layout_of(name, layout), from)
-}
-
-pub struct Folder {
-    layout: Layout,
-    /// Each with its size.
-    files: Vec<(String, u64)>,
-    current: usize,
-    /// The bytes of the files before that one, and of all.
-    passed: u64,
-    total: u64,
-    reader: Option<Reader>,
-    /// The rows of the current file that were read before.
-    resume: u64,
-    notes: usize,
-}
-
-impl Folder {
-    pub fn open(name: &str, layout: &Layout, from: Position) -> Result<Self> {
-        let sized = |file: String| {
-            let size = fs::metadata(&file).map_or(0, |metadata| metadata.len());
-            (file, size)
-        };
-        let files: Vec<(String, u64)> = files(name)?.into_iter().map(sized).collect();
-        let bytes = |count: usize| files.iter().take(count).map(|file| file.1).sum();
-        let current = from.line as usize;
-        let (passed, total, layout) = (bytes(current), bytes(files.len()), layout.clone());
-        Ok(Self {
-            layout,
-            files,
-            current,
-            passed,
-            total,
-            reader: None,
-            resume: from.rows,
-            notes: 0,
-        })
-    }
-}
-
-impl Source for Folder {
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
-        while let Some((name, size)) = self.files.get(self.current) {
-            let reader = match &mut self.reader {
-                Some(reader) => reader,
-                None => {
-                    let from =
-                        Position { rows: std::mem::take(&mut self.resume), ..Position::default() };
-                    self.reader.insert(read_file(name, &self.layout, from)?)
-                }
-            };
-            if let Some(mut batch) = reader.next_batch()? {
-                for position in &mut batch.positions {
-                    (position.offset, position.line) = (0, self.current as u64);
-                }
-                batch.file = self.current;
-                batch.notes.truncate(MOST_NOTES - self.notes);
-                self.notes += batch.notes.len();
-                return Ok(Some(batch));
-            }
-            (self.reader, self.current, self.passed) = (None, self.current + 1, self.passed + size);
-        }
-        Ok(None)
-    }
-
-    fn progress(&self) -> Option<(u64, u64)> {
-        let read = self.reader.as_ref().and_then(Reader::progress).map_or(0, |progress| progress.0);
-        Some((self.passed + read, self.total))
-    }
 }

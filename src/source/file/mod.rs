@@ -12,27 +12,30 @@ mod parquet;
 mod probation;
 pub(super) mod reader;
 mod text;
+mod track;
 
 pub use folder::files;
-pub use origin::is_live;
+pub use origin::{Origin, is_live};
+pub use text::Starved;
+#[allow(unused_imports)]
+pub use text::Text;
+pub use track::{ReadFile, Tracker, Tracking};
 
 use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::Layout;
 use super::typed::Table;
 use super::value::Forms;
-use super::{Layout, Source};
-use crate::rows::Position;
 
-/// Opens a file, a folder, or `-` for standard input, to read the rows after `from`.
-///
-/// Blocks until the input has shown its form.
-pub fn open(name: &str, layout: &Layout, from: Position) -> Result<Box<dyn Source>> {
-    if folder::is_folder(name) {
-        return Ok(Box::new(folder::Folder::open(name, layout, from)?));
-    }
-    Ok(Box::new(folder::read_file(name, layout, from)?))
+/// Reads a file or a pipe of any format as a table. It blocks until the input has shown its form.
+pub fn rows(layout: &Layout) -> ReadFile {
+    let layout = layout.clone();
+    Arc::new(move |origin, from| {
+        let layout = folder::layout_of(&origin.name, &layout);
+        Ok(Box::new(reader::Reader::new(origin, &layout, from)?))
+    })
 }
 
 /// Settles what the dimensions hold by the first points of a file or folder, where nothing has yet.

@@ -1,12 +1,15 @@
 //! The bytes of an input, unpacked if their first few say that they are compressed.
 
 use std::fs::{self, File};
-use std::io::{self, Cursor, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, Cursor, ErrorKind, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result, anyhow, bail};
 use flate2::read::MultiGzDecoder;
+
+use super::text::Text;
+use crate::source::layout::encoding_named;
 
 pub type Stream = Box<dyn Read + Send>;
 
@@ -55,11 +58,16 @@ pub struct Origin {
     pub size: Option<u64>,
     /// The bytes taken from the file, before unpacking.
     pub taken: Arc<AtomicU64>,
+    /// It is read as far as it has been written, and may be read on later.
+    pub grows: bool,
+    /// Positions in it have checksums.
+    pub summed: bool,
 }
 
 /// What an input holds once it is unpacked.
+#[expect(clippy::large_enum_variant, reason = "there is one for each input")]
 pub enum Content {
-    Text(Stream),
+    Text(Text),
     Parquet(File),
 }
 
@@ -83,12 +91,26 @@ impl Origin {
     pub fn new(name: &str, inner: impl Read + Send + 'static, size: Option<u64>) -> Self {
         let taken = Arc::default();
         let stream = Box::new(Counted { inner, taken: Arc::clone(&taken) });
-        Self { name: name.to_owned(), stream, size, taken }
+        Self { name: name.to_owned(), stream, size, taken, grows: false, summed: false }
+    }
+
+    /// The text of an input that must be one. `encoding` is what `--encoding` names.
+    #[allow(dead_code)]
+    pub fn text(self, encoding: Option<&str>) -> Result<Text> {
+        let label = label(&self.name).to_owned();
+        match self.unpack(false, encoding)? {
+            Content::Text(text) => Ok(text),
+            Content::Parquet(_) => bail!("{label} is Parquet, and text is expected"),
+        }
     }
 
     /// Strips compression. `parquet` says that the content is Parquet, whatever it looks like.
-    pub fn unpack(self, parquet: bool) -> Result<Content> {
-        let Self { name, mut stream, size, .. } = self;
+    pub fn unpack(self, parquet: bool, encoding: Option<&str>) -> Result<Content> {
+        let Self { name, mut stream, size, grows, summed, .. } = self;
+        let encoding = encoding.map(|name| {
+            encoding_named(name).with_context(|| format!("{name:?} is not a known --encoding"))
+        });
+        let encoding = encoding.transpose()?;
         let unreadable = || format!("cannot read {}", label(&name));
         for layer in 0..=MAX_LAYERS {
             let (head, magic) = sniff(&mut stream).with_context(unreadable)?;
@@ -99,10 +121,14 @@ impl Origin {
                 Some(Magic::Foreign { what, hint }) => {
                     bail!("{} is {what}\n  hint: {hint}", label(&name))
                 }
-                None if !parquet => return Ok(Content::Text(stream)),
+                None if !parquet => {
+                    let text = Text::new(label(&name), stream, size.is_none() || grows, encoding);
+                    return Ok(Content::Text(text.with_sums(summed)));
+                }
                 None | Some(Magic::Parquet) => {
                     let in_place = layer == 0 && size.is_some();
                     let file = if in_place { File::open(&name) } else { spool(stream) };
+                    let file = file.and_then(|file| if grows { finished(file) } else { Ok(file) });
                     return Ok(Content::Parquet(file.with_context(unreadable)?));
                 }
             };
@@ -136,8 +162,30 @@ fn sniff(stream: &mut Stream) -> io::Result<(Vec<u8>, Option<Magic>)> {
 /// Parquet keeps its index at the end, so it must be whole and seekable.
 fn spool(mut stream: Stream) -> io::Result<File> {
     let mut file = tempfile::tempfile()?;
-    io::copy(&mut stream, &mut file)?;
-    Ok(file)
+    match io::copy(&mut stream, &mut file) {
+        Err(error) if error.kind() != ErrorKind::WouldBlock => Err(error),
+        _ => Ok(file),
+    }
+}
+
+/// Fails with `WouldBlock` for a Parquet file that does not have its end yet.
+fn finished(mut file: File) -> io::Result<File> {
+    let mut end = [0; 4];
+    file.seek(SeekFrom::End(-4))?;
+    file.read_exact(&mut end)?;
+    if &end == b"PAR1" { Ok(file) } else { Err(ErrorKind::WouldBlock.into()) }
+}
+
+/// Gives the number of bytes.
+pub fn add_to_checksum(bytes: impl Read, sum: &mut crc32fast::Hasher) -> io::Result<u64> {
+    let (mut bytes, mut length) = (BufReader::with_capacity(1 << 18, bytes), 0);
+    while let chunk @ [_, ..] = bytes.fill_buf()? {
+        let count = chunk.len();
+        sum.update(chunk);
+        length += count as u64;
+        bytes.consume(count);
+    }
+    Ok(length)
 }
 
 struct Counted<R> {

@@ -3,20 +3,19 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 
 use super::delimited::{self, Opened};
 use super::origin::{Content, Origin, label};
 use super::probation::Probation;
-use super::text::Text;
-use super::{json, parquet};
+use super::{Starved, json, parquet};
 use crate::rows::{Position, Rows};
 use crate::source::columns::{Columns, Derived};
 use crate::source::decode::Decoder;
 use crate::source::decode::survey::{Doubt, Survey};
-use crate::source::layout::{Decimal, Format, Layout, MAX_DIMS, encoding_named};
+use crate::source::layout::{Decimal, Format, Layout, MAX_DIMS};
 use crate::source::limits::{BATCH_BYTES, BATCH_ROWS};
-use crate::source::tuple::{Step, Tuple, Tuples};
+use crate::source::tuple::{Step, Tuple, Tuples, changed};
 use crate::source::typed::Table;
 use crate::source::unwrap::Unwrapper;
 use crate::source::value::Question;
@@ -53,16 +52,16 @@ impl Reader {
         let dims = layout.dims.len();
         ensure!((1..=MAX_DIMS).contains(&dims), "--dims takes 1 to {MAX_DIMS} columns, not {dims}");
         let (name, size, taken) = (origin.name.clone(), origin.size, Arc::clone(&origin.taken));
+        let summed = origin.summed;
         let mut tuples = tuples(origin, layout)?;
         let (resumed, (mut start, within)) = (from != Position::default(), from.split());
         let replayed = (start.rows, within);
         // What the half of an update means depends on those before it.
         if resumed && layout.id.is_some() && survey_file(&name, layout, None)?.has_halves {
-            start = Position::default();
-        } else if start.offset > 0 {
-            tuples.skip_to(start, label(&name))?;
+            let again = Origin { summed, ..Origin::open(&name)? };
+            skip(&mut *self::tuples(again, layout)?, std::mem::take(&mut start), label(&name))?;
         } else {
-            tuples.skip_rows(start.rows, label(&name))?;
+            skip(&mut *tuples, start, label(&name))?;
         }
         Ok(Self {
             decoder: Decoder::new(&name, layout),
@@ -213,6 +212,18 @@ impl Reader {
     }
 }
 
+/// Moves from the start to a position, and fails unless all before it is as it was.
+fn skip(tuples: &mut dyn Tuples, to: Position, label: &str) -> Result<()> {
+    match to.offset {
+        0 => tuples.skip_rows(to.rows, label)?,
+        _ => tuples.skip_to(to, label)?,
+    }
+    if to.sum != 0 && to.sum != tuples.position(to.rows).sum {
+        return Err(changed(label));
+    }
+    Ok(())
+}
+
 fn survey_file(name: &str, layout: &Layout, question: Option<Question>) -> Result<Survey> {
     let mut survey = Survey::new(layout);
     survey.read(&mut *tuples(Origin::open(name)?, &for_survey(layout))?, true, question);
@@ -243,7 +254,7 @@ impl Source for Reader {
         let mut batch = Batch { rows, ..Batch::default() };
         if !self.ended {
             self.failure = self.fill(&mut batch).err();
-            self.ended |= self.failure.is_some();
+            self.ended |= self.failure.as_ref().is_some_and(|failure| !failure.is::<Starved>());
         }
         if batch.rows.is_empty() {
             return self.failure.take().map_or(Ok(None), Err);
@@ -275,17 +286,15 @@ impl Source for Reader {
 /// Recognises the format by content, unless the user named it.
 fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>> {
     let dialect = &layout.dialect;
-    let (label, live) = (label(&origin.name).to_owned(), origin.size.is_none());
-    let stream = match origin.unpack(dialect.format == Some(Format::Parquet))? {
+    let (label, is_parquet) =
+        (label(&origin.name).to_owned(), dialect.format == Some(Format::Parquet));
+    let summed = origin.summed;
+    let mut text = match origin.unpack(is_parquet, dialect.encoding.as_deref())? {
         Content::Parquet(file) => {
-            return Ok(Box::new(parquet::Parquet::open(&label, file, layout)?));
+            return Ok(Box::new(parquet::Parquet::open(&label, file, layout, summed)?));
         }
-        Content::Text(stream) => stream,
+        Content::Text(text) => text,
     };
-    let encoding = dialect.encoding.as_deref().map(|name| {
-        encoding_named(name).with_context(|| format!("{name:?} is not a known --encoding"))
-    });
-    let mut text = Text::new(&label, stream, live, encoding.transpose()?);
     text.skip_lines(dialect.skip_lines.unwrap_or(0))?;
     let format = match dialect.format {
         Some(Format::Json) => json::recognise(&mut text)?.unwrap_or(Format::Json),

@@ -3,6 +3,7 @@
 use std::fs;
 
 use super::*;
+use crate::source::file::Tracker;
 
 fn folder(files: &[(&str, &str)]) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
@@ -13,8 +14,12 @@ fn folder(files: &[(&str, &str)]) -> tempfile::TempDir {
     folder
 }
 
-fn read(folder: &tempfile::TempDir, arguments: &str, from: Position) -> Result<Read> {
-    Read::all(open(folder.path().to_str().unwrap(), &layout(arguments), from)?)
+fn read(folder: &tempfile::TempDir, arguments: &str) -> Result<Read> {
+    let name = folder.path().to_str().unwrap();
+    Read::all(
+        Tracker::new(name, crate::source::file::rows(&layout(arguments)), Default::default())
+            .open(Default::default())?,
+    )
 }
 
 #[test]
@@ -29,7 +34,7 @@ fn files_come_in_the_order_of_their_names_with_their_folders_as_columns() {
         ("_SUCCESS", "done"),
     ]);
     std::os::unix::fs::symlink(folder.path(), folder.path().join("year=2024/back")).unwrap();
-    let whole = read(&folder, "x,year", Position::default()).unwrap();
+    let whole = read(&folder, "x,year").unwrap();
     assert_eq!(
         whole.rows,
         [
@@ -39,9 +44,6 @@ fn files_come_in_the_order_of_their_names_with_their_folders_as_columns() {
             r#"[4.0, 2024.0] {"year":2024,"sea":"a \"b","x":4}"#,
         ]
     );
-    for (done, position) in whole.positions.iter().enumerate() {
-        assert_eq!(read(&folder, "x,year", *position).unwrap().rows, whole.rows[done + 1..]);
-    }
 }
 
 #[test]
@@ -51,7 +53,7 @@ fn a_folder_that_cannot_be_read_says_why() {
         (&[("_delta_log/0.json", ""), ("a.csv", "x\n1\n")], "Delta"),
         (&[("a.csv", "x\n1\n"), ("b.csv", "z,w\n1,2\n")], "b.csv has no column \"x\""),
     ] {
-        let error = read(&folder(files), "x", Position::default()).unwrap_err().to_string();
+        let error = read(&folder(files), "x").unwrap_err().to_string();
         assert!(error.contains(cause), "{error}");
     }
 }

@@ -17,7 +17,6 @@ use anyhow::Result;
 use clap::Parser;
 use tempfile::NamedTempFile;
 
-use super::file::open;
 use super::{Batch, Source};
 use super::{Dialect, Layout, Nulls};
 use crate::rows::{Micros, Position, Row};
@@ -120,6 +119,10 @@ fn file(bytes: impl AsRef<[u8]>) -> NamedTempFile {
     let mut file = NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
     file
+}
+
+fn open(name: &str, layout: &Layout, from: Position) -> Result<Box<dyn Source>> {
+    super::file::rows(layout)(super::file::Origin::open(name)?, from)
 }
 
 fn read_from(file: &NamedTempFile, layout: &Layout, from: Position) -> Result<Read> {

@@ -35,7 +35,7 @@ fn forms_settled_before_the_position_still_hold() {
 
 #[test]
 fn a_position_past_the_end_is_an_error() {
-    let far = Position { rows: 50, offset: 500, line: 50 };
+    let far = Position { rows: 50, offset: 500, line: 50, sum: 0 };
     for bytes in [&b"x\n1\n"[..], b"[{\"x\":1}]", TYPED_PARQUET] {
         let error = read_from(&file(bytes), &layout("x"), far).unwrap_err();
         assert!(error.to_string().contains("shorter than when it was last read"));

@@ -82,7 +82,7 @@ impl Tuples for Table {
     }
 
     fn skip_to(&mut self, position: Position, _label: &str) -> Result<()> {
-        self.text.skip_to(position)
+        self.text.skip_to_row_end(position)
     }
 
     fn take_note(&mut self) -> Option<String> {

@@ -4,6 +4,7 @@
 use anyhow::{Result, bail};
 
 use super::SPACE;
+use crate::rows::Position;
 use crate::source::file::text::Text;
 use crate::source::layout::Layout;
 use crate::source::object::Objects;
@@ -121,6 +122,10 @@ impl Tuples for Document {
     fn lookahead(&self) -> Result<Box<dyn Tuples>> {
         let (text, objects) = (self.text.snapshot(), self.objects.clone());
         Ok(Box::new(Self { text, objects, place: self.place }))
+    }
+
+    fn position(&self, rows: u64) -> Position {
+        Position { rows, sum: self.text.sum(), ..Position::default() }
     }
 
     fn take_note(&mut self) -> Option<String> {

@@ -7,9 +7,10 @@ mod plain;
 mod schema;
 
 use std::fs::File;
+use std::io::{self, Seek};
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, BinaryArray, RecordBatch, StringArray};
 use arrow_schema::DataType;
@@ -19,6 +20,8 @@ use parquet::arrow::arrow_reader::{
 };
 use parquet::errors::{ParquetError, Result as ParquetResult};
 
+use super::origin::add_to_checksum;
+use crate::rows::Position;
 use crate::source::Batch;
 use crate::source::columns::Columns;
 use crate::source::field::Kind;
@@ -38,6 +41,8 @@ const CHUNK_BYTES: u64 = 2 << 20;
 struct Opened {
     label: String,
     file: File,
+    /// Of the whole file, since no part of one stands alone. Zero if it is not wanted.
+    sum: u32,
     metadata: ArrowReaderMetadata,
     table: Arc<Table>,
     columns: Arc<Columns>,
@@ -76,7 +81,12 @@ impl Opened {
 }
 
 impl Parquet {
-    pub fn open(label: &str, file: File, layout: &Layout) -> Result<Self> {
+    pub fn open(label: &str, file: File, layout: &Layout, summed: bool) -> Result<Self> {
+        let sum = if summed {
+            checksum(&file).with_context(|| format!("cannot read {label}"))?
+        } else {
+            0
+        };
         let (metadata, table) = guarded(label, || schema::open(&file))?;
         ensure!(
             metadata.parquet_schema().num_columns() <= MAX_COLUMNS,
@@ -95,6 +105,7 @@ impl Parquet {
         Ok(Self::at_start(Arc::new(Opened {
             label,
             file,
+            sum,
             metadata,
             table,
             columns,
@@ -185,6 +196,13 @@ impl Parquet {
     }
 }
 
+fn checksum(mut file: &File) -> io::Result<u32> {
+    let mut sum = crc32fast::Hasher::new();
+    file.rewind()?;
+    add_to_checksum(file, &mut sum)?;
+    Ok(sum.finalize())
+}
+
 impl Tuples for Parquet {
     fn next(&mut self, tuple: &mut Tuple, _wait: bool) -> Result<Step> {
         if self.rows >= self.chunk.end() && !self.load()? {
@@ -233,6 +251,10 @@ impl Tuples for Parquet {
 
     fn lookahead(&self) -> Result<Box<dyn Tuples>> {
         Ok(Box::new(Self::at_start(Arc::clone(&self.opened))))
+    }
+
+    fn position(&self, rows: u64) -> Position {
+        Position { rows, sum: self.opened.sum, ..Position::default() }
     }
 
     fn skip_rows(&mut self, rows: u64, label: &str) -> Result<()> {

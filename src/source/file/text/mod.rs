@@ -5,6 +5,7 @@
 
 mod charset;
 
+use std::cell::Cell;
 use std::io::{self, ErrorKind, Read};
 
 use anyhow::{Result, anyhow, bail};
@@ -18,6 +19,14 @@ use crate::source::tuple::changed;
 use charset::Charset;
 
 const CHUNK_BYTES: usize = 256 << 10;
+
+/// A file that is being followed has no more for now. Reading can be tried again.
+#[derive(Debug, thiserror::Error)]
+#[error("no more has been written yet")]
+pub struct Starved {
+    /// Nothing is left over, such as half a line.
+    pub is_drained: bool,
+}
 
 pub struct Text {
     /// How messages refer to the input.
@@ -37,6 +46,8 @@ pub struct Text {
     base: u64,
     breaks: u64,
     after_return: bool,
+    /// If positions have checksums, a place in `window` and the checksum up to it.
+    summed: Option<Cell<(usize, u32)>>,
 }
 
 impl Text {
@@ -60,7 +71,25 @@ impl Text {
             base: 0,
             breaks: 0,
             after_return: false,
+            summed: None,
         }
+    }
+
+    /// Gives each position the checksum of the text before it, if `summed`.
+    pub fn with_sums(self, summed: bool) -> Self {
+        Self { summed: summed.then(Cell::default), ..self }
+    }
+
+    /// The checksum of all that has been consumed.
+    #[inline]
+    pub fn sum(&self) -> u32 {
+        let Some(summed) = &self.summed else { return 0 };
+        let (from, sum) = summed.get();
+        let mut hasher = crc32fast::Hasher::new_with_initial(sum);
+        hasher.update(&self.window.as_bytes()[from..self.at]);
+        let sum = hasher.finalize();
+        summed.set((self.at, sum));
+        sum
     }
 
     /// A copy of what has arrived, to be read without filling.
@@ -86,7 +115,7 @@ impl Text {
     }
 
     pub fn position(&self, rows: u64) -> Position {
-        Position { rows, offset: self.base + self.at as u64, line: self.breaks }
+        Position { rows, offset: self.base + self.at as u64, line: self.breaks, sum: self.sum() }
     }
 
     pub fn take_note(&mut self) -> Option<String> {
@@ -152,6 +181,27 @@ impl Text {
             .filter(|&at| self.window.is_char_boundary(at))
             .ok_or_else(|| changed(&self.label))?;
         (self.breaks, self.after_return) = (position.line, false);
+        if position.sum != 0 && self.summed.is_some() && position.sum != self.sum() {
+            return Err(changed(&self.label));
+        }
+        Ok(())
+    }
+
+    /// The same where rows end with their lines, or with the text.
+    pub fn skip_to_row_end(&mut self, position: Position) -> Result<()> {
+        self.skip_to(position)?;
+        let follows_break = self.window[..self.at].ends_with(['\n', '\r']);
+        if self.rest().is_empty() && !self.live {
+            self.fill()?;
+        }
+        if !follows_break && self.rest().starts_with(|next| next != '\n' && next != '\r') {
+            bail!(
+                "{} line {} had no line break when it was read as a row, and has changed since\n  \
+                 hint: restore that row; --follow waits for the end of each line",
+                self.label,
+                self.line()
+            );
+        }
         Ok(())
     }
 
@@ -177,11 +227,17 @@ impl Text {
                 MAX_ROW_BYTES >> 20
             );
         }
+        let sum = self.sum();
+        self.summed.iter().for_each(|summed| summed.set((0, sum)));
         self.window.drain(..self.at);
         self.base += self.at as u64;
         self.at = 0;
 
         let len = self.read_chunk().map_err(|error| {
+            if error.kind() == ErrorKind::WouldBlock {
+                return Starved { is_drained: self.held == 0 && self.rest().trim().is_empty() }
+                    .into();
+            }
             let line = self.line();
             anyhow!(
                 "cannot read {} past line {line}: {error}\n  hint: it may be damaged or cut short",

@@ -1,0 +1,86 @@
+//! A file or folder as one input, which is read on from where an earlier run left it.
+//!
+//! Each file that has given rows has a mark: a position, with a checksum of all before it. A mark
+//! belongs to that content and not to a name, so a file may grow, or be renamed or compressed, as
+//! logs are when they rotate.
+
+mod first_formats;
+mod listing;
+mod reading;
+mod reconcile;
+mod tail;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::origin::Origin;
+use crate::rows::Position;
+use crate::source::Source;
+use crate::source::bookmark::{FileMark, FileMarks};
+use listing::Root;
+use reconcile::Reconciler;
+
+/// Reads one file from a position, and fails if the file is not what the position was taken in.
+pub type ReadFile = Arc<dyn Fn(Origin, Position) -> Result<Box<dyn Source>> + Send + Sync>;
+
+/// How the files of an input are read.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tracking {
+    /// A later run may go on from the marks.
+    pub resumable: bool,
+    /// The input has no end: its files are read on as they grow.
+    pub follow: bool,
+    /// A file whose read part is gone is read from its start, with a warning.
+    pub accept_gaps: bool,
+}
+
+#[derive(Clone)]
+pub struct Tracker {
+    root: Root,
+    read: ReadFile,
+    tracking: Tracking,
+}
+
+impl Tracker {
+    pub fn new(name: &str, read: ReadFile, tracking: Tracking) -> Self {
+        Self { root: Root::new(name), read, tracking }
+    }
+
+    /// The rows after `marks`, which are none or have been through [`resume`](Self::resume).
+    pub fn open(&self, marks: FileMarks) -> Result<Box<dyn Source>> {
+        Ok(Box::new(reading::Reading::new(self.clone(), marks)?))
+    }
+
+    /// Checks the marks of an earlier run against the files as they are now, and moves those whose
+    /// files have been renamed. Gives what the user should be told.
+    pub fn resume(&self, marks: &mut FileMarks) -> Result<Vec<String>> {
+        let listed = self.root.list(marks)?;
+        let mut reconciler = Reconciler::at_start(self);
+        reconciler.reconcile(marks, listed, |_, _| false)?;
+        Ok(reconciler.notes)
+    }
+
+    /// Whether this is the input that had these marks when it was called `name`.
+    pub fn was(&self, name: &str, marks: &FileMarks) -> bool {
+        self.root.is_called(name) || marks.iter().any(|(path, mark)| self.check(path, mark).is_ok())
+    }
+
+    /// Fails unless the file has all that the mark has passed.
+    fn check(&self, path: &str, mark: &FileMark) -> Result<()> {
+        self.read_as_it_is(path, mark.position).map(drop)
+    }
+
+    /// The checksum up to a file's first row, if it has one.
+    fn head(&self, path: &str) -> Option<u32> {
+        let batch = self.read_as_it_is(path, Position::default()).ok()?.next_batch().ok()??;
+        Some(batch.positions.first()?.sum)
+    }
+
+    fn read_as_it_is(&self, path: &str, from: Position) -> Result<Box<dyn Source>> {
+        let summed = self.tracking.resumable || self.tracking.follow;
+        (self.read)(Origin { summed, ..Origin::open(&self.root.name_of(path))? }, from)
+    }
+}
