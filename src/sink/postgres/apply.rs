@@ -6,38 +6,65 @@
 use std::borrow::Cow;
 use std::io::Write;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use postgres::Transaction;
+use postgres::types::ToSql;
 
 use super::claim::{Claim, tally};
-use super::encode;
 use super::names::{CURVE, Names, PROGRESS, ROWS};
 use super::scales::Scales;
 use super::schema::Schema;
 use super::steps::steps;
+use super::{encode, lock};
 use crate::Key;
 use crate::drift::Event;
 use crate::epoch::{Delete, Epoch, Insert, Move};
 
 /// The most deletes or moves in one statement, which bounds the memory of both sides.
 const STATEMENT_ROWS: usize = 1 << 16;
+/// The most times that one statement is run.
+const MOST_ROUNDS: usize = 100;
 const COPY_BYTES: usize = 1 << 16;
 /// The planner's quantiles cut the keys into this many pieces, by a sample of about this many rows.
 const QUANTILES: usize = 128;
 const SAMPLE: f64 = 16_384.0;
 
-pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Result<()> {
-    let names = &claim.names;
-    let [rows, curve, progress] = [ROWS, CURVE, PROGRESS].map(|name| names.object(name));
+/// Takes the writer's turn, and gives the next epoch, the records, and the changes since the sample.
+fn progress(transaction: &mut Transaction, claim: &Claim) -> Result<[i64; 3]> {
+    let progress = claim.names.object(PROGRESS);
     let lock = format!("SELECT writer, next_epoch, records, unsampled FROM {progress} FOR UPDATE");
     let stored = transaction.query_typed(&lock, &[])?;
     let stored = stored.first().map(|row| [0, 1, 2, 3].map(|column| row.get::<_, i64>(column)));
-    let [writer, next_epoch, records, unsampled] = stored.unwrap_or_default();
+    let [writer, counts @ ..] = stored.unwrap_or_default();
     ensure!(
         writer == claim.writer,
         "a newer writer has taken it over, so this one stops\n  \
          hint: run one bmtree for a table at a time"
     );
+    Ok(counts)
+}
+
+/// Makes sure of the column `partition`. That shuts readers out until the commit, so it has a
+/// transaction of its own.
+pub fn partition_column(transaction: &mut Transaction, claim: &Claim) -> Result<()> {
+    progress(transaction, claim)?;
+    let rows = claim.names.object(ROWS);
+    let ready = "SELECT FROM pg_attribute
+        WHERE attrelid = to_regclass($1) AND attname = 'partition' AND atthasdef";
+    if transaction.query_opt(ready, &[&rows])?.is_none() {
+        lock::exclusive(transaction, &[&rows])?;
+        transaction.batch_execute(&format!(
+            "ALTER TABLE {rows} ADD IF NOT EXISTS partition integer NOT NULL DEFAULT 0;
+             ALTER TABLE {rows} ALTER partition SET DEFAULT 0"
+        ))?;
+    }
+    Ok(())
+}
+
+pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Result<()> {
+    let [next_epoch, records, unsampled] = progress(transaction, claim)?;
+    let names = &claim.names;
+    let [rows, curve, progress] = [ROWS, CURVE, PROGRESS].map(|name| names.object(name));
     let number = epoch.number as i64;
     if next_epoch == number + 1 {
         // The last attempt did commit, and only its answer was lost.
@@ -49,10 +76,6 @@ pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Res
          hint: start again with an empty state folder and --overwrite"
     );
 
-    if epoch.number == 0 && epoch.partitioned {
-        let add = format!("ALTER TABLE {rows} ADD COLUMN partition integer NOT NULL");
-        transaction.batch_execute(&add)?;
-    }
     if epoch.events.iter().any(|event| matches!(event, Event::Curve { .. })) {
         transaction.execute(
             &format!("UPDATE {curve} SET version = $1, curve = $2::text::json, steps = $3"),
@@ -87,9 +110,10 @@ pub fn epoch(transaction: &mut Transaction, claim: &Claim, epoch: &Epoch) -> Res
 }
 
 fn delete(transaction: &mut Transaction, rows: &str, deletes: &[Delete]) -> Result<i64> {
-    let statement = format!(
-        "DELETE FROM {rows} AS t USING unnest($1::bigint[], $2::text[]) AS gone (key, id)
-         WHERE t.key = gone.key AND t.id = gone.id"
+    let statement = by_place(
+        rows,
+        "unnest($1::bigint[], $2::text[]) AS named (key, id)",
+        &format!("DELETE FROM {rows} AS t USING found"),
     );
     let mut deletes: Vec<&Delete> = deletes.iter().collect();
     deletes.sort_unstable_by_key(|record| record.from.key);
@@ -97,9 +121,9 @@ fn delete(transaction: &mut Transaction, rows: &str, deletes: &[Delete]) -> Resu
     for part in deletes.chunks(STATEMENT_ROWS) {
         let keys: Vec<i64> = part.iter().map(|record| record.from.key.get() as i64).collect();
         let ids: Vec<Cow<str>> = part.iter().map(|record| encode::id(record.id.as_ref())).collect();
-        count += transaction.execute(&statement, &[&keys, &ids])?;
+        count += change(transaction, &statement, &[&keys, &ids])?;
     }
-    Ok(count as i64)
+    Ok(count)
 }
 
 fn update(
@@ -108,12 +132,12 @@ fn update(
     moves: &[Move],
     partitioned: bool,
 ) -> Result<i64> {
-    let partition = if partitioned { ", partition = moved.partition" } else { "" };
-    let statement = format!(
-        "UPDATE {rows} AS t SET key = moved.key{partition}
-         FROM unnest($1::bigint[], $2::text[], $3::bigint[], $4::integer[])
-             AS moved (old_key, id, key, partition)
-         WHERE t.key = moved.old_key AND t.id = moved.id"
+    let partition = if partitioned { ", partition = found.partition" } else { "" };
+    let statement = by_place(
+        rows,
+        "unnest($1::bigint[], $2::text[], $3::bigint[], $4::integer[])
+             AS named (key, id, new_key, partition)",
+        &format!("UPDATE {rows} AS t SET key = found.new_key{partition} FROM found"),
     );
     let mut moves: Vec<&Move> = moves.iter().collect();
     moves.sort_unstable_by_key(|record| record.from.key);
@@ -123,9 +147,47 @@ fn update(
         let ids: Vec<Cow<str>> = part.iter().map(|record| encode::id(record.id.as_ref())).collect();
         let keys: Vec<i64> = part.iter().map(|record| record.to.key.get() as i64).collect();
         let partitions: Vec<i32> = part.iter().map(|record| record.to.partition as i32).collect();
-        count += transaction.execute(&statement, &[&from, &ids, &keys, &partitions])?;
+        count += change(transaction, &statement, &[&from, &ids, &keys, &partitions])?;
     }
-    Ok(count as i64)
+    Ok(count)
+}
+
+/// A statement that makes a change to the `named` records, and counts those found and changed.
+///
+/// A plain join goes quadratic if the statistics say that the table is nearly empty. Here the
+/// planner has no choice: OFFSET 0 makes each record a probe of the index, which gives its place.
+fn by_place(rows: &str, named: &str, change: &str) -> String {
+    format!(
+        "WITH found AS MATERIALIZED (
+             SELECT named.*, probe.place FROM {named}, LATERAL (
+                 SELECT t.ctid AS place FROM {rows} AS t
+                 WHERE t.key = named.key AND t.id = named.id OFFSET 0
+             ) AS probe
+         ), changed AS ({change} WHERE t.ctid = found.place RETURNING 1)
+         SELECT (SELECT count(*) FROM found), (SELECT count(*) FROM changed)"
+    )
+}
+
+/// Runs such a statement. A row that a user updates meanwhile leaves its place and is missed, so the
+/// statement is run again for as long as it misses rows.
+fn change(
+    transaction: &mut Transaction,
+    statement: &str,
+    arrays: &[&(dyn ToSql + Sync)],
+) -> Result<i64> {
+    let mut count = 0;
+    for _ in 0..MOST_ROUNDS {
+        let counts = transaction.query_one(statement, arrays)?;
+        let [found, changed] = [0, 1].map(|column| counts.get::<_, i64>(column));
+        count += changed;
+        if changed == found {
+            return Ok(count);
+        }
+    }
+    bail!(
+        "some of its rows cannot be changed\n  \
+         hint: look for a trigger or a row security policy that keeps them as they are"
+    )
 }
 
 fn copy(transaction: &mut Transaction, names: &Names, epoch: &Epoch) -> Result<i64> {

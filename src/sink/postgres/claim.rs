@@ -4,6 +4,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use postgres::Transaction;
 use postgres::error::SqlState;
 
+use super::lock;
 use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, TableName, WITHIN};
 use super::scales::Scales;
 use super::schema::{LAYOUT, MARK, Schema};
@@ -134,7 +135,7 @@ impl Request<'_> {
                 false => "start again with an empty state folder and --overwrite",
             }
         );
-        let is_old = stored.try_get::<_, i32>("layout")? == 1;
+        let layout: i32 = stored.try_get("layout")?;
         let empty = format!("SELECT NOT EXISTS (SELECT FROM {rows})");
         let emptied_by_hand = stored.try_get::<_, i64>("records")? > 0
             && transaction.query_one(&empty, &[])?.get::<_, bool>(0);
@@ -144,13 +145,12 @@ impl Request<'_> {
             }
             // The same objects stay, and with them the user's grants, indexes and views.
             let curve = names.object(CURVE);
+            lock::exclusive(transaction, &[&rows])?;
             transaction.batch_execute(&format!(
                 "TRUNCATE {rows}; DELETE FROM {curve}; DELETE FROM {progress};
                  ALTER TABLE {rows} DROP COLUMN IF EXISTS partition"
             ))?;
-            if is_old {
-                transaction.batch_execute(&schema.upgrade())?;
-            }
+            upgrade(transaction, schema, layout)?;
             return self.begin(transaction, schema);
         }
 
@@ -168,10 +168,8 @@ impl Request<'_> {
         let space =
             self.space.with_scales_of(curve.space()).context("its curve has other dimensions")?;
         let schema = Schema { space: &space, ..*schema };
-        if is_old {
-            transaction.batch_execute(&schema.upgrade())?;
-        }
-        if is_old || survey.functions.len() < 2 {
+        upgrade(transaction, &schema, layout)?;
+        if layout < LAYOUT || survey.functions.len() < 2 {
             transaction.batch_execute(&schema.functions())?;
         }
         let take = format!("UPDATE {progress} SET writer = $1 RETURNING next_epoch, tally");
@@ -183,6 +181,8 @@ impl Request<'_> {
     /// Makes all anew, in the place of whatever is left of ours.
     fn make(&self, transaction: &mut Transaction, schema: &Schema, old: &Survey) -> Result<Found> {
         let [rows, curve, progress] = [ROWS, CURVE, PROGRESS].map(|name| schema.names.object(name));
+        let held = [(old.rows, &*rows), (old.curve, &curve), (old.progress, &progress)];
+        lock::exclusive(transaction, &Vec::from_iter(held.iter().filter(|t| t.0).map(|t| t.1)))?;
         let mut drops: String =
             old.functions.iter().map(|function| format!("DROP FUNCTION {function};")).collect();
         drops += &format!("DROP TABLE IF EXISTS {rows}, {curve}, {progress}");
@@ -194,7 +194,7 @@ impl Request<'_> {
             _ => error.into(),
         })?;
         transaction.batch_execute(&schema.tables())?;
-        transaction.batch_execute(&schema.upgrade())?;
+        upgrade(transaction, schema, 1)?;
         self.begin(transaction, schema)
     }
 
@@ -220,6 +220,16 @@ impl Request<'_> {
         )?;
         Ok(Found::default())
     }
+}
+
+/// Brings tables of this layout to today's. No row of the records is rewritten.
+fn upgrade(transaction: &mut Transaction, schema: &Schema, layout: i32) -> Result<()> {
+    if layout < LAYOUT {
+        let [curve, progress] = [CURVE, PROGRESS].map(|name| schema.names.object(name));
+        lock::exclusive(transaction, &[&curve, &progress])?;
+        transaction.batch_execute(&schema.upgrade())?;
+    }
+    Ok(())
 }
 
 /// Fails if anything that is not ours has one of our names.

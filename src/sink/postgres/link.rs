@@ -11,15 +11,19 @@ use postgres::config::SslMode;
 use postgres::error::SqlState;
 use postgres::{Client, IsolationLevel, Transaction};
 
-use super::address::Address;
+use super::address::{Address, Login};
+use super::tls::Tls;
 
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 /// Made for each transaction, so that they hold behind a pooler and whatever the role's defaults.
-/// A commit must be durable, since the state moves on after it; a writer that vanishes must not
-/// keep its locks; and a change must cost what it touches, however stale the statistics are.
+/// A commit must be durable, since the state moves on after it; a re-key takes as long as it takes;
+/// a writer that vanishes must not keep its locks; and a change must cost what it touches, however
+/// stale the statistics are. Servers before version 17 have no `transaction_timeout`.
 const SETTINGS: &str = "
+    SELECT set_config('transaction_timeout', '0', true)
+    WHERE current_setting('transaction_timeout', true) <> '0';
     SELECT set_config('synchronous_commit', 'on', true)
     WHERE current_setting('synchronous_commit') = 'off';
     SET LOCAL statement_timeout = 0;
@@ -44,7 +48,7 @@ impl Link {
             let hint = match driver_error(&error) {
                 Some(error) if is_about_tls(error) => "check sslmode and sslrootcert in the URL",
                 Some(error) if error.code().is_some() || error.to_string().contains("config") => {
-                    "check the user and the database in the URL, and its password or PGPASSWORD"
+                    "check the user and the database in the URL, and its password there, in PGPASSWORD or ~/.pgpass"
                 }
                 _ => "check the host and the port, and that the server is running",
             };
@@ -93,14 +97,22 @@ impl Link {
     }
 }
 
-/// The driver's own timeout ends once TCP is up, so a mute server is waited for on a thread.
+/// Logs in to the first server that lets us, or else fails as the last one did.
 fn connect(address: &Address) -> Result<Client> {
+    let mut outcome = Err(anyhow!("the URL names no server"));
+    for login in address.logins() {
+        outcome = outcome.or_else(|_| log_in(login, address.tls.clone()));
+    }
+    outcome
+}
+
+/// The driver's own timeout ends once TCP is up, so a mute server is waited for on a thread.
+fn log_in(login: Login, tls: Tls) -> Result<Client> {
+    let Login { config, is_socket, timeout, passfile_fault } = login;
     let (sender, receiver) = mpsc::channel();
-    let (limit, address) = (address.connect_timeout(), address.clone());
     let log_in = move || {
-        let Address { config, tls, .. } = &address;
         let attempt = |mode| config.clone().ssl_mode(mode).connect(tls.connector.clone());
-        let first = if address.is_socket() { SslMode::Disable } else { tls.mode };
+        let first = if is_socket { SslMode::Disable } else { tls.mode };
         let outcome = attempt(first).or_else(|error| {
             let turned_down = is_about_tls(&error)
                 || error.code() == Some(&SqlState::INVALID_AUTHORIZATION_SPECIFICATION);
@@ -110,8 +122,15 @@ fn connect(address: &Address) -> Result<Client> {
         let _ = sender.send(outcome);
     };
     thread::Builder::new().name("connect".into()).spawn(log_in).context("cannot start a thread")?;
-    let late = || io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {limit:?}"));
-    Ok(receiver.recv_timeout(limit).map_err(|_| late())??)
+    let late = || io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {timeout:?}"));
+    receiver.recv_timeout(timeout).map_err(|_| late())?.map_err(|error| {
+        let lacks_password =
+            error.source().is_some_and(|why| why.to_string() == "password missing");
+        match passfile_fault.filter(|_| lacks_password) {
+            Some(fault) => anyhow::Error::new(error).context(format!("{fault:#}")),
+            None => error.into(),
+        }
+    })
 }
 
 fn is_about_tls(error: &postgres::Error) -> bool {

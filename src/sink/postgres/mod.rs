@@ -10,7 +10,10 @@ mod claim;
 mod encode;
 mod kinds;
 mod link;
+mod lock;
 mod names;
+mod parameters;
+mod passfile;
 mod scales;
 mod schema;
 mod steps;
@@ -70,9 +73,14 @@ impl Sink for TableSink {
         let Self { link, claim, place } = self;
         let held = &claim.found;
         if epoch.number >= held.next_epoch {
+            let failed = || format!("cannot write epoch {} to {place}", epoch.number);
+            if epoch.repartitions || epoch.number == 0 && epoch.partitioned {
+                link.transact(|transaction| apply::partition_column(transaction, claim))
+                    .with_context(failed)?;
+            }
             return link
                 .transact(|transaction| apply::epoch(transaction, claim, epoch))
-                .with_context(|| format!("cannot write epoch {} to {place}", epoch.number));
+                .with_context(failed);
         }
         // Skipping is sound only if this run cuts its epochs where the earlier one did, and comes
         // to the same curve.

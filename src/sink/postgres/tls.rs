@@ -16,8 +16,11 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme,
+    SupportedProtocolVersion,
 };
 use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::parameters::Parameters;
 
 #[derive(Clone)]
 pub struct Tls {
@@ -28,8 +31,8 @@ pub struct Tls {
 }
 
 impl Tls {
-    /// `setting` gives a connection parameter by its name.
-    pub fn new(setting: impl Fn(&str) -> Option<String>, home: Option<String>) -> Result<Self> {
+    pub fn new(parameters: &Parameters) -> Result<Self> {
+        let setting = |name| parameters.get(name);
         let root = setting("sslrootcert");
         let system = root.as_deref() == Some("system");
         let given = setting("sslmode");
@@ -46,7 +49,7 @@ impl Tls {
             "sslrootcert=system needs sslmode=verify-full, since anyone can get a public certificate"
         );
 
-        let usual = home.map(|home| Path::new(&home).join(".postgresql/root.crt"));
+        let usual = parameters.home.as_ref().map(|home| home.join(".postgresql/root.crt"));
         let roots = match root.map(PathBuf::from).or(usual.filter(|path| path.exists())) {
             _ if name == "disable" => None,
             _ if system => Some(rustls_native_certs::load_native_certs().certs),
@@ -69,22 +72,46 @@ impl Tls {
             algorithms: provider.signature_verification_algorithms,
         };
         let builder = ClientConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()?
+            .with_protocol_versions(&versions(parameters)?)?
             .dangerous()
             .with_custom_certificate_verifier(Arc::new(verifier));
         let mut config = match (setting("sslcert"), setting("sslkey")) {
+            _ if setting("sslcertmode").is_some_and(|mode| mode == "disable") => {
+                builder.with_no_client_auth()
+            }
             (None, None) => builder.with_no_client_auth(),
             (Some(chain), Some(key)) => {
-                let secret = PrivateKeyDer::from_pem_file(&key)
-                    .with_context(|| format!("cannot read a private key from {key}"))?;
+                let secret = PrivateKeyDer::from_pem_file(&key).with_context(|| {
+                    format!("cannot read an unencrypted private key from {key}")
+                })?;
                 (builder.with_client_auth_cert(certificates(chain.as_ref())?, secret))
                     .with_context(|| format!("cannot use {chain} with the key {key}"))?
             }
             _ => bail!("sslcert and sslkey go together"),
         };
+        config.enable_sni = setting("sslsni").is_none_or(|sni| sni == "1");
         config.alpn_protocols = vec![b"postgresql".to_vec()];
         Ok(Self { mode, fallback, connector: MakeRustlsConnect::new(config) })
     }
+}
+
+/// The versions of TLS that we have and the parameters allow.
+fn versions(parameters: &Parameters) -> Result<Vec<&'static SupportedProtocolVersion>> {
+    let minor = |name: &str, default: usize| {
+        let Some(given) = parameters.get(name) else { return Ok(default) };
+        let known = ["TLSv1", "TLSv1.1", "TLSv1.2", "TLSv1.3"];
+        (known.iter().position(|version| version.eq_ignore_ascii_case(&given)))
+            .with_context(|| format!("{name} must be one of {}", known.join(", ")))
+    };
+    let allowed = minor("ssl_min_protocol_version", 2)?..=minor("ssl_max_protocol_version", 3)?;
+    let ours = [(2, &rustls::version::TLS12), (3, &rustls::version::TLS13)].into_iter();
+    let versions =
+        Vec::from_iter(ours.filter_map(|(minor, tls)| allowed.contains(&minor).then_some(tls)));
+    ensure!(
+        !versions.is_empty(),
+        "ssl_min_protocol_version and ssl_max_protocol_version must allow TLSv1.2 or TLSv1.3"
+    );
+    Ok(versions)
 }
 
 fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {

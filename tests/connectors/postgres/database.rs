@@ -78,6 +78,14 @@ impl Database {
         found.is_ok_and(|found| !found.is_empty())
     }
 
+    /// Whether some session in this database waits for a lock of this mode.
+    pub fn is_waiting(&mut self, mode: &str) -> bool {
+        self.get(&format!(
+            "SELECT EXISTS (SELECT FROM pg_locks JOIN pg_stat_activity USING (pid)
+             WHERE datname = current_database() AND NOT granted AND mode = '{mode}')"
+        ))
+    }
+
     pub fn curve(&mut self) -> Curve {
         Curve::from_json(&self.get::<String>("SELECT curve::text FROM t_curve")).unwrap()
     }

@@ -1,6 +1,8 @@
-//! TLS, and passwords.
+//! URLs, TLS and passwords.
 
+use std::fs;
 use std::net::TcpListener;
+use std::os::unix::fs::PermissionsExt;
 
 use serde_json::json;
 
@@ -71,6 +73,71 @@ fn a_password_is_never_shown_or_stored() {
     told += &folder.start(&format!("rows.jsonl --dims x --out {other}")).fails("cannot write to");
     assert!(!told.contains(password), "{told}");
     assert!(folder.state_holds("--bounds") && !folder.state_holds(password));
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_parameters_of_libpq_are_taken_unless_they_ask_for_what_cannot_be_done() {
+    let (mut database, rows) = (Database::new("parameters"), [line(json!({"x": 1}))]);
+    let folder = Folder::with(&rows);
+    let usual = "client_encoding=latin1&gssencmode=disable&keepalives_count=3&sslcompression=0&\
+        sslsni=0&ssl=true&ssl_max_protocol_version=TLSv1.2&target_session_attrs=primary&\
+        fallback_application_name=ann@site&options=-c%20search_path%3Dpublic&krbsrvname=postgres";
+    let mut run = folder.start(&format!("- {WORDS} {}&{usual}", database.url));
+    run.send(&rows);
+    run.until("the row", || database.has_read(&rows));
+    let version = "SELECT version FROM pg_stat_ssl JOIN pg_stat_activity USING (pid)
+        WHERE application_name = 'ann@site'";
+    assert_eq!(database.get::<String>(version), "TLSv1.2");
+    run.succeeds();
+
+    for (parameter, cause) in [
+        ("gssencmode=require", "cannot do what its gssencmode asks"),
+        ("sslcrl=revoked.pem", "cannot do what its sslcrl asks"),
+        ("target_session_attrs=standby", "bmtree writes"),
+        ("ssl_max_protocol_version=TLSv1.1", "must allow TLSv1.2 or TLSv1.3"),
+        ("keepalives_idle=soon", "keepalives_idle"),
+        ("service=absent", r#"no file defines the PostgreSQL service "absent""#),
+    ] {
+        folder.start(&format!("rows.jsonl {WORDS} {}&{parameter}", database.url)).fails(cause);
+    }
+}
+
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn the_password_file_and_the_service_file_are_read() {
+    let (mut database, folder) = (Database::new("files"), Folder::with(&[line(json!({"x": 1}))]));
+    let [user, password, host, port] =
+        [3, 4, 5, 6].map(|nth| database.url.split([':', '@', '/']).nth(nth).unwrap().to_owned());
+    let write = |name: &str, text: &str, mode: u32| {
+        fs::write(folder.path().join(name), text).unwrap();
+        fs::set_permissions(folder.path().join(name), fs::Permissions::from_mode(mode)).unwrap();
+    };
+    let start = |url: &str| {
+        let mut command = folder.command(&format!("rows.jsonl {WORDS} {url}"));
+        Run::start(command.env("HOME", folder.path()).env("PGDATABASE", "absent"))
+    };
+    let bare = database.url.replace(&format!(":{password}"), "");
+    let passwords = format!("{host}:{port}:other:*:wrong\n{host}:*:*:{user}:{password}\n");
+
+    write(".pgpass", &passwords, 0o644);
+    let mut told = start(&bare).fails("chmod 600");
+    write(".pgpass", "*:*:other:*:wrong", 0o600);
+    told += &start(&bare).fails(&format!("has no line for {host}:{port}:bmtree_files:{user}"));
+    write("elsewhere", &passwords, 0o600);
+    told += &start(&format!("{bare}&passfile=elsewhere")).succeeds();
+
+    write(".pgpass", &passwords, 0o600);
+    let services = format!(
+        "[other]\nport=1\n\n[geo]\n# The test's server\nhost={host}\nport={port}\nuser=wrong\n\
+         dbname=bmtree_files\n[last]\n{password}\n"
+    );
+    write(".pg_service.conf", &services, 0o600);
+    database.execute("DROP TABLE t");
+    told += &start(&format!("postgres://{user}@?service=geo")).succeeds();
+    assert_eq!(database.records().len(), 1);
+    told += &start("postgres://?service=last").fails(".pg_service.conf, line 11");
+    assert!(!told.contains(&password), "{told}");
 }
 
 #[test]

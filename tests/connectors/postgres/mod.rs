@@ -9,4 +9,5 @@ mod link;
 mod ownership;
 mod recovery;
 mod scales;
+mod server;
 mod table;

@@ -6,9 +6,9 @@ use super::database::Database;
 use crate::process::Folder;
 use crate::stream::line;
 
-const WORDS: &str = "--dims x --bounds 0:99 --id id";
+pub const WORDS: &str = "--dims x --bounds 0:99 --id id";
 
-fn points(ids: std::ops::Range<u32>) -> Vec<String> {
+pub fn points(ids: std::ops::Range<u32>) -> Vec<String> {
     ids.map(|id| line(json!({"id": id.to_string(), "x": id, "y": 1}))).collect()
 }
 
