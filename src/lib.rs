@@ -69,6 +69,9 @@ mod drift;
 mod dataflow;
 
 #[cfg(feature = "cli")]
+mod durable;
+
+#[cfg(feature = "cli")]
 mod rows;
 
 #[cfg(feature = "cli")]

@@ -15,7 +15,7 @@ use crate::drift::Event;
 use crate::epoch::Epoch;
 use crate::rows::{Row, Rows};
 use crate::runtime::cluster::Cluster;
-use crate::runtime::{Outline, Rules, Run, Start};
+use crate::runtime::{Outline, Resumption, Rules, Run, Start};
 use crate::simple::Priced;
 use crate::sink::Sink;
 use crate::source::merge::{Input, Inputs, Kind};
@@ -98,6 +98,7 @@ impl Demo {
             ),
             acknowledge: None,
             open_sink: Box::new(|_, _| Ok(Box::new(Narrator::default()))),
+            resumption: Resumption::Rewinds,
             start: Start::ZOrder(outline),
             rules: Rules { dims: 2, options, retain: None, ids: false, fail_on_bad_row: true },
             identity: Default::default(),

@@ -15,7 +15,7 @@ use timely::scheduling::SyncActivator;
 
 use super::epochs::{self, Epochs};
 use crate::drift::{
-    Event, Job, Monitor, MonitorState, Options, Report, Slider, Tick, Verdict, Window,
+    Binding, Event, Job, Monitor, MonitorState, Options, Report, Slider, Tick, Verdict, Window,
 };
 
 /// What the monitor is told of an epoch.
@@ -28,6 +28,7 @@ pub(crate) enum Notice {
     Restore,
     /// Asks for the monitor's state as it is after the epoch.
     Remember,
+    Bound(Binding),
 }
 
 /// Is shown the monitor when a notice asks for its state.
@@ -39,6 +40,7 @@ struct Inbox {
     tick: Option<Tick>,
     restore: bool,
     remember: bool,
+    binding: Option<Binding>,
 }
 
 /// The job that is on rayon, or its result.
@@ -121,6 +123,7 @@ pub(super) fn decide<'s>(
                         Notice::Tick(tick) => inbox.tick = Some(tick),
                         Notice::Restore => inbox.restore = true,
                         Notice::Remember => inbox.remember = true,
+                        Notice::Bound(binding) => inbox.binding = Some(binding),
                     }
                 }
             });
@@ -150,7 +153,7 @@ pub(super) fn decide<'s>(
                         break;
                     }
                     clock = tick.clock;
-                    monitor.step(tick, inbox.report, verdict)
+                    monitor.step(tick, inbox.report, verdict, inbox.binding.as_ref())
                 };
                 if inbox.remember {
                     observer(monitor);

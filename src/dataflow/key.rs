@@ -165,6 +165,9 @@ impl Keyer {
 /// Regions, none within another, that hold every record whose placement may differ: the retrained
 /// nodes, and the keys that a boundary has passed over.
 fn affected(mut regions: Vec<Region>, before: &Layout, now: &Layout) -> Vec<Region> {
+    if before.starts.len().max(1) != now.starts.len().max(1) {
+        return vec![now.curve.space().grid().whole()];
+    }
     for (old, new) in before.starts.iter().zip(&now.starts).filter(|(old, new)| old != new) {
         now.curve.root().tile(&(*old.min(new)..=Key(old.max(new).0 - 1)), &mut regions);
     }

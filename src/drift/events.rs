@@ -91,6 +91,12 @@ pub struct Retrain {
     pub moved: u64,
 }
 
+impl Retrain {
+    pub(crate) fn declined(reason: String) -> Self {
+        Self { applied: false, reason, cost_before: 0.0, cost_after: 0.0, moved: 0 }
+    }
+}
+
 /// A key that holds too many records for its partition to be balanced.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

@@ -5,8 +5,11 @@
 
 pub(crate) mod decide;
 mod events;
+mod layout;
 mod monitor;
 mod options;
+#[cfg(feature = "cli")]
+mod retune;
 #[cfg(test)]
 pub(crate) mod scratch;
 mod state;
@@ -16,6 +19,7 @@ pub(crate) mod watch;
 pub(crate) use decide::job::{Job, Verdict};
 pub(crate) use events::Event;
 pub use events::{Cause, HotSpot, Retrain, Score, Trigger};
+pub(crate) use layout::Binding;
 pub(crate) use monitor::{Monitor, Report};
 pub(crate) use options::Length;
 pub use options::{Options, Window};

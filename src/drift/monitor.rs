@@ -8,7 +8,8 @@ use super::decide::evidence::Store;
 use super::decide::forecast::History;
 use super::decide::job::{Job, LEAST_QUERIES, Verdict};
 use super::decide::partitions::Partitions;
-use super::events::{Event, HotSpot, Score, Trigger};
+use super::events::{Event, Score, Trigger};
+use super::layout::Binding;
 use super::options::{Length, Options};
 use super::state::MonitorState;
 use super::watch::histogram::{self, Asked, Histograms, Population, Side};
@@ -16,14 +17,12 @@ use super::watch::sample::{Graded, LiveChange, LiveSample};
 use super::watch::window::{Pane, Tick};
 use super::watch::{self, Lens, Watch};
 use crate::learn::{self, mending};
-use crate::space::{Ask, Sides, Spot};
-use crate::{Cell, Curve, ValueQuery, hash};
+use crate::space::{Ask, Region, Sides, Spot};
+use crate::{Cell, Curve, Key, ValueQuery, hash};
 
 /// The values that are kept of a slide's points, and the slides that they are kept for.
 const RECENT_POINTS: usize = 1600;
 const RECENT_SLIDES: usize = 10;
-/// A hot spot of fewer sample records than this is no burden.
-const LEAST_HOT: usize = 32;
 
 /// What an epoch brought: counts, and samples of bounded size. The reports of workers add up.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -49,7 +48,7 @@ impl Report {
 }
 
 pub(crate) struct Monitor {
-    options: Options,
+    pub(super) options: Options,
     pub(super) state: MonitorState,
     pub(super) live: LiveSample,
     pub(super) histograms: Histograms,
@@ -88,7 +87,13 @@ impl Monitor {
     }
 
     /// Takes an epoch, with a verdict exactly when one is due.
-    pub fn step(&mut self, tick: Tick, mut report: Report, verdict: Option<Verdict>) -> Vec<Event> {
+    pub fn step(
+        &mut self,
+        tick: Tick,
+        mut report: Report,
+        verdict: Option<Verdict>,
+        binding: Option<&Binding>,
+    ) -> Vec<Event> {
         let introduce = !self.introduced;
         let mut events: Vec<Event> = if introduce { self.introduce().into() } else { Vec::new() };
         let starts = self.state.partitions.as_ref().map(Partitions::starts);
@@ -122,16 +127,20 @@ impl Monitor {
                 None => {}
             }
         }
-        if let Some(verdict) = verdict {
+        if let Some(mut verdict) = verdict {
+            binding.inspect(|binding| binding.overrule(&mut verdict));
             self.conclude(verdict, &mut events);
         }
+        binding.inspect(|binding| self.obey(binding, &mut events));
 
-        let hot_spots = self.balance();
+        let hot_spots = self.balance(binding);
+        let now = self.state.partitions.as_ref().map(Partitions::starts);
+        if starts != now || introduce && now.is_some() {
+            // To give partitions up is to keep one.
+            events.push(Event::Partitions(now.unwrap_or_else(|| vec![Key(0)])));
+        }
         let mut sizes = Vec::new();
         if let Some(partitions) = &self.state.partitions {
-            if introduce || starts != Some(partitions.starts()) {
-                events.push(Event::Partitions(partitions.starts()));
-            }
             let sampled = if slid { partitions.sizes(self.live.keys()) } else { Vec::new() };
             sizes.extend(sampled.into_iter().map(|size| (size as u64) << self.state.level));
         }
@@ -140,7 +149,6 @@ impl Monitor {
                 slid.then_some(Event::Slid { partitions: sizes, rising: self.state.rising() }),
             ),
         );
-        self.state.cells_only = self.state.cells_only.saturating_sub(1);
         events
     }
 
@@ -210,7 +218,7 @@ impl Monitor {
     /// Keeps some of a slide's values, and finds out which dimensions rise.
     fn follow_values(&mut self, points: &[Spot], queries: &mut [ValueQuery]) {
         let state = &mut self.state;
-        let Some(evidence) = state.evidence.as_mut().filter(|_| state.cells_only == 0) else {
+        let Some(evidence) = &mut state.evidence else {
             return;
         };
         let mut some: Vec<(u64, &Spot)> =
@@ -253,7 +261,7 @@ impl Monitor {
         let (space, records) = (state.curve.space(), live.records());
         let scheduled = state.schedule.trigger(space.grid(), scores, records, options);
         let whole = |cause| Trigger { cause, full: true, nodes: scores[..1].to_vec() };
-        let evidence = state.evidence.as_ref().filter(|_| state.cells_only == 0 && !options.frozen);
+        let evidence = state.evidence.as_ref().filter(|_| !options.frozen);
         let Some(evidence) = evidence else { return scheduled };
         if let Some(trigger) = scheduled {
             // A place at all times is no one range of keys, so then only the root can be named.
@@ -314,7 +322,7 @@ impl Monitor {
             history,
             load_age: state.schedule.load_age(),
             churn: state.schedule.churn,
-            evidence: state.evidence().cloned(),
+            evidence: state.evidence.clone(),
         };
         state.pending = Some((Arc::new(job), options.swap_after));
     }
@@ -331,20 +339,18 @@ impl Monitor {
         let at_most = moves * scale + 3.0 * (moves * scale * (scale - 1.0)).sqrt();
         let limit = self.options.max_moved
             * self.live.records().saturating_add_signed(change.min(0)) as f64;
-        let answer = verdict.second.as_mut().map_or(&mut verdict.first, |second| &mut second.1);
-        answer.moved = (moves * scale) as u64;
+        verdict.answer().moved = (moves * scale) as u64;
         if self.options.max_moved < 1.0 && at_most > limit {
-            answer.applied = false;
-            answer.reason =
-                format!("it could move {at_most:.0} records, and the limit is {limit:.0}");
-            verdict.swap = None;
+            verdict.withdraw(format!(
+                "it could move {at_most:.0} records, and the limit is {limit:.0}"
+            ));
         }
         verdict
     }
 
     fn conclude(&mut self, verdict: Verdict, events: &mut Vec<Event>) {
         let window_queries = self.window_queries();
-        let Self { state, live, options, .. } = self;
+        let Self { state, options, .. } = self;
         let Some((job, _)) = state.pending.take() else { return };
         state.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
         events.push(Event::Retrain(verdict.first));
@@ -352,47 +358,22 @@ impl Monitor {
             events.extend([Event::Trigger(trigger), Event::Retrain(retrain)]);
         }
         if let Some((curve, nodes)) = verdict.swap {
-            let ranks = state.partitions.as_ref().map(|partitions| partitions.ranks(live.keys()));
-            live.rekey(&curve);
-            if let Some((partitions, ranks)) = state.partitions.as_mut().zip(ranks) {
-                partitions.move_to(&ranks, live.keys());
-            }
-            if curve.space() != state.curve.space() {
-                // The window holds cells, which the new scales give another meaning.
-                state.watch = Watch::default();
-            }
-            for asked in state.watch.queries.panes.iter_mut().flat_map(|pane| &mut pane.items) {
-                asked.scanned = histogram::in_scan_units(live.scanned(&curve, asked.rect));
-            }
-            state.version += 1;
-            state.curve = curve.clone();
-            events.push(Event::Curve { curve, version: state.version, nodes });
+            events.push(self.swap(curve, self.state.version + 1, nodes));
         }
-        if let Some(evidence) = &mut state.evidence {
-            state.upkeep.answered(verdict.findings, evidence);
+        if let Some(evidence) = &mut self.state.evidence {
+            self.state.upkeep.answered(verdict.findings, evidence);
         }
-        state.watch.present = state.present();
-        state.watch.reset(&verdict.judged, live);
+        self.judged(&verdict.judged);
+    }
+
+    /// Makes what these nodes see now their reference.
+    pub(super) fn judged(&mut self, nodes: &[Region]) {
+        self.state.watch.present = self.state.present();
+        self.state.watch.reset(nodes, &mut self.live);
         self.recount();
     }
 
     fn recount(&mut self) {
         self.histograms = self.state.watch.count(&self.state.curve, &mut self.live);
-    }
-
-    /// Keeps the partitions balanced, and gives the hot spots that are new.
-    fn balance(&mut self) -> Vec<HotSpot> {
-        let MonitorState { partitions: Some(partitions), curve, hot, level, .. } = &mut self.state
-        else {
-            return Vec::new();
-        };
-        let mut heavy = partitions.balance(self.live.keys());
-        heavy.retain(|(_, count)| *count >= LEAST_HOT);
-        let known = std::mem::replace(
-            hot,
-            heavy.iter().map(|(key, _)| curve.root().decode(*key)).collect(),
-        );
-        let new = heavy.into_iter().zip(hot).filter(|(_, cell)| !known.contains(cell));
-        new.map(|((key, count), _)| HotSpot { key, records: (count as u64) << *level }).collect()
     }
 }

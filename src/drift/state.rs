@@ -35,8 +35,6 @@ pub(crate) struct MonitorState {
     /// `None` if the operator is given cells.
     pub evidence: Option<Evidence>,
     pub upkeep: Upkeep,
-    /// For this many more epochs it decides from cells alone, as the first release did.
-    pub cells_only: u64,
 }
 
 impl MonitorState {
@@ -50,7 +48,6 @@ impl MonitorState {
         Self {
             evidence: None,
             upkeep: Upkeep::default(),
-            cells_only: 0,
             version: 0,
             level: 0,
             arrivals: 0,
@@ -77,11 +74,6 @@ impl MonitorState {
 
     pub(super) fn lens(&self) -> Lens<'_> {
         Lens { space: self.curve.space(), home: self.home(), rising: self.rising() }
-    }
-
-    /// What may be learned from, beyond cells.
-    pub(super) fn evidence(&self) -> Option<&Evidence> {
-        self.evidence.as_ref().filter(|_| self.cells_only == 0)
     }
 
     /// The cells that have the present value of each rising dimension.

@@ -22,7 +22,9 @@ pub struct Assembler {
     monitors: VecDeque<MonitorState>,
     curve: Curve,
     version: u64,
+    /// Whether the options ask for partitions, and how many there are.
     partitioned: bool,
+    partitions: Option<usize>,
 }
 
 impl Assembler {
@@ -36,6 +38,7 @@ impl Assembler {
             curve,
             version,
             partitioned,
+            partitions: monitor.partitions.as_ref().map(|partitions| partitions.starts.len()),
         }
     }
 
@@ -71,10 +74,14 @@ impl Assembler {
         moves.sort_unstable_by(|a, b| a.to.key.cmp(&b.to.key).then_with(|| a.id.cmp(&b.id)));
         events.sort_unstable_by_key(|event| event.0);
         let mut events: Vec<Event> = events.into_iter().map(|event| event.1).collect();
+        let partitions = self.partitions;
         for event in &mut events {
             match event {
                 Event::Curve { curve, version, .. } => {
                     (self.curve, self.version) = (curve.clone(), *version)
+                }
+                Event::Partitions(starts) => {
+                    self.partitions = self.partitioned.then_some(starts.len())
                 }
                 Event::Retrain(retrain) if retrain.applied => {
                     retrain.moved =
@@ -89,8 +96,8 @@ impl Assembler {
             events,
             curve: self.curve.clone(),
             version: self.version,
-            partitioned: self.partitioned,
-            repartitions: false,
+            partitioned: self.partitions.or(partitions).is_some(),
+            repartitions: self.partitions != partitions,
             rows: std::mem::take(&mut cut.rows),
             placed,
             deletes,

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::Rules;
+use super::checkpoint::Undated;
 use super::sequencer::Cut;
 use crate::dataflow::{Bits, Held, Notice, Upsert};
 use crate::epoch::Id;
@@ -64,7 +65,7 @@ impl<const N: usize> Load<N> {
                             if id.is_empty() { Id::Serial(serial) } else { Id::Text(id.into()) };
                         let born = rules
                             .retain
-                            .map(|retain| cut.born(retain, cut.rows.time(index), serial));
+                            .map(|retain| retain.born(cut.dated(cut.rows.time(index)), serial));
                         load.upserts.push(Upsert { id, order, value: Some(record), born });
                     } else {
                         load.points.push((record, time, 1));
@@ -94,7 +95,7 @@ impl<const N: usize> Load<N> {
         Self { time: nth, notices: vec![Notice::Restore], ..Self::default() }
     }
 
-    pub fn restore(&mut self, records: &Records, home: &Space, rules: &Rules) {
+    pub fn restore(&mut self, records: &Records, home: &Space, rules: &Rules, undated: Undated) {
         for (stored, values) in records.iter() {
             let (cell, values) = match values {
                 Some(values) => (home.locate(values), Bits::of_values(values)),
@@ -102,7 +103,9 @@ impl<const N: usize> Load<N> {
             };
             let record = (cell, Held { record: stored.serial, values });
             if rules.tracks_records() {
-                let (id, order, born) = (stored.id(), stored.serial, stored.born);
+                let time = if stored.serial < undated.before { undated.at } else { stored.born };
+                let (id, order) = (stored.id(), stored.serial);
+                let born = rules.retain.map(|retain| retain.born(time, order));
                 self.upserts.push(Upsert { id, order, value: Some(record), born });
             } else {
                 self.points.push((record, self.time, 1));

@@ -1,18 +1,22 @@
 //! The thread that feeds the dataflow: stored records, then journalled epochs, then new ones.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::thread::Thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result};
 use crossbeam_channel::Sender;
 
-use super::checkpoint::StoredCut;
+use super::checkpoint::Undated;
+use super::decisions::Bindings;
+use super::leg::Pace;
 use super::load::Load;
 use super::sequencer::{Cut, Sequencer};
 use super::{Rules, Watcher};
+use crate::dataflow::Notice;
 use crate::simple::Sample;
+use crate::source::merge::Inputs;
 use crate::space::position;
 use crate::state::{Checked, Journal};
 use crate::{Cell, Space};
@@ -27,6 +31,7 @@ pub struct Pump<const N: usize> {
     pub sequencer: Sequencer,
     /// The space by whose cells the records are arranged.
     pub home: Space,
+    pub undated: Undated,
     pub rules: Rules,
     pub loads: Sender<Load<N>>,
     /// Takes a sample of the stored records.
@@ -35,43 +40,52 @@ pub struct Pump<const N: usize> {
     /// Bounded: when the sink falls behind, this fills, and reading stops.
     pub submitted: Sender<Submitted>,
     pub journal: Option<Journal>,
-    /// The time between checkpoints, if anything is made durable.
-    pub checkpoint_every: Option<Duration>,
+    pub bindings: Bindings,
+    /// It ends, with a checkpoint, before this epoch.
+    pub until: Option<u64>,
+    /// Anything is made durable.
+    pub checkpoints: bool,
     /// A checkpoint is worth an epoch of its own when the input falls silent.
     pub checkpoint_when_idle: bool,
     /// After a stop the run can be resumed, so a retrain in progress is left as it is.
     pub resumable: bool,
-    pub stop: Arc<AtomicBool>,
+    pub pace: Pace,
     pub watcher: Arc<dyn Watcher>,
 }
 
 impl<const N: usize> Pump<N> {
-    pub fn run(mut self, records: Option<Checked>, journal: Vec<Cut>) {
+    pub fn run(mut self, records: Option<Checked>, journal: Vec<Cut>) -> Inputs {
         if let Err(failure) = self.feed(records, journal) {
             // If this fails the writer has gone, with an error of its own.
             let _ = self.submitted.send(Err(failure));
         }
-        let Self { loads, worker, .. } = self;
+        let Self { loads, worker, sequencer, .. } = self;
         drop(loads);
         worker.unpark();
+        sequencer.into_inputs()
     }
 
     fn feed(&mut self, records: Option<Checked>, journal: Vec<Cut>) -> Result<()> {
         records.map_or(Ok(()), |records| self.restore(&records))?;
-        journal.into_iter().try_for_each(|cut| self.submit(cut))?;
-        let (mut since, mut unsaved) = (Instant::now(), false);
-        loop {
-            let due = self.checkpoint_every.map(|every| since + every);
+        for mut cut in journal {
+            cut.checkpoint = self.is_checkpoint(&cut, cut.checkpoint);
+            self.submit(cut)?;
+        }
+        let (mut since, mut unsaved, mut journalled) = (Instant::now(), false, None);
+        while self.until.is_none_or(|until| self.sequencer.next_epoch() < until) {
+            let due = self.checkpoints.then(|| since + self.pace.checkpoint_every);
             let Some(mut cut) =
                 self.sequencer.next(due.filter(|_| unsaved && self.checkpoint_when_idle))?
             else {
                 return Ok(());
             };
-            let stops = self.stop.load(Ordering::Relaxed) && !cut.tick.last;
-            cut.checkpoint = due.is_some_and(|due| stops || cut.tick.last || Instant::now() >= due);
+            let stops = self.pace.stop.load(Ordering::Relaxed) && !cut.tick.last;
+            let is_due = due.is_some_and(|due| stops || cut.tick.last || Instant::now() >= due);
+            cut.checkpoint = self.is_checkpoint(&cut, is_due);
             unsaved = !cut.checkpoint;
             if let Some(journal) = &mut self.journal {
-                journal.append(cut.number(), &StoredCut::of(&cut), cut.checkpoint)?;
+                journal.append(cut.number(), &cut.stored(journalled.as_deref()), cut.checkpoint)?;
+                journalled = unsaved.then(|| cut.after.bookmarks.clone());
             }
             self.submit(cut)?;
             if !unsaved {
@@ -82,12 +96,19 @@ impl<const N: usize> Pump<N> {
                 return last.map_or(Ok(()), |last| self.submit(last));
             }
         }
+        Ok(())
+    }
+
+    /// A state of the first release stays one until all that that release wrote has come again.
+    fn is_checkpoint(&self, cut: &Cut, is_due: bool) -> bool {
+        let next = cut.after.next_epoch;
+        is_due && next >= self.pace.first_release_until || Some(next) == self.until
     }
 
     fn restore(&self, records: &Checked) -> Result<()> {
         let (mut load, mut sample) = (Load::restoring(0), Sample::default());
         records.each_live(|records| {
-            load.restore(&records, &self.home, &self.rules);
+            load.restore(&records, &self.home, &self.rules, self.undated);
             for (stored, values) in records.iter() {
                 let middle = || position(&self.home.values(Cell(stored.cell)));
                 sample.insert(stored.serial, || values.map_or_else(middle, position));
@@ -102,9 +123,11 @@ impl<const N: usize> Pump<N> {
         self.load(load)
     }
 
-    fn submit(&self, cut: Cut) -> Result<()> {
+    fn submit(&mut self, cut: Cut) -> Result<()> {
         self.watcher.submitted(cut.number());
-        self.load(Load::of_epoch(&cut, &self.home, &self.rules)?)?;
+        let mut load = Load::of_epoch(&cut, &self.home, &self.rules)?;
+        load.notices.extend(self.bindings.remove(&cut.number()).map(Notice::Bound));
+        self.load(load)?;
         self.submitted.send(Ok(cut)).ok().context("the feed is no longer written")
     }
 

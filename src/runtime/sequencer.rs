@@ -3,13 +3,13 @@
 //! An epoch ends where a slide does, or when it is large. For files that is all, so their epochs
 //! are the same in every run. A live input's epoch also ends when the input has kept it waiting.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 
 use super::clock::Clock;
+use super::leg::Pace;
 use super::{Retain, Rules};
 use crate::Space;
 use crate::drift::{Length, Slider, Tick};
@@ -64,12 +64,9 @@ impl Cut {
         self.after.next_epoch - 1
     }
 
-    /// What `--retain` counts the age of a point from.
-    pub fn born(&self, retain: Retain, time: Option<Micros>, serial: u64) -> i64 {
-        match retain {
-            Retain::Points(_) => serial as i64,
-            Retain::Time(_) => time.or(self.after.clock.now()).unwrap_or(i64::MIN),
-        }
+    /// The event time of a point whose row gives this one.
+    pub fn dated(&self, time: Option<Micros>) -> Option<Micros> {
+        time.or(self.after.clock.now())
     }
 }
 
@@ -77,7 +74,7 @@ pub struct Sequencer {
     inputs: Inputs,
     rules: Rules,
     cursor: Cursor,
-    stop: Arc<AtomicBool>,
+    pace: Pace,
     rows: Rows,
     /// No more rows will be read, and the error that is the reason if there is one.
     drained: bool,
@@ -90,12 +87,27 @@ impl Sequencer {
         space: &Space,
         rules: Rules,
         cursor: Cursor,
-        stop: Arc<AtomicBool>,
-        drained: bool,
+        pace: &Pace,
     ) -> Self {
         inputs.adopt(&Vec::from_iter(space.dimensions().iter().map(|dim| dim.column().clone())));
         let rows = Rows::new(space.dimensions().len());
-        Self { inputs, rules, cursor, stop, rows, drained, failure: None }
+        Self { inputs, rules, cursor, pace: pace.clone(), rows, drained: false, failure: None }
+    }
+
+    /// Whether the last epoch has been cut, of files that have no more to give now either.
+    pub fn is_finished(&mut self) -> Result<bool> {
+        self.drained = self.cursor.ended
+            && !self.inputs.any_live()
+            && matches!(self.inputs.peek(Duration::ZERO)?, Next::End);
+        Ok(self.drained)
+    }
+
+    pub fn next_epoch(&self) -> u64 {
+        self.cursor.next_epoch
+    }
+
+    pub fn into_inputs(self) -> Inputs {
+        self.inputs
     }
 
     /// The next epoch; `None` after the last. An epoch without rows comes only when a slide ends, a
@@ -149,7 +161,7 @@ impl Sequencer {
     }
 
     fn fill(&mut self, tick: &mut Tick, idle_until: Option<Instant>) -> Result<()> {
-        let Self { inputs, rules, cursor, stop, rows, .. } = self;
+        let Self { inputs, rules, cursor, pace, rows, .. } = self;
         let (window, span) = (rules.options.window, rules.span());
         // No record is to be born and expire in one epoch.
         let most_points = match rules.retain {
@@ -165,13 +177,13 @@ impl Sequencer {
             let began = (!wait.is_zero() && !rows.is_empty()).then(Instant::now);
             let next = inputs.peek(std::mem::take(&mut wait))?;
             waited += began.map_or(Duration::ZERO, |began| began.elapsed());
-            let (row, time) = match next {
+            let (mut row, time) = match next {
                 Next::Row(row, time) => (row, time),
                 Next::End => {
                     tick.last = rows.is_empty();
                     break;
                 }
-                Next::Idle if waited >= PATIENCE || stop.load(Ordering::Relaxed) => break,
+                Next::Idle if waited >= PATIENCE || pace.stop.load(Ordering::Relaxed) => break,
                 Next::Idle if idle_until.is_some_and(|until| Instant::now() >= until) => break,
                 Next::Idle => {
                     wait = PATIENCE - waited;
@@ -187,7 +199,7 @@ impl Sequencer {
             }
             tick.clock = cursor.clock.now().unwrap_or(0);
             let totals = &mut cursor.totals;
-            match row {
+            match &mut row {
                 Row::Point { .. } => {
                     totals.points += 1;
                     cursor.undated |= time.or(cursor.clock.now()).is_none();
@@ -201,7 +213,13 @@ impl Sequencer {
                 Row::Reject { reject, .. } if rules.fail_on_bad_row => {
                     return Err(anyhow!("{reject}"));
                 }
-                Row::Reject { .. } => totals.rejects += 1,
+                Row::Reject { id, .. } => {
+                    totals.rejects += 1;
+                    // In the first release a rejected update left the old record.
+                    if cursor.next_epoch < pace.first_release_until {
+                        *id = "";
+                    }
+                }
             }
             rows.push(row, time);
             inputs.advance();

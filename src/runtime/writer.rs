@@ -2,41 +2,59 @@
 
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use crossbeam_channel::Receiver;
 
+use super::Watcher;
 use super::assemble::Assembler;
 use super::checkpoint::Checkpoint;
+use super::decisions::Decision;
 use super::endpoints::Acknowledge;
 use super::pump::Submitted;
 use super::sequencer::{Cursor, Cut};
-use super::{Retain, Summary, Watcher};
 use crate::drift::{Event, MonitorState};
 use crate::epoch::{Epoch, IdRef, Usage};
 use crate::rows::Row;
 use crate::simple::{Sample, Yardstick};
 use crate::sink::Sink;
 use crate::space::Sides;
-use crate::state::{Records, StateFolder, Stored};
+use crate::state::{Journal, Records, StateFolder, Stored};
 
 /// Of an epoch with more queries than this, an even sample is priced.
 const PRICED: usize = 128;
 
-pub struct Writer {
-    pub assembler: Assembler,
+/// Where finished epochs go, and how far they have come.
+pub struct Outlets {
     pub sink: Box<dyn Sink>,
     pub state: Option<StateFolder>,
     pub acknowledge: Option<Acknowledge>,
     pub checkpoint: Checkpoint,
-    pub retain: Option<Retain>,
     pub watcher: Arc<dyn Watcher>,
+    /// The decisions of the epochs before this one are stored.
+    pub decided: u64,
+    /// An epoch, and the records that the sink says are live after it.
+    pub counted: Option<(u64, u64)>,
+}
+
+impl Outlets {
+    /// Replaces the stored checkpoint, if there is a state folder.
+    pub fn store(&mut self) -> Result<()> {
+        let Self { state: Some(state), checkpoint, .. } = self else { return Ok(()) };
+        state.commit(checkpoint.cursor.next_epoch, &checkpoint.stored())
+    }
+}
+
+pub struct Writer<'a> {
+    pub assembler: Assembler,
+    pub outlets: &'a mut Outlets,
+    pub decisions: Option<Journal>,
     pub yardstick: Yardstick,
     /// After a restart, a sample of the stored records comes before the first epoch.
     pub restored: Receiver<Sample>,
 }
 
-impl Writer {
-    pub fn run(mut self, epochs: Receiver<Submitted>) -> Result<Summary> {
+impl Writer<'_> {
+    pub fn run(mut self, epochs: Receiver<Submitted>) -> Result<()> {
         for submitted in epochs {
             let mut cut = submitted?;
             if let Ok(sample) = self.restored.try_recv() {
@@ -44,16 +62,35 @@ impl Writer {
             }
             let (mut epoch, monitor) = self.assembler.finish(&mut cut)?;
             self.price(&mut epoch, cut.tick.queries as usize);
-            self.sink.write(&epoch)?;
-            self.checkpoint.summary.count(&epoch);
-            self.checkpoint.summary.best = self.yardstick.tally.best();
-            self.watcher.written(&epoch, &self.checkpoint.summary);
+            self.write(&epoch, cut.checkpoint)?;
             self.log(&epoch, &cut)?;
             if let Some(monitor) = monitor {
                 self.commit(cut.after, monitor)?;
             }
         }
-        Ok(self.checkpoint.summary)
+        Ok(())
+    }
+
+    fn write(&mut self, epoch: &Epoch, is_checkpoint: bool) -> Result<()> {
+        let Outlets {
+            sink, checkpoint: Checkpoint { summary, .. }, watcher, decided, counted, ..
+        } = self.outlets;
+        if let Some(decisions) = self.decisions.as_mut().filter(|_| epoch.number >= *decided) {
+            decisions.append(epoch.number, &Decision::of(epoch), is_checkpoint)?;
+        }
+        sink.write(epoch)?;
+        summary.count(epoch);
+        summary.best = self.yardstick.tally.best();
+        if let Some((number, live)) = counted.take_if(|counted| counted.0 == epoch.number) {
+            ensure!(
+                live == summary.live,
+                "the output has {live} records after epoch {number}, and this run has {}, so it cannot be continued\n  \
+                 hint: --overwrite, with an empty state folder if there is one, writes it anew",
+                summary.live
+            );
+        }
+        watcher.written(epoch, summary);
+        Ok(())
     }
 
     /// Prices the epoch's queries under the curve that they met, each on the rows before it, and
@@ -63,7 +100,7 @@ impl Writer {
         let (step, mut asked) = (queries.div_ceil(PRICED).max(1), 0_usize);
         let weight = queries as f64 / queries.div_ceil(step) as f64;
         let mut points = epoch.placed.iter().zip(epoch.totals.points - epoch.placed.len() as u64..);
-        epoch.totals.saturated = self.checkpoint.summary.totals.saturated;
+        epoch.totals.saturated = self.outlets.checkpoint.summary.totals.saturated;
         for row in epoch.rows.iter() {
             let query = match row {
                 Row::Point { values, .. } => {
@@ -97,14 +134,12 @@ impl Writer {
     }
 
     fn log(&mut self, epoch: &Epoch, cut: &Cut) -> Result<()> {
-        let Some(state) = &mut self.state else { return Ok(()) };
+        let Some(state) = &mut self.outlets.state else { return Ok(()) };
         let deletes: Vec<u64> = epoch.deletes.iter().map(|record| record.serial).collect();
         let mut inserts = Records::default();
         for record in epoch.inserts() {
             let id = if let IdRef::Text(id) = record.id { Some(id.into()) } else { None };
-            let born = self
-                .retain
-                .map(|retain| cut.born(retain, epoch.rows.time(record.row), record.serial));
+            let born = cut.dated(epoch.rows.time(record.row));
             inserts.entries.push(Stored { cell: 0, serial: record.serial, id, born });
             inserts.values.extend(record.values);
         }
@@ -113,15 +148,11 @@ impl Writer {
 
     /// The sink is durable before the state says so, and the state before a source is told.
     fn commit(&mut self, cursor: Cursor, monitor: MonitorState) -> Result<()> {
-        let checkpoint = &mut self.checkpoint;
-        (checkpoint.mark, checkpoint.cursor, checkpoint.monitor) =
-            (self.sink.sync()?, cursor, monitor);
+        let Outlets { sink, checkpoint, .. } = self.outlets;
+        (checkpoint.mark, checkpoint.cursor, checkpoint.monitor) = (sink.sync()?, cursor, monitor);
         checkpoint.tally.clone_from(&self.yardstick.tally);
-        if let Some(state) = &mut self.state {
-            state.commit(checkpoint.cursor.next_epoch, &checkpoint.stored())?;
-        }
-        self.acknowledge
-            .as_mut()
-            .map_or(Ok(()), |acknowledge| acknowledge(&checkpoint.cursor.bookmarks))
+        self.outlets.store()?;
+        let Outlets { acknowledge, checkpoint, .. } = self.outlets;
+        acknowledge.as_mut().map_or(Ok(()), |acknowledge| acknowledge(&checkpoint.cursor.bookmarks))
     }
 }

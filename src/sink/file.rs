@@ -10,6 +10,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::feed;
 use super::{Lineage, Sink};
+use crate::durable;
 use crate::epoch::Epoch;
 
 /// Lines are written in pieces of about this size, and at the end of each epoch.
@@ -83,6 +84,10 @@ impl FeedWriter {
             );
             let cut = file.set_len(lineage.mark).and_then(|()| file.seek(SeekFrom::End(0)));
             cut.with_context(|| format!("cannot truncate {name}"))?;
+            if lineage.mark == 0 {
+                durable::sync_name(path)
+                    .with_context(|| format!("cannot sync the folder of {name}"))?;
+            }
         }
         Ok(Self {
             name,

@@ -67,6 +67,17 @@ impl Bookmark {
 }
 
 impl Passed {
+    /// What turns the marks `before` into those `after`.
+    pub fn between(before: &FileMarks, after: &FileMarks) -> Self {
+        let gone = before.keys().filter(|path| !after.contains_key(*path)).map(|path| (path, None));
+        let moved = after.iter().filter(|(path, mark)| before.get(*path) != Some(mark));
+        let files = gone.chain(moved.map(|(path, mark)| (path, Some(*mark))));
+        Self {
+            files: files.map(|(path, mark)| (Arc::clone(path), mark)).collect(),
+            ..Self::default()
+        }
+    }
+
     /// Adds what came after it.
     pub fn then(&mut self, later: Passed) {
         self.offsets.extend(later.offsets);

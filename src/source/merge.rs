@@ -26,6 +26,9 @@ const SILENCE: Duration = Duration::from_millis(400);
 /// The inputs that are open at once when they are read in turn.
 const OPEN_AHEAD: usize = 8;
 
+/// The name of any input that can be read only once.
+pub const PIPE: &str = "a pipe";
+
 pub type Opener = Box<dyn FnOnce(Bookmark) -> Result<Box<dyn Source>> + Send>;
 /// Tells the user something that is not an error.
 pub type Notify = Arc<dyn Fn(&str) + Send + Sync>;
@@ -51,7 +54,7 @@ impl Input {
             // A pipe goes on wherever it is now.
             let name = name.to_owned();
             let open = move |_| read(Origin::open(&name)?, Position::default());
-            return Self::new("a pipe", Kind::Live, Box::new(open));
+            return Self::new(PIPE, Kind::Live, Box::new(open));
         }
         let tracker = Tracker::new(name, read, tracking);
         let (kind, opened) =
@@ -89,7 +92,7 @@ pub enum Next<'a> {
 
 struct Lane {
     kind: Kind,
-    unopened: Option<Opener>,
+    unopened: Option<Input>,
     /// `None` before it is opened, and after its end.
     receiver: Option<Receiver<Result<Batch>>>,
     /// What ended it, to be raised once the rows before have been taken.
@@ -156,6 +159,8 @@ impl Lane {
 
 pub struct Inputs {
     lanes: Vec<Lane>,
+    /// The bookmarks of inputs that a run once had.
+    dormant: Vec<Bookmark>,
     by_time: bool,
     /// Whether a silent input may be passed over.
     impatient: bool,
@@ -172,20 +177,21 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn new(inputs: Vec<Input>, by_time: bool, notify: Notify, gauge: Arc<Gauge>) -> Self {
-        let lane = |Input { name, kind, open, .. }| Lane {
-            kind,
-            unopened: Some(open),
+        let lane = |input: Input| Lane {
+            kind: input.kind,
             receiver: None,
             failure: None,
             batches: VecDeque::new(),
             at: 0,
             held: 0,
             empty_since: None,
-            bookmark: Bookmark { input: name.into(), ..Bookmark::default() },
+            bookmark: Bookmark { input: input.name.as_str().into(), ..Bookmark::default() },
+            unopened: Some(input),
         };
         let lanes = inputs.into_iter().map(lane).collect();
         Self {
             lanes,
+            dormant: Vec::new(),
             by_time,
             impatient: false,
             current: None,
@@ -198,12 +204,26 @@ impl Inputs {
         }
     }
 
-    /// For a stream: silent inputs are passed over, and reading goes on from `bookmarks`.
-    pub fn streaming(mut self, bookmarks: &[Bookmark]) -> Self {
-        for (lane, bookmark) in self.lanes.iter_mut().zip(bookmarks) {
-            lane.bookmark = Bookmark { input: lane.bookmark.input.clone(), ..bookmark.clone() };
+    /// For a stream: silent inputs are passed over, and reading goes on from `bookmarks`. Any beyond
+    /// those of the inputs are kept as they are.
+    pub fn streaming(mut self, bookmarks: Vec<Bookmark>) -> Self {
+        let mut bookmarks = bookmarks.into_iter();
+        for (lane, bookmark) in self.lanes.iter_mut().zip(&mut bookmarks) {
+            lane.bookmark = bookmark;
         }
-        Self { impatient: true, ..self }
+        Self { impatient: true, dormant: bookmarks.collect(), ..self }
+    }
+
+    /// Those that have not been opened yet.
+    pub fn unopened(&self) -> Vec<&Input> {
+        self.lanes.iter().filter_map(|lane| lane.unopened.as_ref()).collect()
+    }
+
+    /// Says what the dimensions hold in a run that resumes, whatever its inputs now seem to say.
+    pub fn restore(&mut self, space: &crate::Space) {
+        for (dim, dimension) in space.dimensions().iter().enumerate() {
+            self.settled.restore(dim, dimension.column().clone());
+        }
     }
 
     /// For inputs that were all opened with this layout.
@@ -251,7 +271,7 @@ impl Inputs {
     }
 
     pub fn bookmarks(&self) -> Vec<Bookmark> {
-        self.lanes.iter().map(Lane::bookmark).collect()
+        self.lanes.iter().map(Lane::bookmark).chain(self.dormant.iter().cloned()).collect()
     }
 
     /// A bit for each dimension that has held timestamps.
@@ -434,7 +454,7 @@ impl Inputs {
             if nth >= ahead && !lane.is_live() && !self.by_time {
                 continue;
             }
-            let Some(open) = lane.unopened.take() else { continue };
+            let Some(Input { open, .. }) = lane.unopened.take() else { continue };
             let (sender, receiver) = crossbeam_channel::bounded(4);
             let (bookmark, gauge) = (lane.bookmark.clone(), Arc::clone(&self.gauge));
             let read = move || {

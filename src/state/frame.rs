@@ -57,6 +57,15 @@ pub fn read(input: &mut impl Read, bytes: &mut Vec<u8>) -> Result<Frame> {
     Ok(Frame::Whole)
 }
 
+/// Whether a whole frame starts anywhere in these bytes.
+pub fn any_whole(bytes: &[u8]) -> bool {
+    let starts = |(at, head): (usize, &[u8; 8])| {
+        crc32fast::hash(&head[..4]).to_le_bytes() == head[4..]
+            && matches!(read(&mut &bytes[at..], &mut Vec::new()), Ok(Frame::Whole))
+    };
+    bytes.array_windows().enumerate().any(starts)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

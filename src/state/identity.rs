@@ -1,10 +1,9 @@
 //! What makes two runs the same run: their options, and the contents of their input files.
 
-use std::fs::File;
-use std::io::{BufRead, BufReader};
-
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use sha2::{Digest, Sha256};
 
 /// Starts the name of a setting that is there only when it was given.
@@ -14,6 +13,13 @@ const OPTIONAL: char = '?';
 /// can add an option without disowning stored state. It never holds a password.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Identity(Vec<(String, String)>);
+
+/// A setting that differs between two identities.
+pub struct Change<'a> {
+    pub name: &'a str,
+    pub ours: &'a str,
+    pub theirs: &'a str,
+}
 
 impl Identity {
     pub fn add(&mut self, name: &str, value: impl ToString) {
@@ -26,13 +32,13 @@ impl Identity {
 
     /// Adds each field of a struct of options, and of the structs of options within it, as a flag.
     pub fn add_flags(&mut self, options: &impl Serialize) {
-        let serde_json::Value::Object(fields) = serde_json::json!(options) else { return };
+        let Value::Object(fields) = serde_json::json!(options) else { return };
         for (name, value) in fields {
             match name.as_str() {
                 // It only says whether `--bits` was given, and that has its own entry.
                 "fixed_bits" => {}
                 "training" => self.add_flags(&value),
-                _ => self.add(&format!("--{}", name.replace('_', "-")), value),
+                _ => self.add(&flag(&name), value),
             }
         }
     }
@@ -43,43 +49,50 @@ impl Identity {
         self.add(&format!("{OPTIONAL}{name}"), value);
     }
 
-    /// Adds the length and checksum of the `files` of an input, which takes one quick read of them.
-    /// Their paths below `input` count too, since they hold the values of columns.
-    pub fn add_files(&mut self, name: &str, input: &str, files: &[String]) -> Result<()> {
-        let (mut sum, mut length) = (crc32fast::Hasher::new(), 0);
-        for path in files {
-            sum.update(path.strip_prefix(input).unwrap_or(path).trim_start_matches('/').as_bytes());
-            let mut read = || {
-                let mut file = BufReader::with_capacity(1 << 18, File::open(path)?);
-                while let bytes @ [_, ..] = file.fill_buf()? {
-                    let count = bytes.len();
-                    sum.update(bytes);
-                    length += count;
-                    file.consume(count);
-                }
-                std::io::Result::Ok(())
-            };
-            read().with_context(|| format!("cannot read {path}"))?;
-        }
-        self.add(name, format!("{length} bytes with checksum {:08x}", sum.finalize()));
-        Ok(())
+    /// `options` with each field that [`add_flags`](Self::add_flags) has added set to that value.
+    pub fn flags_over<T: Serialize + DeserializeOwned>(&self, options: &T) -> Result<T> {
+        let mut options = serde_json::json!(options);
+        self.overlay(&mut options)?;
+        Ok(serde_json::from_value(options)?)
     }
 
-    /// Fails with the first setting in which this differs from that of `other`, which `whose` names.
-    pub fn check(&self, other: &Identity, whose: &str) -> Result<()> {
-        for (name, _) in other.0.iter().chain(&self.0) {
-            let (ours, theirs) = (self.get(name), other.get(name));
-            if let Some((ours, theirs)) = ours.zip(theirs).filter(|(ours, theirs)| ours != theirs) {
-                bail!(
-                    "{} is {ours} here, and {theirs} in {whose}",
-                    name.trim_start_matches(OPTIONAL)
-                );
+    fn overlay(&self, options: &mut Value) -> Result<()> {
+        for (name, value) in options.as_object_mut().into_iter().flatten() {
+            match self.get(&flag(name)) {
+                Some(stored) => *value = serde_json::from_str(stored)?,
+                None => self.overlay(value)?,
             }
         }
         Ok(())
     }
 
-    fn get(&self, name: &str) -> Option<&str> {
+    /// Adds the settings of an `earlier` identity whose names start so.
+    pub fn keep(&mut self, earlier: &Identity, prefix: &str) {
+        self.0.extend(earlier.0.iter().filter(|(name, _)| name.starts_with(prefix)).cloned());
+    }
+
+    pub fn changes<'a>(&'a self, other: &'a Identity) -> impl Iterator<Item = Change<'a>> {
+        let only_ours =
+            self.0.iter().filter(|(name, _)| other.0.iter().all(|(own, _)| own != name));
+        other.0.iter().chain(only_ours).filter_map(|(name, _)| {
+            let (ours, theirs) = self.get(name).zip(other.get(name))?;
+            (ours != theirs).then(|| Change {
+                name: name.trim_start_matches(OPTIONAL),
+                ours,
+                theirs,
+            })
+        })
+    }
+
+    /// Fails with the first setting in which this differs from that of `other`, which `whose` names.
+    pub fn check(&self, other: &Identity, whose: &str) -> Result<()> {
+        if let Some(Change { name, ours, theirs }) = self.changes(other).next() {
+            bail!("{name} is {ours} here, and {theirs} in {whose}");
+        }
+        Ok(())
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
         let found = self.0.iter().find(|(own, _)| own == name).map(|(_, value)| value.as_str());
         found.or(name.starts_with(OPTIONAL).then_some("not given"))
     }
@@ -89,4 +102,8 @@ impl Identity {
         let digest = Sha256::digest(format!("{:?}", self.0));
         digest[..16].iter().map(|byte| format!("{byte:02x}")).collect()
     }
+}
+
+fn flag(field: &str) -> String {
+    format!("--{}", field.replace('_', "-"))
 }

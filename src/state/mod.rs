@@ -18,29 +18,37 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use frame::Frame;
-pub use identity::Identity;
+pub use identity::{Change, Identity};
 pub use journal::Journal;
 pub use records::{Checked, Records, Stored};
 use records::{Extent, Log};
 
+use crate::durable::{make_folder, sync_folder};
+
 const MAGIC: &[u8] = b"bmtree-state\n";
 /// The version that is written. Every earlier one is read.
-const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 const CHECKPOINT: &str = "checkpoint";
 const UNFINISHED: &str = "checkpoint.new";
 const LOCK: &str = "lock";
 
 /// What a folder held, all of it verified.
-pub struct Recovered<C, J> {
+pub struct Recovered<C, J, D> {
+    pub identity: Identity,
     pub checkpoint: C,
     pub records: Checked,
-    /// The journal's entries for the epochs after the checkpoint.
+    /// The rows of the epochs after the checkpoint, and what was decided in the first of them.
     pub journal: Vec<J>,
+    pub decisions: Vec<D>,
 }
+
+/// A folder, with what it held unless it is new.
+type Opened<C, J, D> = (StateFolder, Option<Recovered<C, J, D>>);
 
 pub struct StateFolder {
     folder: PathBuf,
-    identity: Identity,
+    /// What the next checkpoint will say that the run is.
+    pub identity: Identity,
     extent: Extent,
     /// Opened at the first write, so that a run which is refused changes nothing.
     log: Option<Log>,
@@ -49,22 +57,23 @@ pub struct StateFolder {
 }
 
 impl StateFolder {
-    /// Takes the folder, and reads what it holds. `read` makes a checkpoint of its version and bytes.
-    pub fn open<C, J: DeserializeOwned>(
+    /// Takes the folder, and reads what it holds. `read` makes a checkpoint of its version and bytes,
+    /// and `read_entry` an entry of the journal of its bytes and the entry before.
+    pub fn open<C, J, D: DeserializeOwned>(
         folder: &Path,
-        identity: Identity,
         read: impl FnOnce(u32, &[u8]) -> Result<C>,
-    ) -> Result<(Self, Option<Recovered<C, J>>)> {
+        read_entry: impl Fn(&[u8], Option<&J>) -> Result<J>,
+    ) -> Result<Opened<C, J, D>> {
         let name = folder.display();
         let unusable = || format!("cannot use {name} as a state folder");
-        fs::create_dir_all(folder).with_context(unusable)?;
+        make_folder(folder).with_context(unusable)?;
         if !folder.join(CHECKPOINT).exists() {
             let mut names = fs::read_dir(folder)
                 .with_context(unusable)?
                 .flatten()
                 .map(|entry| entry.file_name());
             if let Some(other) = names.find(|file| {
-                [records::PREFIX, journal::PREFIX]
+                [records::PREFIX, journal::ROWS]
                     .iter()
                     .any(|prefix| file.to_string_lossy().starts_with(prefix))
             }) {
@@ -88,7 +97,7 @@ impl StateFolder {
         }
         let mut state = Self {
             folder: folder.to_owned(),
-            identity,
+            identity: Identity::default(),
             extent: Extent::default(),
             log: None,
             _lock: lock,
@@ -105,18 +114,33 @@ impl StateFolder {
             (1..=VERSION).contains(&version),
             "the state in {name} has format version {version}, and this release reads up to version {VERSION}"
         );
-        let (stored, extent, next_epoch, checkpoint) =
+        let (identity, extent, next_epoch, checkpoint) =
             decode(framed, |bytes| read(version, bytes)).context(CHECKPOINT).map_err(damaged)?;
-        (state.identity.check(&stored, &format!("the run whose state is in {name}")))
-            .map_err(|cause| anyhow!("{cause}\n  hint: resume with the same options and files, or name an empty state folder"))?;
-        let records = Checked::new(folder, extent).map_err(damaged)?;
-        let journal = journal::read(folder, next_epoch).map_err(damaged)?;
-        state.extent = extent;
-        Ok((state, Some(Recovered { checkpoint, records, journal })))
+        (state.identity, state.extent) = (identity.clone(), extent);
+        let records = state.records().map_err(damaged)?;
+        let journal =
+            journal::read(folder, journal::ROWS, next_epoch, read_entry).map_err(damaged)?;
+        let decision = |bytes: &[u8], _: Option<&D>| Ok(postcard::from_bytes(bytes)?);
+        let decisions =
+            journal::read(folder, journal::DECISIONS, next_epoch, decision).map_err(damaged)?;
+        if decisions.len() > journal.len() {
+            let epoch = next_epoch + journal.len() as u64;
+            return Err(damaged(anyhow!("its journal lacks epoch {epoch}, which was acted on")));
+        }
+        Ok((state, Some(Recovered { identity, checkpoint, records, journal, decisions })))
+    }
+
+    /// The records that were live at the last checkpoint.
+    pub fn records(&self) -> Result<Checked> {
+        Checked::new(&self.folder, self.extent)
     }
 
     pub fn journal(&self) -> Journal {
-        Journal::new(&self.folder)
+        Journal::new(&self.folder, journal::ROWS)
+    }
+
+    pub fn decisions(&self) -> Journal {
+        Journal::new(&self.folder, journal::DECISIONS)
     }
 
     /// Logs an epoch's changes. They count from the next checkpoint on.
@@ -149,8 +173,9 @@ impl StateFolder {
         let logs = numbered(&self.folder, records::PREFIX)?
             .into_iter()
             .filter(|log| log.0 != self.extent.generation);
-        let journals = numbered(&self.folder, journal::PREFIX)?
+        let journals = numbered(&self.folder, journal::ROWS)?
             .into_iter()
+            .chain(numbered(&self.folder, journal::DECISIONS)?)
             .filter(|journal| journal.0 < next_epoch);
         Ok(logs.chain(journals).try_for_each(|(_, path)| fs::remove_file(path))?)
     }
@@ -199,12 +224,4 @@ fn numbered(folder: &Path, prefix: &str) -> Result<Vec<(u64, PathBuf)>> {
     }
     files.sort();
     Ok(files)
-}
-
-/// Makes the folder's own entries durable, where the system can.
-fn sync_folder(folder: &Path) -> Result<()> {
-    if cfg!(unix) {
-        File::open(folder)?.sync_all()?;
-    }
-    Ok(())
 }

@@ -24,7 +24,7 @@ pub struct Stored {
     pub serial: u64,
     /// `None` without `--id`.
     pub id: Option<std::sync::Arc<str>>,
-    /// What `--retain` counts its age from.
+    /// Its event time, if it has one. Before format 3 it was whatever `--retain` counted from.
     pub born: Option<i64>,
 }
 

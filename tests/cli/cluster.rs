@@ -1,6 +1,6 @@
 //! Several processes on loopback.
 
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};
 
 use crate::recovery::{prepared, reach};
@@ -34,6 +34,23 @@ fn processes_give_the_feed_of_one_and_resume_after_one_is_killed() {
         assert!(shell.size("feed.jsonl") < whole.len() as u64);
         start_all(&shell, &command, count).into_iter().for_each(|process| drop(process.finish()));
         assert!(shell.read("feed.jsonl") == whole);
+    }
+}
+
+#[test]
+fn a_signal_to_any_process_ends_the_run_with_a_checkpoint() {
+    let shell = Shell::new();
+    let command = "run - --dims x,y --bounds 0:9,0:9 --state state --checkpoint-every 1h";
+    for (target, live) in [(2, 1), (1, 2)] {
+        let mut processes = start_all(&shell, &format!("{command} --workers 1"), 3);
+        processes[0].send("x,y\n1,2\n");
+        let mut feed = BufReader::new(processes[0].0.stdout.take().unwrap()).lines();
+        assert!(feed.any(|line| line.unwrap().contains("commit")));
+        processes[target].signal("TERM");
+        for (status, told) in processes.into_iter().map(Running::wait) {
+            assert_eq!(status, Some(0), "{told}");
+        }
+        assert!(shell.expect(0, command).1.contains(&format!("with {live} live")));
     }
 }
 

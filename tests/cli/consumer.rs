@@ -22,7 +22,10 @@ pub struct Consumer {
     pub rekeys: u64,
     pub points: u64,
     pub epoch: u64,
-    starts: Vec<u64>,
+    pub starts: Vec<u64>,
+    /// The triggers that no retrain followed, as under `--frozen`.
+    pub unanswered: u64,
+    is_triggered: bool,
     /// The key ranges of the latest trigger.
     named: Vec<[u64; 2]>,
     /// The type of each id's latest line in this epoch.
@@ -41,6 +44,11 @@ impl Consumer {
 
     pub fn lines(&self, kind: &str) -> Vec<&Value> {
         self.notes.iter().filter(|line| line["type"] == kind).collect()
+    }
+
+    /// After a restart under another release, a trigger need not be the one that was last seen.
+    pub fn expect_anything(&mut self) {
+        (self.named, self.is_triggered) = (vec![[0, u64::MAX]], true);
     }
 
     pub fn apply(&mut self, text: &str) {
@@ -65,11 +73,12 @@ impl Consumer {
                 self.rearranged = true;
             }
             "trigger" => {
+                self.unanswered += u64::from(std::mem::replace(&mut self.is_triggered, true));
                 let keys = |node: &Value| serde_json::from_value(node["keys"].clone()).unwrap();
                 self.named = line["nodes"].as_array().unwrap().iter().map(keys).collect();
             }
             "retrain" => {
-                assert_eq!(self.lines("trigger").len(), self.lines("retrain").len() + 1);
+                assert!(std::mem::take(&mut self.is_triggered), "{text}");
                 assert!(!line["reason"].as_str().unwrap().is_empty());
             }
             "commit" => {

@@ -7,7 +7,7 @@ use crate::consumer::Consumer;
 use crate::shell::Shell;
 
 /// A folder with a copy of a sample.
-fn copy_of(sample: &str) -> Shell {
+pub fn copy_of(sample: &str) -> Shell {
     fn copy(from: &Path, to: &Path) {
         if from.is_dir() {
             std::fs::create_dir_all(to).unwrap();
@@ -92,4 +92,35 @@ fn a_state_folder_of_version_2_resumes() {
         stored.points + shell.read("rest.jsonl").matches(r#""id""#).count() as u64
     );
     assert!(resumed.curve.unwrap().space() != stored.curve.unwrap().space());
+}
+
+/// The sample is of a followed file that was killed with epochs and decisions in its journals.
+#[test]
+fn a_state_folder_of_version_3_resumes() {
+    let shell = copy_of("state-3");
+    let stored = shell.read("feed.jsonl");
+    let rows = shell.read("rows.csv") + &shell.read("rest.csv");
+    shell.write("rows.csv", &rows);
+    shell.ok(&shell.read("command").replace("--follow", ""));
+    let (stored, resumed) = (Consumer::of(&stored), Consumer::of(&shell.read("feed.jsonl")));
+    assert!(resumed.lines("curve").starts_with(&stored.lines("curve")) && stored.rekeys > 0);
+    resumed.assert_holds(&rows);
+}
+
+/// The sample is of two files. The first release had read one, and was in the middle of the other.
+#[test]
+fn files_that_a_state_of_version_1_has_begun_are_read_on() {
+    let shell = copy_of("state-1-files");
+    let command = shell.read("command");
+    let queries = shell.read("queries.csv");
+    shell.write("queries.csv", queries.replacen('1', "2", 1));
+    shell.fails(1, &command, "no input here begins with those bytes");
+
+    shell.write("queries.csv", queries + "1,2,3,4\n");
+    shell.write("points.csv", shell.read("points.csv") + "last,5,5\n");
+    shell.ok(&format!("{command} --window 300"));
+    shell.ok(&command);
+    let resumed = Consumer::of(&shell.read("feed.jsonl"));
+    assert_eq!((resumed.points, resumed.records.len()), (1201, 1201));
+    assert_eq!(resumed.lines("commit").last().unwrap()["queries"], 101);
 }

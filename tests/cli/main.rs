@@ -7,7 +7,9 @@ mod consumer;
 mod errors;
 mod feed;
 mod golden;
+mod inputs;
 mod recovery;
+mod retune;
 #[path = "../common/roaming.rs"]
 mod roaming;
 mod scales;

@@ -26,7 +26,7 @@ pub fn reach(shell: &Shell, run: &mut Running, length: u64) {
     wait_for("the feed to grow", || run.has_ended() || shell.size("feed.jsonl") >= length);
 }
 
-fn files(shell: &Shell) -> BTreeMap<String, Vec<u8>> {
+pub fn files(shell: &Shell) -> BTreeMap<String, Vec<u8>> {
     let names = shell.path("state").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
     let names = names.map(|name| format!("state/{}", name.display())).chain(["feed.jsonl".into()]);
     names.map(|name| (name.clone(), std::fs::read(shell.path(&name)).unwrap())).collect()
@@ -99,6 +99,29 @@ fn a_pipe_keeps_every_row_that_its_feed_has_committed() {
     Consumer::of(&shell.read("feed.jsonl")).assert_holds(&(rows + "last,1,1,end,,,,,\n"));
 }
 
+/// The sample was killed with epochs in its journal.
+#[test]
+fn a_journal_that_ends_as_a_loss_of_power_leaves_it_is_read() {
+    let resumed = |spoil: fn(&mut Vec<u8>)| {
+        let shell = crate::golden::copy_of("state-3");
+        let (name, mut bytes) =
+            files(&shell).into_iter().find(|file| file.0.contains("journal")).unwrap();
+        spoil(&mut bytes);
+        shell.write(&name, bytes);
+        let (status, told) =
+            Running::of(&mut shell.command(&shell.read("command").replace("--follow", ""))).wait();
+        (status == Some(0)).then(|| Consumer::of(&shell.read("feed.jsonl")).records).ok_or(told)
+    };
+    let whole = resumed(|_| {}).unwrap();
+    assert!(resumed(|bytes| bytes.extend([0; 4096])).unwrap() == whole);
+    // A frame whose head reached the disk, and whose length did, but not its bytes.
+    assert!(
+        resumed(|bytes| bytes.extend([&bytes[..40], &[0; 1 << 20]].concat())).unwrap() == whole
+    );
+    assert!(resumed(|bytes| bytes[40] ^= 1).unwrap_err().contains("damaged"));
+    assert!(resumed(|bytes| *bytes.last_mut().unwrap() ^= 1).unwrap_err().contains("was acted on"));
+}
+
 #[test]
 fn the_state_is_compacted() {
     let (shell, command, _) = prepared(0);
@@ -125,8 +148,9 @@ fn a_run_that_cannot_resume_says_why_and_changes_nothing() {
         shell.fails(1, command, why);
         assert!(files(&shell) == before, "{why}");
     };
-    refused(&format!("{command} --threshold 0.5"), "--threshold");
-    refused(&format!("{command} --retain 99"), "--retain");
+    refused(&command.replace("x,y", "y,x"), "--dims is y,x here, and x,y in the run");
+    refused(&command.replace("--id id", "--threshold 0.5"), "known by the ids");
+    refused(&command.replace("feed.jsonl", "-"), "the kind of --out");
 
     let rows = shell.read("rows.csv");
     shell.write("rows.csv", rows.replacen("row 2", "row 3", 1));

@@ -21,7 +21,7 @@ use super::terminal::{self, Progress};
 use super::watch::{Watch, WatchArgs};
 use super::{usage, values};
 use crate::runtime::endpoints::{self, Connectors};
-use crate::runtime::{self, Rules, Run, Start, Summary};
+use crate::runtime::{self, Resumption, Rules, Run, Start, Summary};
 use crate::source::merge::{Gauge, Inputs};
 use crate::state::Identity;
 use crate::{Space, source};
@@ -108,7 +108,7 @@ impl RunArgs {
         let cluster = self.machines.cluster(identity.clone())?;
         let (stop, notify) = (stop_on_signals()?, terminal::notify());
         if cluster.process > 0 {
-            return runtime::follow(&cluster, rules, &notify);
+            return runtime::follow(&cluster, rules, &notify, &stop);
         }
 
         let layout = self.rows.layout(&start, true)?;
@@ -127,31 +127,16 @@ impl RunArgs {
         if let Some((feed, report)) = feed.zip(report) {
             args::spare(feed, "the feed", report, "--report")?;
         }
-        // Reading the files twice is only worth it where a run can be taken up again.
-        if durable.state.is_some() || endpoints::scheme(&out).is_some() {
-            identity.add("the number of inputs", self.rows.inputs().count());
-            identity.add(
-                "the kind of --out",
-                endpoints::scheme(&out)
-                    .map_or(if out == "-" { "standard output" } else { "a file" }, |scheme| {
-                        scheme.trim_end_matches("ql")
-                    }),
-            );
-            for (nth, (name, _)) in (1..).zip(self.rows.inputs()) {
-                match endpoints::scheme(name) {
-                    Some(_) => identity.add(
-                        &format!("input {nth}"),
-                        format!("the topic {}", name.rsplit('/').next().unwrap_or_default()),
-                    ),
-                    None if endpoints::is_file(name) => identity.add_files(
-                        &format!("input {nth}"),
-                        name,
-                        &source::file::files(name)?,
-                    )?,
-                    None => identity.add(&format!("input {nth}"), "a pipe"),
-                }
+        let (resumption, kind) = match endpoints::scheme(&out) {
+            Some(scheme) => (Resumption::Skips, scheme.trim_end_matches("ql")),
+            None if out == "-" => (Resumption::Repeats, "standard output"),
+            None if source::file::is_live(&out) && out != "/dev/null" => {
+                (Resumption::Repeats, "a file")
             }
-        }
+            None => (Resumption::Rewinds, "a file"),
+        };
+        identity.add("the number of inputs", self.rows.inputs().count());
+        identity.add("the kind of --out", kind);
 
         let DurableArgs {
             state,
@@ -185,6 +170,7 @@ impl RunArgs {
             open_sink: Box::new(move |space, lineage| {
                 endpoints::sink(&out, &connectors, space, lineage)
             }),
+            resumption,
             start,
             rules,
             identity,

@@ -67,6 +67,19 @@ pub(crate) struct Verdict {
     pub findings: Findings,
 }
 
+impl Verdict {
+    /// The answer that its swap, if it has one, belongs to.
+    pub fn answer(&mut self) -> &mut Retrain {
+        self.second.as_mut().map_or(&mut self.first, |second| &mut second.1)
+    }
+
+    pub fn withdraw(&mut self, reason: String) {
+        let answer = self.answer();
+        (answer.applied, answer.reason) = (false, reason);
+        self.swap = None;
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Load {
     /// How many queries it had had.
@@ -101,7 +114,7 @@ impl std::ops::Deref for Work<'_> {
 
 impl Work<'_> {
     fn decline(&self, reason: String) -> Verdict {
-        let first = Retrain { applied: false, reason, cost_before: 0.0, cost_after: 0.0, moved: 0 };
+        let first = Retrain::declined(reason);
         let judged = vec![self.curve.space().grid().whole()];
         let findings = self.findings();
         Verdict {

@@ -25,6 +25,13 @@ impl Partitions {
         Self { starts, last_key: last_key.0 }
     }
 
+    /// Ranges with equal shares of the sorted `keys`.
+    pub fn even(count: u32, last_key: Key, keys: &[u64]) -> Self {
+        let (mut partitions, count) = (Self::new(count, last_key), count as usize);
+        partitions.move_to(&Vec::from_iter((0..count).map(|nth| nth * keys.len() / count)), keys);
+        partitions
+    }
+
     pub fn starts(&self) -> Vec<Key> {
         self.starts.iter().copied().map(Key).collect()
     }

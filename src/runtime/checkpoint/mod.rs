@@ -1,6 +1,7 @@
 //! What a state folder's checkpoint and journal hold, and the forms in which they are stored.
 
 mod geometry;
+mod marks;
 mod monitor;
 mod rows;
 mod twin;
@@ -11,6 +12,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use marks::StoredMarks;
 use monitor::StoredMonitor;
 use rows::StoredRows;
 use twin::{Twin, twin};
@@ -20,7 +22,7 @@ use super::clock::Clock;
 use super::sequencer::{Cursor, Cut};
 use crate::drift::{MonitorState, Slider, Tick};
 use crate::epoch::Totals;
-use crate::rows::Position;
+use crate::rows::{Micros, Position};
 use crate::simple::{Comparison, Simple, Tally};
 use crate::source::merge::Bookmark;
 
@@ -32,10 +34,23 @@ pub struct Checkpoint {
     pub summary: Summary,
     pub tally: Tally,
     pub monitor: MonitorState,
-    /// It was read from format version 1.
-    pub is_migrated: bool,
+    pub undated: Undated,
+    /// The version of the format that it was read from.
+    pub format: u32,
 }
 
+/// The records that an earlier release stored without their times.
+#[derive(Clone, Copy, Default)]
+pub struct Undated {
+    /// Those with serial numbers below this.
+    pub before: u64,
+    /// The time that `--retain` counts their age from: that of the last row which that release saw.
+    pub at: Option<Micros>,
+}
+
+twin!(StoredUndated of Undated { before: u64, at: Option<i64> });
+
+/// What versions 2 and 3 have in common. Version 3 goes on with marks and the undated.
 #[derive(Serialize, Deserialize)]
 struct StoredCheckpoint {
     run: String,
@@ -47,39 +62,62 @@ struct StoredCheckpoint {
 }
 
 impl Checkpoint {
+    pub fn first(run: String, bookmarks: Vec<Bookmark>, monitor: MonitorState) -> Self {
+        let (summary, tally, undated) = Default::default();
+        let cursor = Cursor { bookmarks, ..Cursor::default() };
+        Self {
+            run,
+            mark: 0,
+            cursor,
+            summary,
+            tally,
+            monitor,
+            undated,
+            format: crate::state::VERSION,
+        }
+    }
+
     /// Its stored form, in the latest version.
     pub fn stored(&self) -> impl Serialize + use<> {
-        StoredCheckpoint {
+        let stored = StoredCheckpoint {
             run: self.run.clone(),
             mark: self.mark,
             cursor: Twin::of(&self.cursor),
             summary: Twin::of(&self.summary),
             tally: Twin::of(&self.tally.layouts),
             monitor: Twin::of(&self.monitor),
-        }
+        };
+        (stored, StoredMarks::of(&self.cursor.bookmarks, None), StoredUndated::of(&self.undated))
     }
 
     pub fn read(version: u32, bytes: &[u8]) -> Result<Self> {
         if version == 1 {
             return postcard::from_bytes::<version_1::OldCheckpoint>(bytes)?.load();
         }
-        let stored: StoredCheckpoint = postcard::from_bytes(bytes)?;
+        let (stored, rest) = postcard::take_from_bytes::<StoredCheckpoint>(bytes)?;
+        let (mut cursor, mut undated): (Cursor, _) = (stored.cursor.load()?, Undated::default());
+        if version > 2 {
+            let (marks, stored): (StoredMarks, StoredUndated) = postcard::from_bytes(rest)?;
+            marks.load(&mut cursor.bookmarks, &[])?;
+            undated = stored.load()?;
+        }
         let tally = Tally { layouts: stored.tally.load()? };
         Ok(Self {
             run: stored.run,
             mark: stored.mark,
-            cursor: stored.cursor.load()?,
+            cursor,
             summary: Summary { best: tally.best(), ..stored.summary.load()? },
             tally,
             monitor: stored.monitor.load()?,
-            is_migrated: false,
+            undated,
+            format: version,
         })
     }
 }
 
-/// An entry of the journal. It is the same in both versions.
+/// An entry of the journal. From version 3 on, marks follow it.
 #[derive(Serialize, Deserialize)]
-pub struct StoredCut {
+struct StoredCut {
     rows: StoredRows,
     tick: StoredTick,
     horizon: Option<i64>,
@@ -87,27 +125,25 @@ pub struct StoredCut {
     after: StoredCursor,
 }
 
-impl StoredCut {
-    pub fn of(cut: &Cut) -> Self {
-        let (tick, after) = (Twin::of(&cut.tick), Twin::of(&cut.after));
-        Self {
-            rows: Twin::of(&cut.rows),
-            tick,
-            horizon: cut.horizon,
-            checkpoint: cut.checkpoint,
-            after,
-        }
+impl Cut {
+    /// Its stored form. `before` are the bookmarks of the entry before it in the same file.
+    pub fn stored(&self, before: Option<&[Bookmark]>) -> impl Serialize + use<> {
+        let (rows, tick, after) =
+            (Twin::of(&self.rows), Twin::of(&self.tick), Twin::of(&self.after));
+        let stored =
+            StoredCut { rows, tick, horizon: self.horizon, checkpoint: self.checkpoint, after };
+        (stored, StoredMarks::of(&self.after.bookmarks, before))
     }
 
-    pub fn load(self) -> Result<Cut> {
-        let Self { rows, tick, horizon, checkpoint, after } = self;
-        Ok(Cut {
-            rows: rows.load()?,
-            tick: tick.load()?,
-            horizon,
-            checkpoint,
-            after: after.load()?,
-        })
+    pub fn read(bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
+        let (StoredCut { rows, tick, horizon, checkpoint, after }, rest) =
+            postcard::take_from_bytes(bytes)?;
+        let mut after: Cursor = after.load()?;
+        if !rest.is_empty() {
+            let before = before.map_or(&[][..], |cut| &cut.after.bookmarks);
+            postcard::from_bytes::<StoredMarks>(rest)?.load(&mut after.bookmarks, before)?;
+        }
+        Ok(Self { rows: rows.load()?, tick: tick.load()?, horizon, checkpoint, after })
     }
 }
 

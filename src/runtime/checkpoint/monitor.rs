@@ -33,7 +33,6 @@ twin!(StoredMonitor of MonitorState {
     hot: Vec<u64>,
     evidence: Option<StoredEvidence>,
     upkeep: StoredUpkeep,
-    cells_only: u64,
 });
 
 twin!(StoredOpenPoints of OpenPane<Spot> { graded: Vec<(StoredSpot, u8, i64)>, arrivals: u64, rows: u64 });

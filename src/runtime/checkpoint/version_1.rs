@@ -139,7 +139,8 @@ impl OldCheckpoint {
             summary: self.summary.load()?,
             tally: Default::default(),
             monitor: self.monitor.load()?,
-            is_migrated: true,
+            undated: Default::default(),
+            format: 1,
         })
     }
 }
@@ -164,7 +165,6 @@ impl OldMonitor {
             hot: self.hot.load()?,
             evidence: Some(Evidence::new(curve.space().clone())),
             upkeep: Default::default(),
-            cells_only: 0,
             curve,
         })
     }

@@ -8,7 +8,7 @@ mod handshake;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream, ToSocketAddrs};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -30,6 +30,8 @@ const JOIN_TIMEOUTS: u32 = 6;
 const MOST_GREETINGS: usize = 256;
 const BEAT: u8 = 0;
 const GOODBYE: u8 = 1;
+/// A heartbeat of a process that has been told to stop.
+const STOP: u8 = 2;
 
 /// The processes of a run. It has no `Debug`, which would print the secret.
 #[derive(Clone, Default)]
@@ -60,7 +62,12 @@ impl Cluster {
         }
     }
 
-    pub(super) fn join(&self, notify: &Notify) -> Result<(Fabric, Option<Peers>)> {
+    /// From then on, `stop` is set in the first process once it is in any.
+    pub(super) fn join(
+        &self,
+        notify: &Notify,
+        stop: &Arc<AtomicBool>,
+    ) -> Result<(Fabric, Option<Peers>)> {
         if self.addresses.len() < 2 {
             let config =
                 if self.workers == 1 { Config::Thread } else { Config::Process(self.workers) };
@@ -90,7 +97,7 @@ impl Cluster {
         let (mut hearts, mut sockets) = (Vec::new(), Vec::new());
         for (process, [heart, data]) in links.into_iter().enumerate() {
             if let Some(heart) = heart {
-                watch(heart.try_clone()?, process, self.timeout)?;
+                watch(heart.try_clone()?, [self.process, process], self.timeout, Arc::clone(stop))?;
                 hearts.push(heart);
             }
             sockets.push(data);
@@ -218,21 +225,29 @@ impl Peers {
 }
 
 /// Sends heartbeats to a process, and ends this one if the other's stop without a goodbye.
-fn watch(mut heart: TcpStream, process: usize, timeout: Duration) -> Result<()> {
-    let interval = timeout / 10;
+fn watch(
+    mut heart: TcpStream,
+    [own, process]: [usize; 2],
+    timeout: Duration,
+    stop: Arc<AtomicBool>,
+) -> Result<()> {
+    let interval = (timeout / 10).min(5 * POLL);
     heart.set_read_timeout(Some(interval))?;
     let beat = move || {
         let (mut heard, mut sent, mut bytes) = (Instant::now(), Instant::now(), [0; 64]);
         let cause = loop {
             if sent.elapsed() >= interval {
                 // A broken link shows in the read.
-                let _ = heart.write_all(&[BEAT]);
+                let _ = heart.write_all(&[if stop.load(Ordering::Relaxed) { STOP } else { BEAT }]);
                 sent = Instant::now();
             }
             match heart.read(&mut bytes) {
                 Ok(0) => break "it has ended".to_owned(),
                 Ok(count) if bytes[..count].contains(&GOODBYE) => return,
-                Ok(_) => heard = Instant::now(),
+                Ok(count) => {
+                    heard = Instant::now();
+                    stop.fetch_or(own == 0 && bytes[..count].contains(&STOP), Ordering::Relaxed);
+                }
                 Err(error)
                     if !matches!(
                         error.kind(),

@@ -14,7 +14,7 @@ pub(super) mod reader;
 mod text;
 mod track;
 
-pub use folder::files;
+use folder::files;
 pub use origin::{Origin, is_live};
 pub use text::Starved;
 #[allow(unused_imports)]

@@ -191,7 +191,7 @@ impl Text {
     pub fn skip_to_row_end(&mut self, position: Position) -> Result<()> {
         self.skip_to(position)?;
         let follows_break = self.window[..self.at].ends_with(['\n', '\r']);
-        if self.rest().is_empty() && !self.live {
+        if self.rest().is_empty() && !self.live && !self.ended {
             self.fill()?;
         }
         if !follows_break && self.rest().starts_with(|next| next != '\n' && next != '\r') {

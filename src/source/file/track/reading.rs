@@ -97,14 +97,9 @@ impl Reading {
     fn enqueue(&mut self, listed: Vec<Listed>, is_known: impl Fn(&Listed) -> bool) -> Result<()> {
         let before = self.marks.clone();
         let files = self.reconciler.reconcile(&mut self.marks, listed, |file, _| is_known(file))?;
-        let gone = before.keys().filter(|path| !self.marks.contains_key(*path));
-        let moved = self.marks.iter().filter(|(path, mark)| before.get(*path) != Some(mark));
-        let changes =
-            gone.map(|path| (path, None)).chain(moved.map(|(path, mark)| (path, Some(*mark))));
-        for (path, mark) in changes {
-            self.seen.remove(path);
-            self.passed.files.push((Arc::clone(path), mark));
-        }
+        let moved = Passed::between(&before, &self.marks);
+        moved.files.iter().for_each(|(path, _)| _ = self.seen.remove(path));
+        self.passed.then(moved);
         let mut seen = BTreeMap::new();
         for file in files {
             let drained = self.marks.get(&file.path).and_then(|mark| mark.drained);
