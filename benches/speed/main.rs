@@ -1,12 +1,13 @@
 //! Speed and memory, each as a ratio within one run.
 //!
-//! `cargo bench --bench speed [-- keys pipeline rekey latency scale csv delta state quakes]`
+//! `cargo bench --bench speed [-- keys pipeline rekey latency scale csv delta state level quakes]`
 
 mod commands;
 #[path = "../common/mod.rs"]
 mod common;
 mod driver;
 mod keys;
+mod level;
 mod pipeline;
 mod rekey;
 
@@ -29,6 +30,7 @@ fn main() -> Result<()> {
         ("csv", commands::csv),
         ("delta", commands::delta),
         ("state", commands::state),
+        ("level", level::level),
         ("quakes", commands::quakes),
     ])
 }

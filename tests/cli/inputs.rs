@@ -26,7 +26,8 @@ fn command(inputs: &str) -> String {
 #[track_caller]
 fn assert_each_once(shell: &Shell, count: u64) {
     let records = Consumer::of(&shell.read("feed.jsonl")).records.into_values();
-    let mut numbers: Vec<u64> = records.map(|record| record.row["nth"].as_str().unwrap().parse().unwrap()).collect();
+    let mut numbers: Vec<u64> =
+        records.map(|record| record.row["nth"].as_str().unwrap().parse().unwrap()).collect();
     numbers.sort_unstable();
     assert!(numbers.iter().copied().eq(0..count), "{} rows for {count}", numbers.len());
 }

@@ -2,6 +2,9 @@
 
 #![cfg(any(feature = "postgres", feature = "kafka"))]
 
+#[path = "../cli/consumer.rs"]
+#[allow(dead_code, reason = "the tests of the command line use the rest")]
+mod consumer;
 #[cfg(feature = "kafka")]
 mod kafka;
 #[cfg(feature = "postgres")]
@@ -10,6 +13,7 @@ mod process;
 #[cfg(feature = "postgres")]
 #[path = "../common/roaming.rs"]
 mod roaming;
+mod soak;
 mod stream;
 #[path = "../common/waiting.rs"]
 mod waiting;

@@ -31,7 +31,10 @@ impl Folder {
     /// `words` is split at its spaces. The user's own PGHOST, certificates and the like stay out.
     pub fn command(&self, words: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_bmtree"));
-        command.env_clear().current_dir(self.path()).args(["run", "--workers", "2"]);
+        command.env_clear().current_dir(self.path()).arg("run");
+        if !words.contains("--workers") {
+            command.args(["--workers", "2"]);
+        }
         command.args(words.split_whitespace());
         command
     }
@@ -68,10 +71,14 @@ impl Run {
         assert!(sent.is_ok(), "it ended early: {}", self.end().1);
     }
 
+    pub fn has_ended(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_some()
+    }
+
     /// Waits for something that the run is to bring about.
     pub fn until(&mut self, what: &str, mut done: impl FnMut() -> bool) {
         eventually(what, || {
-            assert!(self.child.try_wait().unwrap().is_none(), "before {what}: {}", self.end().1);
+            assert!(!self.has_ended(), "before {what}: {}", self.end().1);
             done().then_some(())
         });
     }

@@ -11,3 +11,4 @@ mod recovery;
 mod scales;
 mod server;
 mod table;
+mod upgrade;

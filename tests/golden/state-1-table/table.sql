@@ -1,3 +1,5 @@
+-- A table that the first release was killed in the middle of, as pg_dump gave it. Never edit it.
+SET check_function_bodies = false;
 CREATE FUNCTION public.t_ranges(x_min double precision DEFAULT NULL::double precision, x_max double precision DEFAULT NULL::double precision, y_min double precision DEFAULT NULL::double precision, y_max double precision DEFAULT NULL::double precision) RETURNS TABLE(first_key bigint, last_key bigint)
     LANGUAGE plpgsql STABLE ROWS 4 PARALLEL SAFE
     SET enable_seqscan TO 'off'
