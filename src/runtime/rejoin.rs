@@ -28,18 +28,14 @@ pub fn rejoin(
     let mut stored: Vec<Option<Bookmark>> =
         named(inputs, stored, identity)?.into_iter().map(Some).collect();
     let mut found: Vec<Option<(usize, Bookmark)>> = vec![None; inputs.len()];
-    let by_name =
-        |input: &Input, bookmark: &Bookmark| Path::new(&input.name) == Path::new(&*bookmark.input);
-    let by_content = |input: &Input, bookmark: &Bookmark| {
-        input.tracker.as_ref().is_some_and(|tracker| tracker.was(&bookmark.input, &bookmark.files))
-    };
-    for is_its in [&by_name as &dyn Fn(&Input, &Bookmark) -> bool, &by_content] {
-        for (input, found) in inputs.iter().zip(&mut found).filter(|(_, found)| found.is_none()) {
-            let mut free = stored.iter_mut().enumerate();
-            *found = free.find_map(|(nth, bookmark)| {
-                Some((nth, bookmark.take_if(|bookmark| is_its(input, bookmark))?))
-            });
-        }
+    for (input, found) in inputs.iter().zip(&mut found) {
+        let is_its = |bookmark: &Bookmark| Path::new(&input.name) == Path::new(&*bookmark.input);
+        let nth = stored.iter().position(|bookmark| bookmark.as_ref().is_some_and(is_its));
+        *found = nth.and_then(|nth| Some((nth, stored[nth].take()?)));
+    }
+    for (input, found) in inputs.iter().zip(&mut found).filter(|(_, found)| found.is_none()) {
+        let nth = input.tracker.as_ref().and_then(|tracker| tracker.recognise(&stored));
+        *found = nth.and_then(|nth| Some((nth, stored[nth].take()?)));
     }
 
     let is_same = found.len() == stored.len()
@@ -49,11 +45,13 @@ pub fn rejoin(
             .all(|(nth, found)| found.as_ref().is_some_and(|found| found.0 == nth));
     let (mut bookmarks, mut notes) = (Vec::new(), Vec::new());
     for (nth, (input, found)) in (1..).zip(inputs.iter().zip(found)) {
-        if found.is_none() && input.tracker.is_some() {
-            notes.push(format!("{} is a new input, and is read from its start", input.name));
-        }
+        let is_new = found.is_none();
         let mut bookmark = found.map(|found| found.1).unwrap_or_default();
         if let Some(tracker) = &input.tracker {
+            stored.iter_mut().flatten().for_each(|other| tracker.adopt(&mut bookmark.files, other));
+            if is_new && bookmark.files.is_empty() {
+                notes.push(format!("{} is a new input, and is read from its start", input.name));
+            }
             notes.extend(
                 tracker
                     .resume(&mut bookmark.files)

@@ -46,6 +46,10 @@ pub fn changes(given: &Identity, stored: &Identity, folder: &str) -> Result<Vec<
             // It follows from `--retain`.
             "--grows" => continue,
             _ if !name.starts_with("--") => continue,
+            "--learner" | "--cost" | "--format" => {
+                let word = |value| shown(value).to_lowercase().replace("zorc", "zc");
+                vec![(name, word(ours), word(theirs))]
+            }
             "--page-rows" => vec![("--page-size", shown(ours), shown(theirs))],
             "--nearest-weight" => vec![("--knn-weight", shown(ours), shown(theirs))],
             _ => vec![(name, shown(ours), shown(theirs))],

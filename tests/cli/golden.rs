@@ -118,7 +118,7 @@ fn files_that_a_state_of_version_1_has_begun_are_read_on() {
 
     shell.write("queries.csv", queries + "1,2,3,4\n");
     shell.write("points.csv", shell.read("points.csv") + "last,5,5\n");
-    shell.ok(&format!("{command} --window 300"));
+    shell.ok(&command.replace("500", "300"));
     shell.ok(&command);
     let resumed = Consumer::of(&shell.read("feed.jsonl"));
     assert_eq!((resumed.points, resumed.records.len()), (1201, 1201));

@@ -55,8 +55,18 @@ fn files_may_grow_and_be_added_left_out_renamed_and_reordered() {
     append(&shell, "c.csv", &rows(210..220));
     run("more b.csv c.csv", 220);
 
+    append(&shell, "more/1.csv", &rows(220..230));
+    run("more/1.csv", 230);
+    run("more", 230);
+
+    shell.fails(
+        2,
+        &command("more").replace("--state state", "--state more/state"),
+        "into the input",
+    );
+
     let done = files(&shell);
-    run("more b.csv c.csv", 220);
+    run("more b.csv c.csv", 230);
     assert!(files(&shell) == done);
 }
 

@@ -124,6 +124,16 @@ impl RunArgs {
         let feed = endpoints::scheme(&out).is_none().then_some(Path::new(&out));
         self.rows.spare(self.space.curve.as_deref(), feed, "--out")?;
         self.rows.spare(self.space.curve.as_deref(), report, "--report")?;
+        // A folder that is an input is read with all the folders in it, but for hidden ones.
+        let is_seen = |state: &&Path| {
+            state.file_name().is_some_and(|name| !name.to_string_lossy().starts_with(['.', '_']))
+        };
+        let beside_state = durable
+            .state
+            .as_deref()
+            .filter(is_seen)
+            .map(|state| state.with_added_extension("state"));
+        self.rows.spare(None, beside_state.as_deref(), "--state")?;
         if let Some((feed, report)) = feed.zip(report) {
             args::spare(feed, "the feed", report, "--report")?;
         }

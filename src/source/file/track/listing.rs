@@ -60,9 +60,10 @@ impl Root {
         }
     }
 
-    pub fn is_called(&self, name: &str) -> bool {
-        let real = |name: &str| Path::new(name).canonicalize().ok();
-        real(name).is_some_and(|path| Some(path) == real(&self.name))
+    /// The path under which it has the file of this name, if it has it.
+    pub fn path_of(&self, name: &str) -> Option<String> {
+        let [own, other] = [&self.name, name].map(|name| Path::new(name).canonicalize().ok());
+        Some(other?.strip_prefix(own?).ok()?.to_str()?.to_owned())
     }
 
     /// A folder's files in the order of their names. Or else the file, if it is there, and those

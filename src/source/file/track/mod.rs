@@ -12,6 +12,7 @@ mod tail;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -19,7 +20,7 @@ use anyhow::Result;
 use super::origin::Origin;
 use crate::rows::Position;
 use crate::source::Source;
-use crate::source::bookmark::{FileMark, FileMarks};
+use crate::source::bookmark::{Bookmark, FileMark, FileMarks};
 use listing::Root;
 use reconcile::Reconciler;
 
@@ -63,9 +64,35 @@ impl Tracker {
         Ok(reconciler.notes)
     }
 
-    /// Whether this is the input that had these marks when it was called `name`.
-    pub fn was(&self, name: &str, marks: &FileMarks) -> bool {
-        self.root.is_called(name) || marks.iter().any(|(path, mark)| self.check(path, mark).is_ok())
+    /// The first of these bookmarks that is this input's under another name.
+    pub fn recognise(&self, bookmarks: &[Option<Bookmark>]) -> Option<usize> {
+        let mut heads = BTreeMap::new();
+        bookmarks.iter().position(|bookmark| {
+            let Some(Bookmark { input, files, .. }) = bookmark else { return false };
+            let mut has = |(path, mark): (&Arc<str>, &FileMark)| {
+                let head = heads.entry(Arc::clone(path)).or_insert_with(|| self.head(path));
+                *head == Some(mark.head) && self.check(path, mark).is_ok()
+            };
+            self.root.path_of(input).as_deref() == Some("") || files.iter().any(&mut has)
+        })
+    }
+
+    /// Takes over the marks of files that an input which is now left out has read, as when a file
+    /// was named at one start and its folder at the next.
+    pub fn adopt(&self, marks: &mut FileMarks, other: &mut Bookmark) {
+        let theirs = Root::new(&other.input);
+        if self.root.path_of(&other.input).is_none()
+            && theirs.path_of(&self.root.name_of("")).is_none()
+        {
+            return;
+        }
+        other.files.retain(|path, mark| match self.root.path_of(&theirs.name_of(path)) {
+            Some(own) => {
+                marks.entry(own.into()).or_insert(*mark);
+                false
+            }
+            None => true,
+        });
     }
 
     /// Fails unless the file has all that the mark has passed.
