@@ -1,6 +1,6 @@
 //! The context of every client.
 
-use std::sync::{Mutex, OnceLock};
+use std::sync::Mutex;
 
 use rdkafka::ClientContext;
 use rdkafka::consumer::ConsumerContext;
@@ -11,8 +11,20 @@ use rdkafka::producer::{DeliveryResult, ProducerContext};
 #[derive(Default)]
 pub struct Faults {
     pub(super) latest: Mutex<Option<String>>,
+    undelivered: Mutex<Option<KafkaError>>,
+}
+
+impl Faults {
     /// Why the first message that was not delivered was not.
-    pub undelivered: OnceLock<KafkaError>,
+    pub fn undelivered(&self) -> Option<KafkaError> {
+        self.undelivered.lock().ok()?.clone()
+    }
+
+    pub fn forget_undelivered(&self) {
+        if let Ok(mut undelivered) = self.undelivered.lock() {
+            *undelivered = None;
+        }
+    }
 }
 
 impl ClientContext for Faults {
@@ -32,8 +44,10 @@ impl ProducerContext for Faults {
     type DeliveryOpaque = ();
 
     fn delivery(&self, result: &DeliveryResult<'_>, (): ()) {
-        if let Err((error, _)) = result {
-            self.undelivered.get_or_init(|| error.clone());
+        if let Err((error, _)) = result
+            && let Ok(mut undelivered) = self.undelivered.lock()
+        {
+            undelivered.get_or_insert_with(|| error.clone());
         }
     }
 }

@@ -6,3 +6,4 @@
 pub mod client;
 pub mod faults;
 pub mod settings;
+mod topic_id;

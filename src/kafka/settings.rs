@@ -75,6 +75,11 @@ impl Settings {
         self.given.contains_key(key)
     }
 
+    /// A length of time that the user gave in milliseconds.
+    pub fn millis(&self, key: &str) -> Option<Duration> {
+        self.given.get(key)?.parse().ok().map(Duration::from_millis)
+    }
+
     /// A consumer or a producer. Each passes over the settings that are meant for the other.
     pub fn client<T: FromClientConfigAndContext<Faults>>(
         &self,
@@ -83,6 +88,8 @@ impl Settings {
         let mut config = ClientConfig::new();
         config.set_log_level(RDKafkaLogLevel::Emerg);
         config.set("bootstrap.servers", &self.brokers).set("client.id", "bmtree");
+        // A producer would have the broker create a topic whose name is mistyped.
+        config.set("allow.auto.create.topics", "false");
         let given = self.given.iter().map(|(key, value)| (key.as_str(), value.as_str()));
         for (key, value) in defaults.iter().copied().chain(given).chain(FIXED) {
             config.set(key, value);

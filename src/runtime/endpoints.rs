@@ -84,19 +84,23 @@ fn topic(
     // Checked here, so that a URL with a secret in it is refused before any state names it.
     let settings = kafka::settings::Settings::new(url, &connectors.kafka_options)?;
     let name = format!("the topic {}", settings.topic);
-    let (layout, until_end) = (layout.clone(), connectors.kafka_until_end);
+    let options = source::kafka::Options {
+        until_end: connectors.kafka_until_end,
+        accept_gaps: connectors.tracking.accept_gaps,
+        by_time: layout.time.is_some(),
+    };
+    let layout = layout.clone();
     // The topic is opened later, on its reader's thread; until then there is nobody to tell.
     let opened = Arc::new(OnceLock::<source::kafka::Acknowledger>::new());
     let acknowledger = Arc::clone(&opened);
     let open = move |from: Bookmark| {
-        let (source, acknowledger) =
-            source::kafka::open_source(settings, &layout, &from.offsets, until_end)?;
+        let (source, acknowledger) = source::kafka::open_source(settings, &layout, from, options)?;
         opened.get_or_init(|| acknowledger);
         Ok(source)
     };
     let acknowledge = move |bookmarks: &[Bookmark]| {
         let told = acknowledger.get().zip(bookmarks.get(nth));
-        told.map_or(Ok(()), |(acknowledger, bookmark)| acknowledger.commit(&bookmark.offsets))
+        told.map_or(Ok(()), |(acknowledger, bookmark)| acknowledger.commit(bookmark))
     };
     Ok((Input::new(name, source::merge::Kind::Partitioned, Box::new(open)), Box::new(acknowledge)))
 }

@@ -20,7 +20,7 @@ use crate::rows::{Micros, Position, Row};
 
 /// A row merges at the earliest time among it and those just after, so that one row dated far
 /// ahead does not hold back the rest of its input.
-const LOOK_AHEAD: usize = 8;
+pub(super) const LOOK_AHEAD: usize = 8;
 /// How long the others wait for a live input that has nothing to say.
 const SILENCE: Duration = Duration::from_millis(400);
 /// The inputs that are open at once when they are read in turn.
@@ -150,11 +150,15 @@ impl Lane {
         })
     }
 
-    /// A row without a time goes at once.
     fn merge_time(&self) -> Micros {
-        let mut times = self.rows().take(LOOK_AHEAD).map(|(batch, row)| batch.rows.time(row));
-        times.next().flatten().map_or(Micros::MIN, |first| times.flatten().fold(first, Micros::min))
+        merge_time(self.rows().map(|(batch, row)| batch.rows.time(row)))
     }
+}
+
+/// When the first of some rows is merged, given their times. A row without a time goes at once.
+pub(super) fn merge_time(times: impl Iterator<Item = Option<Micros>>) -> Micros {
+    let mut times = times.take(LOOK_AHEAD);
+    times.next().flatten().map_or(Micros::MIN, |first| times.flatten().fold(first, Micros::min))
 }
 
 pub struct Inputs {

@@ -1,21 +1,28 @@
 //! A cluster and its topics, as other clients see them.
 
+use std::ffi::{CString, c_char};
 use std::pin::pin;
 use std::task::{Context, Poll, Waker};
 use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
+use rdkafka::bindings::{
+    rd_kafka_handle_mock_cluster, rd_kafka_mock_partition_delete_records,
+    rd_kafka_mock_topic_delete,
+};
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaError;
 use rdkafka::message::OwnedMessage;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
+use rdkafka::types::{RDKafkaMockCluster, RDKafkaRespErr};
 use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
 
 use crate::process::{GIVE_UP, eventually};
 
 pub struct Broker {
-    pub mock: Option<MockCluster<'static, DefaultProducerContext>>,
+    /// The client that holds the mock cluster, if it is one.
+    host: Option<BaseProducer>,
     pub address: String,
 }
 
@@ -29,12 +36,50 @@ pub struct Topic {
 impl Broker {
     pub fn new() -> Self {
         let named = std::env::var("BMTREE_TEST_KAFKA");
-        named.map_or_else(|_| Self::mocked(), |address| Self { mock: None, address })
+        named.map_or_else(|_| Self::mocked(), |address| Self { host: None, address })
     }
 
     pub fn mocked() -> Self {
-        let mock = MockCluster::new(1).unwrap();
-        Self { address: mock.bootstrap_servers(), mock: Some(mock) }
+        let host: BaseProducer =
+            ClientConfig::new().set("test.mock.num.brokers", "1").create().unwrap();
+        let address = host.client().mock_cluster().unwrap().bootstrap_servers();
+        Self { address, host: Some(host) }
+    }
+
+    pub fn is_mock(&self) -> bool {
+        self.host.is_some()
+    }
+
+    pub fn mock(&self) -> MockCluster<'_, DefaultProducerContext> {
+        self.host.as_ref().unwrap().client().mock_cluster().unwrap()
+    }
+
+    /// Deletes a topic of the mock, and makes an empty one of the same name.
+    pub fn remake(&self, topic: &mut Topic, partitions: i32) {
+        // SAFETY: `call` gives a live mock and a C string.
+        self.call(topic, |mock, name| unsafe { rd_kafka_mock_topic_delete(mock, name) });
+        self.mock().create_topic(&topic.name, partitions, 1).unwrap();
+        topic.partitions = partitions;
+    }
+
+    /// Deletes a partition's messages before an offset, as retention does.
+    pub fn expire(&self, topic: &Topic, partition: i32, before: i64) {
+        // SAFETY: `call` gives a live mock and a C string.
+        self.call(topic, |mock, name| unsafe {
+            rd_kafka_mock_partition_delete_records(mock, name, partition, before)
+        });
+    }
+
+    /// For what the `rdkafka` crate cannot tell the mock.
+    fn call(
+        &self,
+        topic: &Topic,
+        call: impl FnOnce(*mut RDKafkaMockCluster, *const c_char) -> RDKafkaRespErr,
+    ) {
+        let (host, name) = (self.host.as_ref().unwrap(), CString::new(&*topic.name).unwrap());
+        // SAFETY: the host is a live client, and its mock lives as long as it does.
+        let mock = unsafe { rd_kafka_handle_mock_cluster(host.client().native_ptr()) };
+        assert_eq!(call(mock, name.as_ptr()), RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR);
     }
 
     pub fn topic(&self, name: &str, partitions: i32) -> Topic {
@@ -42,8 +87,8 @@ impl Broker {
         let name = format!("bmtree-test-{name}-{}", now.as_micros());
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", &self.address);
-        if let Some(mock) = &self.mock {
-            mock.create_topic(&name, partitions, 1).unwrap();
+        if self.is_mock() {
+            self.mock().create_topic(&name, partitions, 1).unwrap();
         } else {
             let admin: AdminClient<_> = config.create().unwrap();
             let topic = NewTopic::new(&name, partitions, TopicReplication::Fixed(1));
@@ -71,6 +116,17 @@ impl Topic {
         producer.flush(GIVE_UP).unwrap();
     }
 
+    /// Sends rows to the first partition in one transaction, whose marker takes the offset after them.
+    pub fn transact(&self, rows: &[String]) {
+        let producer: BaseProducer =
+            self.config.clone().set("transactional.id", &self.name).create().unwrap();
+        producer.init_transactions(GIVE_UP).and_then(|()| producer.begin_transaction()).unwrap();
+        for row in rows {
+            producer.send(BaseRecord::<(), _>::to(&self.name).payload(row).partition(0)).unwrap();
+        }
+        producer.commit_transaction(GIVE_UP).unwrap();
+    }
+
     /// Sends messages with keys to the first partition. One without a value is a tombstone.
     pub fn send_keyed(&self, messages: &[(&str, Option<&str>)]) {
         let producer: BaseProducer = self.config.create().unwrap();
@@ -82,7 +138,7 @@ impl Topic {
         producer.flush(GIVE_UP).unwrap();
     }
 
-    fn consumer(&self, group: &str) -> BaseConsumer {
+    pub fn consumer(&self, group: &str) -> BaseConsumer {
         let mut config = self.config.clone();
         config.set("group.id", group).set("isolation.level", "read_committed");
         config.set("enable.partition.eof", "true").set("enable.auto.commit", "false");
@@ -98,7 +154,7 @@ impl Topic {
     /// All that each partition holds now.
     pub fn read(&self) -> Vec<Vec<OwnedMessage>> {
         let (consumer, mut list) = (self.consumer("bmtree-test"), self.each_partition());
-        list.set_all_offsets(Offset::Offset(0)).unwrap();
+        list.set_all_offsets(Offset::Beginning).unwrap();
         consumer.assign(&list).unwrap();
         let mut messages = vec![Vec::new(); self.partitions as usize];
         let (mut ended, began) = (vec![false; messages.len()], Instant::now());

@@ -1,10 +1,11 @@
 //! Brokers that fail and settings that are wrong. Only the mock can be told to fail.
 
+use rdkafka::consumer::Consumer;
 use rdkafka::types::{RDKafkaApiKey, RDKafkaRespErr};
 
 use super::broker::Broker;
 use super::feed::Feed;
-use crate::process::{Folder, Run};
+use crate::process::{Folder, GIVE_UP, Run, eventually};
 use crate::stream::{OPTIONS, drifting};
 
 #[test]
@@ -14,7 +15,7 @@ fn a_run_outlives_a_restart_of_the_broker() {
     let mut run = folder.start(&format!("{} {OPTIONS} --out {}", input.url, output.url));
     input.send(&rows[..500], |_| 0);
     run.until("the first rows", || Feed::of(&output).has_read(&rows[..500]));
-    let mock = broker.mock.as_ref().unwrap();
+    let mock = broker.mock();
     mock.broker_down(1).and_then(|()| mock.broker_up(1)).unwrap();
     input.send(&rows[500..1000], |_| 0);
     run.until("the other rows", || Feed::of(&output).has_read(&rows[..1000]));
@@ -34,7 +35,7 @@ fn a_broker_that_stays_away_ends_either_side() {
     writer.until("its rows", || Feed::of(&output).has_read(&rows[..100]));
     reader.until("its rows", || input.acknowledged(&format!("bmtree-{}", input.name)) == 100);
 
-    broker.mock.as_ref().unwrap().broker_down(1).unwrap();
+    broker.mock().broker_down(1).unwrap();
     writer.send(&rows[100..200]);
     assert!(writer.fails("cannot write epoch").contains(&output.url));
     reader.fails(&input.url);
@@ -46,22 +47,10 @@ fn a_transaction_that_is_refused_acknowledges_nothing() {
     let (input, output) = (broker.topic("rows", 1), broker.topic("feed", 1));
     input.send(&drifting()[..100], |_| 0);
     let refusal = RDKafkaRespErr::RD_KAFKA_RESP_ERR_TRANSACTIONAL_ID_AUTHORIZATION_FAILED;
-    broker.mock.as_ref().unwrap().request_errors(RDKafkaApiKey::EndTxn, &[refusal]);
+    broker.mock().request_errors(RDKafkaApiKey::EndTxn, &[refusal]);
     let words = format!("{} {OPTIONS} --checkpoint-every 1ms --out {}", input.url, output.url);
     folder.start(&words).fails("cannot write epoch 0");
     assert_eq!(input.acknowledged(&format!("bmtree-{}", input.name)), 0);
-}
-
-#[test]
-fn messages_that_are_gone_are_not_passed_over() {
-    let (broker, rows, folder) = (Broker::mocked(), drifting(), Folder::new());
-    let input = broker.topic("rows", 1);
-    let words = format!("{} {OPTIONS} --state state --kafka-until-end", input.url);
-    input.send(&rows[..10], |_| 0);
-    folder.start(&words).succeeds();
-    // The mock keeps the last 5 MiB of a partition.
-    input.send(&vec![" ".repeat(900_000); 8], |_| 0);
-    folder.start(&words).fails("messages are gone");
 }
 
 #[test]
@@ -92,12 +81,27 @@ fn a_wrong_setting_is_named_and_its_value_is_never_shown_or_stored() {
 }
 
 #[test]
-fn a_topic_that_does_not_exist_is_named() {
-    let (broker, absent) =
-        (Broker::mocked(), RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN_TOPIC_OR_PART);
-    broker.mock.as_ref().unwrap().topic_error("absent", absent).unwrap();
-    let words = format!("kafka://{}/absent {OPTIONS}", broker.address);
-    Folder::new().start(&words).fails("/absent: there is no such topic");
+fn a_topic_that_does_not_exist_is_named_and_not_created() {
+    // The mock creates any topic that a client lets it.
+    let (broker, folder) = (Broker::mocked(), Folder::with(&drifting()[..10]));
+    let url = format!("kafka://{}/absent", broker.address);
+    let reader = folder.start(&format!("{url} {OPTIONS}"));
+    let writer = folder.start(&format!("rows.jsonl {OPTIONS} --out {url}"));
+    writer.fails("/absent: there is no such topic");
+    reader.fails("/absent: there is no such topic");
+}
+
+#[test]
+fn a_group_with_live_members_is_named_as_the_cause() {
+    let broker = Broker::mocked();
+    let input = broker.topic("rows", 1);
+    input.send(&drifting()[..10], |_| 0);
+    let member = input.consumer("busy");
+    member.subscribe(&[&input.name]).unwrap();
+    eventually("the member to join", || member.poll(GIVE_UP / 100).map(drop));
+    let options = "--kafka-option group.id=busy --kafka-option bmtree.timeout.ms=3000";
+    let words = format!("{} {OPTIONS} --kafka-until-end {options}", input.url);
+    Folder::new().start(&words).fails("its consumer group has live members");
 }
 
 #[test]

@@ -6,6 +6,7 @@ use rdkafka::message::{Headers, OwnedMessage};
 use serde_json::Value;
 
 use super::broker::Topic;
+use crate::process::Folder;
 use crate::stream::{self, Records};
 
 /// The whole epochs of a topic, applied.
@@ -21,6 +22,13 @@ pub struct Feed {
 
 pub fn parse(message: &OwnedMessage) -> Value {
     serde_json::from_slice(message.payload().unwrap()).unwrap()
+}
+
+/// The whole lines that a feed file has so far.
+pub fn lines_in(folder: &Folder, name: &str) -> Vec<Value> {
+    let text = std::fs::read_to_string(folder.path().join(name)).unwrap_or_default();
+    let whole = text.split_inclusive('\n').filter(|line| line.ends_with('\n'));
+    whole.map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
 impl Feed {

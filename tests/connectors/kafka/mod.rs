@@ -6,5 +6,6 @@
 mod broker;
 mod failures;
 mod feed;
+mod gaps;
 mod sink;
 mod source;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::broker::Broker;
-use super::feed::Feed;
+use super::feed::{Feed, lines_in};
 use crate::process::Folder;
 use crate::stream::{OPTIONS, drifting, line};
 
@@ -24,7 +24,7 @@ fn a_run_from_topic_to_topic_resumes_with_nothing_lost_or_doubled() {
         input.send(&rows[sent..end], by_id);
         let mut run = folder.start(&format!("{words} --checkpoint-every {every}"));
         let before = Feed::of(&output).epochs;
-        if broker.mock.is_none() {
+        if !broker.is_mock() {
             run.until("an epoch", || Feed::of(&output).epochs > before);
         } else {
             // The mock would show a transaction that was cut short, so none may be open.
@@ -121,8 +121,7 @@ fn change_data_and_tombstones_leave_the_live_records() {
     let words = format!("{} --dims x --id id --kafka-until-end --out feed.jsonl", input.url);
     folder.start(&words).succeeds();
     let mut live = std::collections::BTreeSet::new();
-    for line in std::fs::read_to_string(folder.path().join("feed.jsonl")).unwrap().lines() {
-        let line: Value = serde_json::from_str(line).unwrap();
+    for line in lines_in(&folder, "feed.jsonl") {
         match line["type"].as_str().unwrap() {
             "insert" => assert!(live.insert(line["id"].to_string())),
             "delete" => assert!(live.remove(&line["id"].to_string())),
@@ -130,4 +129,29 @@ fn change_data_and_tombstones_leave_the_live_records() {
         }
     }
     assert_eq!(Vec::from_iter(live), [r#""1""#, r#""4""#]);
+}
+
+#[test]
+fn a_backlog_is_merged_by_time() {
+    let (broker, folder) = (Broker::new(), Folder::new());
+    let input = broker.topic("backlog", 4);
+    let point = |second: u32| json!({"x": format!("t{second}"), "at": 1_700_000_000 + second});
+    let rows: Vec<_> = (0..6000).map(point).map(line).collect();
+    // One partition is dense, one is sparse and one is silent. Each takes several fetches.
+    let place = |row: &str| match crc32fast::hash(row.as_bytes()) % 100 {
+        0 => 2,
+        lot => i32::from(lot < 30),
+    };
+    rows.chunks(2000).for_each(|rows| input.send(rows, place));
+    let words = "--dims x --time at --window 100s --kafka-option max.partition.fetch.bytes=1000";
+    folder.start(&format!("{} {words} --kafka-until-end --out topic.jsonl", input.url)).succeeds();
+    std::fs::write(folder.path().join("rows.jsonl"), rows.concat()).unwrap();
+    folder.start(&format!("rows.jsonl {words} --out file.jsonl")).succeeds();
+
+    let inserts = |name: &str| -> Vec<Value> {
+        let lines = lines_in(&folder, name).into_iter().filter(|line| line["type"] == "insert");
+        lines.map(|line| json!([line["id"], line["row"]])).collect()
+    };
+    assert_eq!(inserts("topic.jsonl").len(), rows.len());
+    assert!(inserts("topic.jsonl") == inserts("file.jsonl"));
 }
