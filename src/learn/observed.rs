@@ -10,9 +10,7 @@ use crate::space::{MAX_DIMS, Position, Sides};
 /// The most queries that are kept: without a rising dimension, and with one.
 const MOST_QUERIES: [usize; 2] = [16_384, 2000];
 
-/// What pages count for against the range where a dimension rises, and the most that a row in one
-/// may weigh.
-const PAGES_SHARE: f64 = 1.0;
+/// The most that a row in a page may weigh where a dimension rises.
 const MOST_BALANCE: f64 = 32.0;
 
 #[derive(Clone)]
@@ -49,7 +47,7 @@ impl Observed {
 
     /// Along a rising dimension one range holds about half of the rows of a query's stretch of time,
     /// whatever the curve. Beside so many, pages would count for nothing. So their weight is raised
-    /// until they count for a fixed share of the range.
+    /// until they count for as much as the range.
     fn balance(&self, rise: &Rise, page_rows: u32) -> f64 {
         let (points, queries) =
             (thin(&self.recent, 1024), &self.queries[..self.queries.len().min(256)]);
@@ -67,7 +65,7 @@ impl Observed {
         }
         // Even a query that finds next to nothing touches a few pages.
         let pages = matches + 3.0 * f64::from(page_rows) * queries.len().max(1) as f64;
-        (PAGES_SHARE * in_time / 2.0 / pages).clamp(BALANCE, MOST_BALANCE)
+        (in_time / 2.0 / pages).clamp(BALANCE, MOST_BALANCE)
     }
 
     /// The same, priced over so many horizons.

@@ -175,7 +175,6 @@ impl<'a> Chooser<'a> {
         let problem = Problem::of(&space, &self.trial, &self.training).for_trial();
         let tree = problem.fit(space.grid().whole(), Part::Fitted).ok()?;
         let costs = problem.each_cost(&tree, Part::HeldOut);
-        drop(problem);
         Some(Trial { candidate, space, costs })
     }
 

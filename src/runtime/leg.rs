@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicBool;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use crossbeam_channel::{bounded, unbounded};
 
 use super::Rules;
@@ -28,7 +28,9 @@ const IN_FLIGHT: usize = 12;
 pub struct Leg {
     pub rules: Rules,
     pub inputs: Inputs,
+    /// The records that are live at its start.
     pub records: Option<Checked>,
+    /// Its first epochs, if they were cut before a restart, and the layouts of those that were decided.
     pub journal: Vec<Cut>,
     pub bindings: Bindings,
     /// It ends, with a checkpoint, before this epoch.
@@ -47,6 +49,31 @@ pub struct Pace {
 }
 
 impl Leg {
+    /// One that has nothing to do again.
+    pub fn new(rules: Rules, inputs: Inputs, records: Option<Checked>) -> Self {
+        Self { rules, inputs, records, journal: Vec::new(), bindings: Bindings::new(), until: None }
+    }
+
+    /// Runs up to a checkpoint before epoch `until`, and gives the leg that goes on from there.
+    pub fn catch_up<const N: usize>(
+        self,
+        until: u64,
+        fabric: Fabric,
+        pace: &Pace,
+        outlets: &mut Outlets,
+    ) -> Result<Self> {
+        let rules = self.rules.clone();
+        let (workers, pump) =
+            Self { until: Some(until), ..self }.run::<N>(fabric, pace, outlets)?;
+        workers.join();
+        ensure!(
+            outlets.checkpoint.cursor.next_epoch == until,
+            "the run ended before it had caught up with its output, so its options are as they were"
+        );
+        let inputs = pump.join().ok().context("the sequencer has stopped")?;
+        Ok(Self::new(rules, inputs, outlets.state.as_ref().map(StateFolder::records).transpose()?))
+    }
+
     /// Gives the workers, which are winding down, and the thread that will give the inputs back.
     pub fn run<const N: usize>(
         self,

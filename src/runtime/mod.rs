@@ -31,11 +31,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use checkpoint::Checkpoint;
 use cluster::Cluster;
-use decisions::Bindings;
 use endpoints::Acknowledge;
 use leg::{Leg, Pace};
 use sequencer::Cut;
@@ -46,13 +45,11 @@ use workers::Workers;
 use writer::Outlets;
 
 use crate::dataflow::with_room;
-use crate::drift::MonitorState;
 use crate::epoch::Epoch;
 use crate::rows::Micros;
 use crate::sink::{Lineage, Sink};
-use crate::source::WARNING;
 use crate::source::merge::{Inputs, Notify};
-use crate::state::{Identity, StateFolder};
+use crate::state::{Identity, StateFolder, VERSION};
 use crate::{Curve, Options, Space};
 
 /// How long a record lives.
@@ -165,68 +162,39 @@ impl Run {
             }
         };
 
-        let next_cut = standing.next_cut();
-        let Standing {
-            checkpoint,
-            inputs,
-            records,
-            journal,
-            bindings,
-            rules: earlier,
-            is_repeatable,
-        } = standing;
-        let (next_epoch, home) = (checkpoint.cursor.next_epoch, checkpoint.monitor.home().clone());
-        let lineage = Lineage { run: checkpoint.run.clone(), next_epoch, mark: checkpoint.mark };
-        let sink = (self.open_sink)(checkpoint.monitor.curve.space(), &lineage)?;
-        let held = sink.held();
-        ensure!(
-            held <= next_cut || is_repeatable,
-            "the output has {held} epochs and the state has the rows of {next_cut}, so the rest must be read again as they were\n  \
-             hint: start once with the files that the run had, and without --follow"
-        );
-        if resumption == Resumption::Repeats && checkpoint.format < 3 {
-            notify(&format!(
-                "{WARNING}an earlier release wrote this state; any epoch from {next_epoch} on that it printed may now come with other keys"
-            ));
-        }
-        let first_release_until = if checkpoint.format == 1 { held } else { 0 };
+        let home = standing.checkpoint.monitor.home().clone();
+        let sink =
+            (self.open_sink)(standing.checkpoint.monitor.curve.space(), &standing.lineage())?;
+        let (held, under_way) = (sink.held(), standing.under_way(&*sink, resumption, &notify)?);
+        let Standing { checkpoint, mut leg, .. } = standing;
+        let (next_epoch, format) = (checkpoint.cursor.next_epoch, checkpoint.format);
+        let first_release_until = if format == 1 { held } else { 0 };
         let pace =
             Pace { checkpoint_every: self.checkpoint_every, journals, first_release_until, stop };
         let (decided, acknowledge, watcher) =
-            (next_epoch + bindings.len() as u64, self.acknowledge, self.watcher);
+            (next_epoch + leg.bindings.len() as u64, self.acknowledge, self.watcher);
         let mut outlets =
             Outlets { sink, state, acknowledge, checkpoint, watcher, decided, counted: None };
-        let mut leg = Leg { rules: earlier, inputs, records, journal, bindings, until: None };
-        take_word(&mut outlets, &mut leg.bindings)?;
+        decisions::take_word(&mut outlets, &mut leg.bindings)?;
 
-        let under_way = next_cut.max(held);
-        if leg.rules != rules && under_way > next_epoch {
-            let earlier = leg.rules.clone();
-            let (alone, _) = Cluster { workers: cluster.workers, ..Cluster::default() }
-                .join(&notify, &pace.stop)?;
-            let (workers, pump) =
-                Leg { until: Some(under_way), ..leg }.run::<N>(alone, &pace, &mut outlets)?;
-            workers.join();
-            let inputs = pump.join().ok().context("the sequencer has stopped")?;
-            let records = outlets.state.as_ref().map(StateFolder::records).transpose()?;
-            ensure!(
-                outlets.checkpoint.cursor.next_epoch == under_way,
-                "the run ended before it had caught up with its output, so its options are as they were"
-            );
-            leg = Leg {
-                rules: earlier,
-                inputs,
-                records,
-                journal: Vec::new(),
-                bindings: Bindings::new(),
-                until: None,
-            };
+        let is_retuned = leg.rules != rules;
+        if is_retuned && under_way > next_epoch {
+            let alone = Cluster { workers: cluster.workers, ..Cluster::default() };
+            leg = leg.catch_up::<N>(
+                under_way,
+                alone.join(&notify, &pace.stop)?.0,
+                &pace,
+                &mut outlets,
+            )?;
         }
         if let Some(state) = &mut outlets.state {
             state.identity = identity;
         }
-        if leg.rules != rules {
-            retune(&mut outlets.checkpoint, &leg.rules.options, &rules.options);
+        if is_retuned {
+            outlets.checkpoint.retune(&leg.rules.options, &rules.options);
+        }
+        // An older format is left at once if it can be, since a run with no new rows writes no checkpoint.
+        if is_retuned || format < VERSION && under_way == next_epoch {
             outlets.store()?;
         }
 
@@ -241,30 +209,6 @@ impl Run {
         }
         Ok((outlets.checkpoint.summary, home))
     }
-}
-
-/// Where the sink is ahead of the stored decisions, binds the last epoch that it has to what it says.
-fn take_word(outlets: &mut Outlets, bindings: &mut Bindings) -> Result<()> {
-    let held = outlets.sink.held();
-    if held > outlets.decided
-        && let Some(word) = outlets.sink.word()?
-    {
-        outlets.counted = word.live.map(|live| (held - 1, live));
-        bindings.insert(held - 1, decisions::binding_of(&outlets.checkpoint, word)?);
-    }
-    Ok(())
-}
-
-/// Makes a checkpoint one of a run with other options.
-fn retune(Checkpoint { monitor, cursor, .. }: &mut Checkpoint, old: &Options, new: &Options) {
-    if cursor.next_epoch == 0 {
-        *monitor = MonitorState::with_values(monitor.curve.clone(), new);
-    } else {
-        monitor.retune(old, new, cursor.clock.now());
-    }
-    cursor.slider.retune(old.window, new.window);
-    // Even with no more rows, one more epoch applies a shorter `--retain` or other partitions.
-    cursor.ended = false;
 }
 
 /// Takes part in a run whose first process reads the inputs and writes the feed.

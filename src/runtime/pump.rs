@@ -81,7 +81,8 @@ impl<const N: usize> Pump<N> {
             };
             let stops = self.pace.stop.load(Ordering::Relaxed) && !cut.tick.last;
             let is_due = due.is_some_and(|due| stops || cut.tick.last || Instant::now() >= due);
-            cut.checkpoint = self.is_checkpoint(&cut, is_due);
+            cut.checkpoint = self
+                .is_checkpoint(&cut, is_due || self.journal.as_ref().is_some_and(Journal::is_full));
             unsaved = !cut.checkpoint;
             if let Some(journal) = &mut self.journal {
                 journal.append(cut.number(), &cut.stored(journalled.as_deref()), cut.checkpoint)?;

@@ -2,10 +2,11 @@
 
 use anyhow::{Context, Result, bail};
 
+use super::checkpoint::Checkpoint;
 use super::{Retain, Rules};
-use crate::Window;
-use crate::drift::Length;
+use crate::drift::{Length, MonitorState};
 use crate::state::{Change, Identity};
+use crate::{Options, Window};
 
 /// The options that the meaning of stored records depends on, and how. Any other may change.
 const FIXED: [(&[&str], &str); 7] = [
@@ -100,5 +101,20 @@ impl Rules {
             retain: retain.transpose()?,
             ..self.clone()
         })
+    }
+}
+
+impl Checkpoint {
+    /// Makes it one of a run with other options.
+    pub(super) fn retune(&mut self, old: &Options, new: &Options) {
+        let Self { monitor, cursor, .. } = self;
+        if cursor.next_epoch == 0 {
+            *monitor = MonitorState::with_values(monitor.curve.clone(), new);
+        } else {
+            monitor.retune(old, new, cursor.clock.now());
+        }
+        cursor.slider.retune(old.window, new.window);
+        // Even with no more rows, one more epoch applies a shorter `--retain` or other partitions.
+        cursor.ended = false;
     }
 }

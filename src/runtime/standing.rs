@@ -2,29 +2,26 @@
 
 use std::sync::atomic::AtomicBool;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::checkpoint::{Checkpoint, Undated};
-use super::decisions::{self, Bindings, Decision};
+use super::decisions::{self, Decision};
+use super::leg::Leg;
 use super::rejoin::{Rejoined, rejoin};
 use super::sequencer::{Cursor, Cut};
-use super::{Retain, Rules, Start, retune};
+use super::{Resumption, Retain, Rules, Start, retune};
 use crate::drift::MonitorState;
+use crate::sink::{Lineage, Sink};
+use crate::source::WARNING;
 use crate::source::merge::{Inputs, Notify};
-use crate::state::{Checked, Identity, Recovered};
+use crate::state::{Identity, Recovered};
 
 pub struct Standing {
     pub checkpoint: Checkpoint,
-    pub inputs: Inputs,
-    /// The records that were live at the checkpoint.
-    pub records: Option<Checked>,
-    /// The epochs after the checkpoint that were cut, and the layouts of those that were decided.
-    pub journal: Vec<Cut>,
-    pub bindings: Bindings,
-    /// The rules that all of that was made under.
-    pub rules: Rules,
+    /// What follows the checkpoint, under the rules that it was made under.
+    pub leg: Leg,
     /// Reading on gives the epochs that it gave before.
-    pub is_repeatable: bool,
+    is_repeatable: bool,
 }
 
 impl Standing {
@@ -46,11 +43,7 @@ impl Standing {
         Ok(Self {
             checkpoint: Checkpoint::first(identity.digest(), inputs.bookmarks(), monitor),
             is_repeatable: !inputs.any_live(),
-            inputs,
-            records: None,
-            journal: Vec::new(),
-            bindings: Bindings::new(),
-            rules: rules.clone(),
+            leg: Leg::new(rules.clone(), inputs, None),
         })
     }
 
@@ -86,19 +79,41 @@ impl Standing {
         let (epoch, live) = (checkpoint.cursor.next_epoch, checkpoint.summary.live);
         notify(&format!("resuming at epoch {epoch}, with {live} live records"));
         changes.iter().for_each(|change| notify(change));
-        Ok(Self {
-            bindings: decisions::bindings(&checkpoint, decisions)?,
-            checkpoint,
-            is_repeatable: is_same && !inputs.any_live(),
-            inputs: inputs.streaming(bookmarks),
-            records: Some(records),
+        let (bindings, is_repeatable) =
+            (decisions::bindings(&checkpoint, decisions)?, is_same && !inputs.any_live());
+        let leg = Leg {
             journal,
-            rules,
-        })
+            bindings,
+            ..Leg::new(rules, inputs.streaming(bookmarks), Some(records))
+        };
+        Ok(Self { checkpoint, leg, is_repeatable })
     }
 
-    /// The first epoch that has not been cut.
-    pub fn next_cut(&self) -> u64 {
-        self.checkpoint.cursor.next_epoch + self.journal.len() as u64
+    pub fn lineage(&self) -> Lineage {
+        let Checkpoint { run, cursor, mark, .. } = &self.checkpoint;
+        Lineage { run: run.clone(), next_epoch: cursor.next_epoch, mark: *mark }
+    }
+
+    /// The first epoch that neither the journal nor the sink has. Fails if those before it cannot
+    /// come again as they did.
+    pub fn under_way(
+        &self,
+        sink: &dyn Sink,
+        resumption: Resumption,
+        notify: &Notify,
+    ) -> Result<u64> {
+        let (held, next_epoch) = (sink.held(), self.checkpoint.cursor.next_epoch);
+        let next_cut = next_epoch + self.leg.journal.len() as u64;
+        ensure!(
+            held <= next_cut || self.is_repeatable,
+            "the output has {held} epochs and the state has the rows of {next_cut}, so the rest must be read again as they were\n  \
+             hint: start once with the files that the run had, and without --follow"
+        );
+        if resumption == Resumption::Repeats && self.checkpoint.format < 3 {
+            notify(&format!(
+                "{WARNING}an earlier release wrote this state; any epoch from {next_epoch} on that it printed may now come with other keys"
+            ));
+        }
+        Ok(next_cut.max(held))
     }
 }

@@ -15,17 +15,26 @@ use crate::durable::sync_folder;
 pub(super) const ROWS: &str = "journal-";
 pub(super) const DECISIONS: &str = "decisions-";
 
+/// A restart holds the journal in memory, so a longer one calls for a checkpoint.
+const MOST_BYTES: u64 = 256 << 20;
+
 /// Each file is named for its first epoch, and holds a frame for each epoch from there.
 pub struct Journal {
     folder: PathBuf,
     prefix: &'static str,
     file: Option<File>,
+    /// Those of that file.
+    bytes: u64,
     scratch: Vec<u8>,
 }
 
 impl Journal {
     pub(super) fn new(folder: &Path, prefix: &'static str) -> Self {
-        Self { folder: folder.to_owned(), prefix, file: None, scratch: Vec::new() }
+        Self { folder: folder.to_owned(), prefix, file: None, bytes: 0, scratch: Vec::new() }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes >= MOST_BYTES
     }
 
     /// Returns once the entry is durable. `closes` ends the file, for a checkpoint to remove.
@@ -39,9 +48,9 @@ impl Journal {
                     file
                 }
             };
-            frame::write(&mut file, entry, &mut self.scratch)?;
+            self.bytes += frame::write(&mut file, entry, &mut self.scratch)?;
             file.sync_data()?;
-            self.file = (!closes).then_some(file);
+            (self.file, self.bytes) = if closes { (None, 0) } else { (Some(file), self.bytes) };
             anyhow::Ok(())
         };
         append().with_context(|| format!("cannot write the journal in {}", self.folder.display()))

@@ -107,6 +107,21 @@ fn a_state_folder_of_version_3_resumes() {
     resumed.assert_holds(&rows);
 }
 
+/// Only a migrated state lets a file be left out.
+#[test]
+fn a_state_of_version_1_is_migrated_before_any_epoch() {
+    let shell = copy_of("state-1-files");
+    let command = shell.read("command");
+    shell.write("points.csv", shell.read("points.csv") + "last,5,5\n");
+    // The feed can take no more, so the run fails in its first epoch.
+    let limited = format!(r#"trap '' XFSZ; ulimit -f 80; exec "$0" {command}"#);
+    let mut run = std::process::Command::new("sh");
+    run.args(["-c", &limited, env!("CARGO_BIN_EXE_bmtree")]).current_dir(shell.path(""));
+    assert_eq!(run.output().unwrap().status.code(), Some(1));
+    shell.ok(&command.replace("queries.csv", ""));
+    assert_eq!(Consumer::of(&shell.read("feed.jsonl")).points, 1201);
+}
+
 /// The sample is of two files. The first release had read one, and was in the middle of the other.
 #[test]
 fn files_that_a_state_of_version_1_has_begun_are_read_on() {
