@@ -87,6 +87,9 @@ mod kafka;
 mod source;
 
 #[cfg(feature = "cli")]
+mod workload;
+
+#[cfg(feature = "cli")]
 mod sink;
 
 #[cfg(feature = "cli")]

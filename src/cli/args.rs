@@ -6,11 +6,13 @@ use anyhow::{Context, Result, anyhow};
 use clap::{Args, ValueEnum};
 
 use super::usage;
+use super::workload::{self, WorkloadArgs};
 use crate::column::{Codebook, Column, Kind};
 use crate::runtime::Start;
 use crate::runtime::endpoints;
 use crate::source::{self, Dialect, Layout, Nulls};
-use crate::{Cost, Curve, Error, Learner, Training};
+use crate::workload::Workload;
+use crate::{Cost, Curve, Error, Learner, Training, export};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum OnBadRow {
@@ -61,6 +63,13 @@ pub struct RowArgs {
 
     #[command(flatten)]
     pub dialect: Dialect,
+
+    /// SQL statements or a PostgreSQL log, whose filters are queries; repeat it for more
+    #[arg(long, value_name = "FILE", help_heading = workload::HEADING)]
+    workload: Vec<String>,
+
+    #[command(flatten)]
+    statements: WorkloadArgs,
 }
 
 /// Refuses an `output` that is the file `kept`, which `what` describes, or is in that folder. Neither
@@ -70,10 +79,8 @@ pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
         Ok(path) => path.is_file().then_some(path),
         Err(_) => std::path::absolute(path).ok().filter(|_| path != Path::new("-")),
     };
-    let folder =
-        output.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
     if let (Ok(kept_folder), Ok(folder), Some(_)) =
-        (kept.canonicalize(), folder.canonicalize(), real(output))
+        (kept.canonicalize(), export::directory(output).canonicalize(), real(output))
         && folder.starts_with(kept_folder)
     {
         return Err(usage(format!("{flag} would write into {what} {}", kept.display())));
@@ -109,76 +116,85 @@ impl RowArgs {
     /// Refuses to write over an input, or over a `curve` that must be kept.
     pub fn spare(&self, curve: Option<&Path>, output: Option<&Path>, flag: &str) -> Result<()> {
         let Some(output) = output else { return Ok(()) };
-        let inputs = self.inputs().map(|(input, _)| (Path::new(input), "the input"));
+        let inputs = self.names().map(|input| (Path::new(input), "the input"));
         let mut kept = inputs.chain(curve.map(|curve| (curve, "the curve")));
         kept.try_for_each(|(path, what)| spare(path, what, output, flag))
     }
 
     pub fn layout(&self, start: &Start, payload: bool) -> Result<Layout> {
-        if self.inputs().next().is_none() {
+        if self.names().next().is_none() {
             return Err(usage("no input is named\n  hint: give a file, or - for standard input"));
         }
-        if self.inputs().filter(|(name, _)| *name == "-").count() > 1 {
-            return Err(usage("standard input can be read only once"));
-        }
-        let (dims, timestamps) = match start {
-            Start::ZOrder(outline) => (outline.dims.clone(), outline.timestamps),
-            Start::From(curve) => {
-                let dimensions = curve.space().dimensions().iter();
-                let timestamps = dimensions
-                    .clone()
-                    .rfold(0, |bits, dimension| bits << 1 | u8::from(dimension.is_timestamp()));
-                (dimensions.map(|dimension| dimension.name().to_owned()).collect(), timestamps)
-            }
-        };
+        read_once(self.names())?;
+        workload::refuse_urls(&self.workload)?;
         let layout = Layout {
-            dims,
-            timestamps,
             id: self.id.clone(),
-            time: self.time.clone(),
             payload,
             nulls: self.nulls.unwrap_or_default(),
             op: self.op.clone(),
             change_table: self.change_table.clone(),
             dialect: self.dialect.clone(),
-            ..Layout::default()
+            ..dimensions(start, &self.text, self.time.clone())?
         };
-        self.settle_columns(start, &layout)?;
-        Ok(layout)
-    }
-
-    /// What a dimension holds is said by the curve, by `--bounds`, by `--text`, or else by the files.
-    fn settle_columns(&self, start: &Start, layout: &Layout) -> Result<()> {
-        for dim in 0..layout.dims.len() {
-            let given = match start {
-                Start::From(curve) => Some(curve.space().dimensions()[dim].column().clone()),
-                Start::ZOrder(outline) => outline.columns[dim].clone(),
-            };
-            match (given, start) {
-                (Some(column), _) => _ = layout.settled.propose(dim, column),
-                (None, Start::ZOrder(outline)) if outline.bounds[dim].is_some() => {
-                    layout.settled.rule_out_text(dim)
-                }
-                (None, _) => {}
-            }
-        }
-        for name in self.text.iter().flat_map(|list| source::names(list)) {
-            let is_named = |dim: &String| dim.to_lowercase() == name.trim().to_lowercase();
-            let dim = layout.dims.iter().position(is_named);
-            let dim = dim
-                .ok_or_else(|| usage(format!("--text names {name:?}, which is not a dimension")))?;
-            let text = Column::of(Kind::Text(Codebook::default()));
-            if !layout.settled.propose(dim, text).is_text() || layout.time_dim() == Some(dim) {
-                return Err(usage(format!(
-                    "--text names {name:?}, but --curve, --bounds or --time says that it is not text"
-                )));
-            }
-        }
         for (name, points) in self.inputs().filter(|(name, _)| endpoints::is_file(name)) {
             source::file::settle_columns(name, &Layout { points, ..layout.clone() });
         }
-        Ok(())
+        Ok(layout)
     }
+
+    /// Its inputs come after all others. `table` is the one that the command writes, if any.
+    pub fn workload(&self, table: Option<&str>) -> Workload {
+        self.statements.open(&self.workload, table, self.dialect.encoding.as_deref())
+    }
+
+    /// All that is read: the inputs and the workload.
+    fn names(&self) -> impl Iterator<Item = &str> {
+        self.inputs().map(|(name, _)| name).chain(self.workload.iter().map(String::as_str))
+    }
+}
+
+pub fn read_once<'a>(names: impl Iterator<Item = &'a str>) -> Result<()> {
+    match names.filter(|name| *name == "-").count() {
+        0 | 1 => Ok(()),
+        _ => Err(usage("standard input can be read only once")),
+    }
+}
+
+/// The dimensions, with what the curve, `--bounds` or `--text` says that they hold. The files tell the rest.
+pub fn dimensions(start: &Start, text: &[String], time: Option<String>) -> Result<Layout> {
+    let mut layout = Layout { time, ..Layout::default() };
+    match start {
+        Start::From(curve) => {
+            for (dim, dimension) in curve.space().dimensions().iter().enumerate() {
+                layout.dims.push(dimension.name().to_owned());
+                layout.timestamps |= u8::from(dimension.is_timestamp()) << dim;
+                layout.settled.propose(dim, dimension.column().clone());
+            }
+        }
+        Start::ZOrder(outline) => {
+            (layout.dims, layout.timestamps) = (outline.dims.clone(), outline.timestamps);
+            for (dim, (column, bounds)) in outline.columns.iter().zip(&outline.bounds).enumerate() {
+                match column {
+                    Some(column) => _ = layout.settled.propose(dim, column.clone()),
+                    None if bounds.is_some() => layout.settled.rule_out_text(dim),
+                    None => {}
+                }
+            }
+        }
+    }
+    for name in text.iter().flat_map(|list| source::names(list)) {
+        let is_named = |dim: &String| dim.to_lowercase() == name.trim().to_lowercase();
+        let dim = layout.dims.iter().position(is_named);
+        let dim =
+            dim.ok_or_else(|| usage(format!("--text names {name:?}, which is not a dimension")))?;
+        let text = Column::of(Kind::Text(Codebook::default()));
+        if !layout.settled.propose(dim, text).is_text() || layout.time_dim() == Some(dim) {
+            return Err(usage(format!(
+                "--text names {name:?}, but --curve, --bounds or --time says that it is not text"
+            )));
+        }
+    }
+    Ok(layout)
 }
 
 /// The name of the column of keys: as `given`, or else one that the curve's table does not have.

@@ -8,6 +8,7 @@ mod generate;
 mod intervals;
 mod key;
 mod plan;
+mod queries;
 mod reading;
 mod run;
 mod space;
@@ -15,6 +16,7 @@ mod terminal;
 mod train;
 mod values;
 mod watch;
+mod workload;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
@@ -54,6 +56,8 @@ enum Command {
     Plan(plan::Plan),
     /// Measure a curve beside Z-order, Hilbert and other baselines
     Eval(eval::Eval),
+    /// Print the boxes that SQL statements or a PostgreSQL log ask for
+    Queries(queries::Queries),
     /// Write the paper's synthetic points and queries, with optional drift
     Generate(generate::Generate),
     /// Print a completion script for a shell
@@ -91,6 +95,7 @@ fn dispatch(command: Command) -> Result<()> {
         Command::Key(key) => key.execute(),
         Command::Plan(plan) => plan.execute(),
         Command::Eval(eval) => eval.execute(),
+        Command::Queries(queries) => queries.execute(),
         Command::Generate(generate) => generate.execute(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -39,7 +39,9 @@ pub fn each_entry(
     mut take: impl FnMut(Option<(Entry, u64)>) -> Result<()>,
 ) -> Result<Read> {
     let connectors = Connectors { kafka_until_end: true, ..Connectors::default() };
-    let (inputs, _) = endpoints::inputs(args.inputs(), layout, &connectors)?;
+    let (mut inputs, _) = endpoints::inputs(args.inputs(), layout, &connectors)?;
+    let workload = args.workload(None);
+    inputs.extend(workload.inputs(layout, connectors.tracking)?);
     let mut inputs = Inputs::new(inputs, layout.time.is_some(), terminal::notify(), gauge);
     let known =
         (0..layout.dims.len()).map(|dim| layout.settled.get(dim).cloned().unwrap_or_default());
@@ -63,6 +65,7 @@ pub fn each_entry(
                 continue;
             }
             Next::End => {
+                super::workload::tell(&workload);
                 return Ok(Read {
                     rejects: rejects.count(),
                     timestamps: inputs.timestamps(),

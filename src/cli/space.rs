@@ -34,6 +34,11 @@ pub struct SpaceArgs {
 }
 
 impl SpaceArgs {
+    /// For a command that needs only the dimensions.
+    pub fn of(dims: Vec<String>, curve: Option<PathBuf>) -> Self {
+        Self { dims, bounds: Vec::new(), bits: None, curve }
+    }
+
     /// Where to start, and a space of the same grid on which other options can be checked at once.
     pub fn start(&self) -> Result<(Start, Space)> {
         let dims: Vec<String> = self

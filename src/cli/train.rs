@@ -56,6 +56,14 @@ impl Train {
             "the inputs hold no points to learn from\n  hint: name a file of points beside the queries"
         );
 
+        ensure!(
+            gathered.read.queries > 0
+                || self.queries_from_data
+                || self.rows.workload(None).is_empty(),
+            "the workload gives no queries to learn from\n  \
+             hint: mend that, or give --queries-from-data to draw some from the points"
+        );
+
         let start = match start {
             Start::From(curve) => curve,
             Start::ZOrder(outline) => {

@@ -26,6 +26,11 @@ pub struct Column {
     pub key_column: Option<String>,
 }
 
+/// A name as SQL takes it, whatever its letters.
+pub fn identifier(name: &str) -> String {
+    format!("\"{}\"", name.replace('"', "\"\""))
+}
+
 pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

@@ -41,6 +41,7 @@ use run::Rank;
 use schema::{Origin, Output};
 use sort::Sorter;
 use target::Target;
+pub use target::directory;
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
 const RUN_BYTES: usize = 32 << 20;

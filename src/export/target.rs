@@ -66,6 +66,7 @@ impl Target {
     }
 }
 
-fn directory(path: &Path) -> &Path {
+/// The folder that a file is in.
+pub fn directory(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

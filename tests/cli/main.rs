@@ -17,3 +17,4 @@ mod shell;
 mod time;
 #[path = "../common/waiting.rs"]
 mod waiting;
+mod workload;

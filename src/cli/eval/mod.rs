@@ -109,7 +109,7 @@ impl Eval {
         );
         ensure!(
             gathered.read.queries > 0,
-            "the inputs hold no queries\n  hint: name a file with columns such as {0}_min and {0}_max",
+            "the inputs hold no queries\n  hint: give --workload, or a file with columns such as {0}_min and {0}_max",
             layout.dims[0]
         );
         let saturated = gathered.saturated(space);
@@ -130,9 +130,7 @@ impl Eval {
         };
         let boxes: Vec<Sides> = gathered.boxes().zip(queries.iter().copied()).map(sides).collect();
 
-        let [few, more] = FITTED.map(|most| {
-            cells.iter().copied().step_by(cells.len().div_ceil(most)).collect::<Vec<Cell>>()
-        });
+        let [few, more] = FITTED.map(|most| learn::thin(&cells, most));
         let pattern =
             curve.best_pattern(&few, gathered.live, &queries, &training)?.fitted_to(&more);
         let mut orders = vec![("curve", Order::Monotone(curve.clone()))];
@@ -220,13 +218,8 @@ fn baselines(space: &Space, points: &[&[f64]]) -> Result<[(&'static str, Order);
             let rank = values.partition_point(|other| *other < value) as f64 / values.len() as f64;
             (value, ((rank * last as f64) as u64).min(last))
         };
-        let mut knots: Vec<(f64, u64)> = values
-            .iter()
-            .copied()
-            .step_by(values.len().div_ceil(4096))
-            .chain([max])
-            .map(knot)
-            .collect();
+        let mut knots: Vec<(f64, u64)> =
+            learn::thin(&values, 4096).into_iter().chain([max]).map(knot).collect();
         knots.dedup_by_key(|knot| knot.0);
         ranked.push(Dimension::with_scale(dimension.name(), Scale::Knots(knots)));
     }

@@ -5,6 +5,7 @@ use std::fmt::Write;
 use super::measure::Sides;
 use crate::Curve;
 use crate::curve::{Node, Tree};
+use crate::learn::thin;
 
 const SIDE: f64 = 800.0;
 const MARGIN: f64 = 50.0;
@@ -23,8 +24,7 @@ struct Canvas<'a> {
 
 /// Draws two of the dimensions. In the others, the pieces are those at the median point.
 pub fn draw(curve: &Curve, dims: [usize; 2], points: &[&[f64]], queries: &[Sides]) -> String {
-    let points: Vec<&[f64]> =
-        points.iter().copied().step_by(points.len().div_ceil(POINTS).max(1)).collect();
+    let points = thin(points, POINTS);
     let quantile = |dim: usize, share: f64| {
         let mut values: Vec<f64> = points.iter().map(|point| point[dim]).collect();
         let rank = (share * (values.len() - 1) as f64).round() as usize;
@@ -46,7 +46,7 @@ pub fn draw(curve: &Curve, dims: [usize; 2], points: &[&[f64]], queries: &[Sides
         canvas.put(format_args!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="0.9"/>"#));
     }
     canvas.put(format_args!(r##"</g><g fill="none" stroke="#b3001b" stroke-opacity="0.7">"##));
-    for (min, max) in queries.iter().step_by(queries.len().div_ceil(QUERIES).max(1)) {
+    for (min, max) in &thin(queries, QUERIES) {
         canvas.rectangle(min, max, "");
     }
     canvas.put(format_args!("</g>"));

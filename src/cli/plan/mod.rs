@@ -32,7 +32,7 @@ pub struct Plan {
 
     /// Plan this one box instead of inputs; a side that is left out is open
     #[arg(long = "box", value_name = "LO:HI,LO:HI", allow_hyphen_values = true)]
-    #[arg(conflicts_with_all = ["inputs", "points"])]
+    #[arg(conflicts_with_all = ["inputs", "points", "workload"])]
     sides: Vec<String>,
 
     /// Print a SQL predicate for each query instead of JSON

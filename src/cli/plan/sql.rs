@@ -4,7 +4,7 @@
 //! engine rounds a literal to the column's type, so the ranges cover what it may be rounded to.
 
 use crate::cli::intervals::Side;
-use crate::column::{Column, Kind, Step, TimeUnit};
+use crate::column::{Column, Kind, Step, TimeUnit, identifier};
 use crate::source::{Instant, format_instant, is_json_number, parse_instant};
 use crate::{Dimension, KeyRange};
 
@@ -49,8 +49,9 @@ pub fn predicate(
     ranges: &[KeyRange],
     sides: &[[Side; 2]],
 ) -> String {
-    let between =
-        |range: &KeyRange| format!("{} BETWEEN {} AND {}", name(key), range.start(), range.end());
+    let between = |range: &KeyRange| {
+        format!("{} BETWEEN {} AND {}", identifier(key), range.start(), range.end())
+    };
     let mut terms =
         vec![format!("({})", ranges.iter().map(between).collect::<Vec<String>>().join(" OR "))];
     for (dimension, sides) in dimensions.iter().zip(sides) {
@@ -66,18 +67,14 @@ pub fn predicate(
     terms.join(" AND ")
 }
 
-fn name(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
-
 /// What stands for the dimension's value in a row.
 fn expression(dimension: &Dimension) -> String {
     let Column { path, in_strings, kind, .. } = dimension.column();
-    let mut value = if path.is_empty() { name(dimension.name()) } else { String::new() };
+    let mut value = if path.is_empty() { identifier(dimension.name()) } else { String::new() };
     for step in path {
         value += &match step {
-            Step::Member(member) if value.is_empty() => name(member),
-            Step::Member(member) => format!(".{}", name(member)),
+            Step::Member(member) if value.is_empty() => identifier(member),
+            Step::Member(member) => format!(".{}", identifier(member)),
             Step::Index(index) => format!("[{}]", index + 1),
         };
     }

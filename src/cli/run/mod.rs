@@ -166,7 +166,10 @@ impl RunArgs {
             kafka_until_end,
             tracking: source::file::Tracking { resumable: state.is_some(), follow, accept_gaps },
         };
-        let (inputs, acknowledge) = endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
+        let (mut inputs, acknowledge) =
+            endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
+        let workload = self.rows.workload(connectors.table.as_deref());
+        inputs.extend(workload.inputs(&layout, connectors.tracking)?);
         let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());
         let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen)?);
         let progress = if out == "-" { Progress::beside_output } else { Progress::start }(
@@ -193,6 +196,7 @@ impl RunArgs {
         };
         let (summary, space) = run.execute()?;
         drop(progress);
+        super::workload::tell(&workload);
         terminal::say(&tell(&summary, &space, began.elapsed()));
         terminal::warn_of_saturation(summary.totals.saturated, summary.totals.points);
         watch.finish()

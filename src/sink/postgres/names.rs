@@ -3,6 +3,7 @@
 use anyhow::{Result, bail, ensure};
 
 use crate::Space;
+pub use crate::column::identifier;
 
 /// PostgreSQL cuts a longer name short, and two names could then become one.
 const LONGEST: usize = 63;
@@ -89,10 +90,6 @@ fn check(what: &str, name: &str, longest: usize) -> Result<()> {
         name.len()
     );
     Ok(())
-}
-
-pub fn identifier(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
 }
 
 /// A string constant that means the same under any `standard_conforming_strings`.

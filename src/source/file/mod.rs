@@ -14,11 +14,9 @@ pub(super) mod reader;
 mod text;
 mod track;
 
-use folder::files;
+pub use folder::files;
 pub use origin::{Origin, is_live};
-pub use text::Starved;
-#[allow(unused_imports)]
-pub use text::Text;
+pub use text::{Starved, Text};
 pub use track::{ReadFile, Tracker, Tracking};
 
 use std::sync::Arc;

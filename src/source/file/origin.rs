@@ -95,7 +95,6 @@ impl Origin {
     }
 
     /// The text of an input that must be one. `encoding` is what `--encoding` names.
-    #[allow(dead_code)]
     pub fn text(self, encoding: Option<&str>) -> Result<Text> {
         let label = label(&self.name).to_owned();
         match self.unpack(false, encoding)? {

@@ -12,3 +12,4 @@ mod scales;
 mod server;
 mod table;
 mod upgrade;
+mod workload;

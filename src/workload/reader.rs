@@ -1,0 +1,143 @@
+//! The statements of one file, each as the reads of tables that it makes.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
+
+use super::filter::Scan;
+use super::reason::Reason;
+use super::sql::{Session, on_large_stack};
+use super::text::{self, Entries, Entry, Form};
+use crate::rows::Position;
+use crate::source::file::{self, Origin};
+
+/// How a workload is to be read.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    /// The table whose filters count, if the user has named it.
+    pub table: Option<String>,
+    /// That of the sessions which ran the statements.
+    pub zone: TimeZone,
+    /// What `now()` is for a statement that has no time of its own.
+    pub now: Option<Timestamp>,
+    pub encoding: Option<String>,
+}
+
+/// The reads of one statement, or why it is passed over.
+pub type Statement = Result<Vec<Scan>, Reason>;
+
+pub struct Reader {
+    pub entries: Entries,
+    session: Session,
+    settings: Settings,
+}
+
+impl Reader {
+    pub fn open(origin: Origin, settings: &Settings) -> Result<Self> {
+        let entries = Entries::open(origin, settings.encoding.as_deref(), settings.zone.clone())?;
+        Ok(Self::new(entries, settings))
+    }
+
+    fn new(entries: Entries, settings: &Settings) -> Self {
+        let session = Session::new(settings.zone.clone(), entries.form == Form::Log);
+        Self { entries, session, settings: settings.clone() }
+    }
+
+    /// One for the entries that have arrived and are not taken.
+    pub fn snapshot(&self) -> Self {
+        Self::new(self.entries.snapshot(), &self.settings)
+    }
+
+    /// Waits for the next entry.
+    pub fn next(&mut self) -> Result<Option<Entry>> {
+        loop {
+            match self.entries.take() {
+                None if !self.entries.text.ended() => self.entries.fill()?,
+                entry => return Ok(entry),
+            }
+        }
+    }
+
+    pub fn statements<'a>(&'a mut self, entry: &'a Entry) -> impl Iterator<Item = Statement> + 'a {
+        let now = entry.time.or(self.settings.now);
+        // A log mixes sessions, and repeats the PREPARE beside each EXECUTE.
+        if self.entries.form == Form::Log {
+            self.session.forget_prepared();
+            self.prepare(&entry.prepare);
+        }
+        let is_log = self.entries.form == Form::Log;
+        let whole = entry.sql.as_deref().filter(|_| !is_log);
+        let each = entry
+            .sql
+            .iter()
+            .filter(move |_| is_log)
+            .flat_map(|sql| text::statements(sql))
+            .chain(whole);
+        let each = each.map(move |sql| self.session.scans(sql, &entry.parameters, now));
+        each.chain(entry.sql.is_none().then_some(Err(Reason::TooLarge)))
+    }
+
+    /// Takes note of the PREPAREs among some statements.
+    fn prepare(&mut self, sql: &str) {
+        let is_prepare =
+            |sql: &&str| sql.get(..7).is_some_and(|it| it.eq_ignore_ascii_case("prepare"));
+        for prepare in text::statements(sql).filter(is_prepare) {
+            let _ = self.session.scans(prepare, &[], None);
+        }
+    }
+
+    /// Goes on from where an earlier read stood after some entry. It gives that entry if `again`.
+    pub fn skip_to(&mut self, position: Position, again: bool) -> Result<Option<Entry>> {
+        let mut last = None;
+        let offset = |reader: &Self| reader.entries.text.position(0).offset;
+        while (again || self.entries.form == Form::Script) && offset(self) < position.offset {
+            let Some(entry) = self.next()? else { break };
+            self.prepare(entry.sql.as_deref().unwrap_or_default());
+            last = Some(entry).filter(|_| again);
+        }
+        ensure!(
+            offset(self) <= position.offset,
+            "{} has changed before line {} since it was read\n  \
+             hint: restore it, and end each statement with a semicolon before you add another",
+            self.entries.text.label,
+            position.line + 2
+        );
+        self.entries.text.skip_to(position)?;
+        Ok(last)
+    }
+}
+
+/// Whether a file in a server's folder of logs has a twin in a stricter format, with the same statements.
+pub fn has_twin(file: &str) -> bool {
+    let file = Path::new(file);
+    let stricter =
+        ["log", "csv", "json"].into_iter().skip_while(|own| file.extension() != Some(own.as_ref()));
+    stricter.skip(1).any(|other| file.with_extension(other).is_file())
+}
+
+/// Gives `take` the statements of some files and folders, until it answers false.
+pub fn each_statement<'a>(
+    names: impl IntoIterator<Item = &'a String>,
+    settings: &Settings,
+    mut take: impl FnMut(Statement, &str, u64) -> bool,
+) -> Result<()> {
+    on_large_stack(|| {
+        for name in names {
+            for file in file::files(name)?.iter().filter(|file| *file == name || !has_twin(file)) {
+                let mut reader = Reader::open(Origin::open(file)?, settings)?;
+                let label = reader.entries.text.label.clone();
+                while let Some(entry) = reader.next()? {
+                    if !reader
+                        .statements(&entry)
+                        .all(|statement| take(statement, &label, entry.line))
+                    {
+                        return Ok(());
+                    }
+                }
+            }
+        }
+        Ok(())
+    })
+}

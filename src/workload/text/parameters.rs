@@ -1,0 +1,35 @@
+//! The bound values that a log gives in the detail of a statement.
+
+use crate::workload::reason::Reason;
+use crate::workload::sql::Parameter;
+use crate::workload::value::Constant;
+
+/// Reads `parameters: $1 = 'it''s', $2 = NULL`, as far as it has that form. Later servers write it
+/// with a capital.
+pub fn parameters(detail: &str) -> Vec<Parameter> {
+    let mut rest = detail.strip_prefix(['p', 'P']).and_then(|it| it.strip_prefix("arameters: "));
+    let mut values = Vec::new();
+    while let Some((value, after)) = rest.and_then(|rest| next(rest, values.len() + 1)) {
+        values.push(value);
+        rest = after.strip_prefix(", ");
+    }
+    values
+}
+
+fn next(text: &str, nth: usize) -> Option<(Parameter, &str)> {
+    let text = text.strip_prefix('$')?.strip_prefix(itoa::Buffer::new().format(nth))?;
+    let text = text.strip_prefix(" = ")?;
+    if let Some(after) = text.strip_prefix("NULL") {
+        return Some((Ok(Constant::Null), after));
+    }
+    let inside = text.strip_prefix('\'')?;
+    let mut end = inside.find('\'')?;
+    while inside[end + 1..].starts_with('\'') {
+        end += 2 + inside[end + 2..].find('\'')?;
+    }
+    let value = match &inside[..end] {
+        value if value.ends_with("...") => Err(Reason::CutShort),
+        value => Ok(Constant::Untyped(value.replace("''", "'"))),
+    };
+    Some((value, &inside[end + 1..]))
+}
