@@ -96,6 +96,9 @@ mod sink;
 mod export;
 
 #[cfg(feature = "cli")]
+mod advise;
+
+#[cfg(feature = "cli")]
 mod state;
 
 #[cfg(feature = "cli")]

@@ -1,9 +1,11 @@
 //! `key --sorted`: its time against DuckDB's, its memory, and what its row groups let an engine skip.
 //!
-//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships]`
+//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships advice]`
 
 #[path = "../common/mod.rs"]
 mod common;
+
+mod advice;
 
 use std::fs::File;
 use std::path::Path;
@@ -23,7 +25,12 @@ const FILTERED: &str =
 const SORT: &str = "key lineitem.parquet --curve curve.json --sorted sorted.parquet";
 
 fn main() -> Result<()> {
-    common::run(&[("lineitem", lineitem), ("memory", memory), ("ships", ships)])
+    common::run(&[
+        ("lineitem", lineitem),
+        ("memory", memory),
+        ("ships", ships),
+        ("advice", advice::advice),
+    ])
 }
 
 fn command(program: &str, folder: &Path, words: &str) -> Command {
@@ -39,7 +46,7 @@ fn bmtree(folder: &Path, words: &str) -> Result<f64> {
     Ok(seconds)
 }
 
-/// A folder with TPC-H's lineitem.parquet and a curve for it, if the generator is installed.
+/// A folder with TPC-H's lineitem.parquet, if the generator is installed.
 fn generate(scale: f64) -> Result<Option<tempfile::TempDir>> {
     let folder = tempfile::tempdir()?;
     let words = format!("parquet --scale-factor {scale} --tables lineitem --output-dir .");
@@ -48,6 +55,12 @@ fn generate(scale: f64) -> Result<Option<tempfile::TempDir>> {
         println!("(skipped: tpchgen-cli did not run; use scripts/with-python)");
         return Ok(None);
     }
+    Ok(Some(folder))
+}
+
+/// The same with a curve for it.
+fn with_curve(scale: f64) -> Result<Option<tempfile::TempDir>> {
+    let Some(folder) = generate(scale)? else { return Ok(None) };
     let train =
         format!("train lineitem.parquet --dims {FILTERED} --learner greedy --out curve.json");
     bmtree(folder.path(), &train)?;
@@ -55,7 +68,7 @@ fn generate(scale: f64) -> Result<Option<tempfile::TempDir>> {
 }
 
 fn lineitem() -> Result<()> {
-    let Some(folder) = generate(0.2)? else { return Ok(()) };
+    let Some(folder) = with_curve(0.2)? else { return Ok(()) };
     let (mut duckdb, mut own) = (f64::INFINITY, f64::INFINITY);
     // They take turns, so that a busy moment of the machine falls on both alike.
     for _ in 0..5 {
@@ -72,7 +85,7 @@ fn lineitem() -> Result<()> {
 fn memory() -> Result<()> {
     let mut peaks = Vec::new();
     for scale in [0.2, 2.0] {
-        let Some(folder) = generate(scale)? else { return Ok(()) };
+        let Some(folder) = with_curve(scale)? else { return Ok(()) };
         let (mut child, mut peak) = (command(BMTREE, folder.path(), SORT).spawn()?, 0.0_f64);
         while child.try_wait()?.is_none() {
             peak = peak.max(common::peak_memory(child.id()).unwrap_or(0.0));

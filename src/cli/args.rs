@@ -23,7 +23,7 @@ pub enum OnBadRow {
     Fail,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct RowArgs {
     /// Files or folders of points and queries; - is standard input
     #[arg(value_name = "INPUT")]
@@ -66,7 +66,7 @@ pub struct RowArgs {
 
     /// SQL statements or a PostgreSQL log, whose filters are queries; repeat it for more
     #[arg(long, value_name = "FILE", help_heading = workload::HEADING)]
-    workload: Vec<String>,
+    pub workload: Vec<String>,
 
     #[command(flatten)]
     statements: WorkloadArgs,
@@ -145,6 +145,19 @@ impl RowArgs {
     /// Its inputs come after all others. `table` is the one that the command writes, if any.
     pub fn workload(&self, table: Option<&str>) -> Workload {
         self.statements.open(&self.workload, table, self.dialect.encoding.as_deref())
+    }
+
+    /// The same for dimensions that the user did not name, and whose `--text` may name others.
+    pub fn for_dims(&self, dims: &[String]) -> Self {
+        let mut text = Vec::from_iter(self.text.iter().flat_map(|list| source::names(list)));
+        text.retain(|name| dims.iter().any(|dim| dim.to_lowercase() == name.trim().to_lowercase()));
+        Self { text: text.chunks(1).map(super::space::list).collect(), ..self.clone() }
+    }
+
+    /// The same without the workload, and without some of the inputs.
+    pub fn without(mut self, inputs: &[&str]) -> Self {
+        self.inputs.retain(|name| !inputs.contains(&name.as_str()));
+        Self { workload: Vec::new(), ..self }
     }
 
     /// All that is read: the inputs and the workload.

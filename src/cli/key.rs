@@ -8,8 +8,9 @@ use anyhow::Result;
 use clap::Args;
 
 use super::args::{self, RowArgs};
+use super::space::AUTO;
 use super::terminal::{self, Progress};
-use super::{reading, usage};
+use super::{advise, reading, usage};
 use crate::export::{self, SortedWriter};
 use crate::rows::Row;
 use crate::runtime::Start;
@@ -22,11 +23,17 @@ use crate::{Cell, Curve, Key, hash};
 #[command(after_help = "\
 Examples:
   bmtree key points.csv --curve curve.json --id id > keys.csv
-  bmtree key points.csv --curve curve.json --sorted clustered.parquet")]
+  bmtree key points.csv --curve curve.json --sorted clustered.parquet
+  bmtree key trips.parquet --workload filters.sql --dims auto --sorted clustered.parquet")]
 pub struct KeyArgs {
     /// The curve file
-    #[arg(long, value_name = "CURVE")]
-    curve: PathBuf,
+    #[arg(long, value_name = "CURVE", required_unless_present = "dims")]
+    curve: Option<PathBuf>,
+
+    /// Choose the columns and learn a curve for them first, as advise does
+    #[arg(long, value_name = "auto", value_parser = [AUTO], hide_possible_values = true)]
+    #[arg(conflicts_with = "curve", requires = "sorted")]
+    dims: Option<String>,
 
     /// Write the points back instead, sorted by key and with it added: FILE.parquet, FILE.csv or -
     #[arg(long, value_name = "FILE")]
@@ -45,8 +52,13 @@ pub struct KeyArgs {
 }
 
 impl KeyArgs {
-    pub fn execute(self) -> Result<()> {
-        let curve = args::read_curve(&self.curve)?;
+    pub fn execute(mut self) -> Result<()> {
+        // Rejected rows and queries are not written back, so sorting in place would lose them.
+        self.rows.spare(self.curve.as_deref(), self.sorted.as_deref(), "--sorted")?;
+        let curve = match &self.curve {
+            Some(path) => args::read_curve(path)?,
+            None => advise::auto_curve(&mut self.rows, self.row_group_rows)?,
+        };
         let layout = self.rows.layout(&Start::From(curve.clone()), self.sorted.is_some())?;
         if let Some(path) = &self.sorted {
             return self.sort(&curve, layout, path);
@@ -83,8 +95,6 @@ impl KeyArgs {
     }
 
     fn sort(&self, curve: &Curve, layout: Layout, path: &Path) -> Result<()> {
-        // Rejected rows and queries are not written back, so sorting in place would lose them.
-        self.rows.spare(Some(&self.curve), Some(path), "--sorted")?;
         let typed = export::is_parquet(path);
         if self.row_group_rows.is_some() && !typed {
             return Err(usage(

@@ -1,5 +1,6 @@
 //! The command line. It is public only so that `main.rs` can call it.
 
+mod advise;
 mod args;
 mod demo;
 mod eval;
@@ -48,6 +49,8 @@ enum Command {
     Demo(demo::Demo),
     /// Key a stream of points, watch for drift, retrain and re-key
     Run(Box<run::RunArgs>),
+    /// Choose the columns to cluster by, and say what that would save
+    Advise(advise::Advise),
     /// Learn a curve from points and queries
     Train(train::Train),
     /// Print the key of each point
@@ -91,6 +94,7 @@ fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Demo(demo) => demo.execute(),
         Command::Run(run) => run.execute(),
+        Command::Advise(advise) => advise.execute(),
         Command::Train(train) => train.execute(),
         Command::Key(key) => key.execute(),
         Command::Plan(plan) => plan.execute(),

@@ -8,7 +8,7 @@ use clap::Args;
 use super::args::read_curve;
 use super::intervals::{self, Interval};
 use super::usage;
-use crate::column::Column;
+use crate::column::{Column, identifier};
 use crate::runtime::{Outline, Start};
 use crate::source;
 use crate::{Error, Space, Training};
@@ -16,7 +16,7 @@ use crate::{Error, Space, Training};
 #[derive(Args)]
 #[command(next_help_heading = "Curve")]
 pub struct SpaceArgs {
-    /// The 1 to 8 columns to key by; a.b is a path, and a name in "quotes" may hold commas
+    /// The 1 to 8 columns to key by, or auto; a.b is a path, and a name in "quotes" may hold commas
     #[arg(long, value_name = "A,B", required_unless_present = "curve")]
     dims: Vec<String>,
 
@@ -33,7 +33,41 @@ pub struct SpaceArgs {
     pub curve: Option<PathBuf>,
 }
 
+/// As the only name in `--dims`, it asks for the columns to be chosen.
+pub const AUTO: &str = "auto";
+
+/// The names in some lists of them.
+pub fn names(lists: &[String]) -> Result<Vec<String>> {
+    let names = lists.iter().flat_map(|list| source::names(list));
+    let names: Vec<String> = names.map(|name| name.trim().to_owned()).collect();
+    if names.iter().any(String::is_empty) {
+        return Err(usage("--dims has an empty name"));
+    }
+    Ok(names)
+}
+
+/// A list that gives these names.
+pub fn list(names: &[String]) -> String {
+    let listed =
+        |name: &String| if name.contains([',', '"']) { identifier(name) } else { name.clone() };
+    Vec::from_iter(names.iter().map(listed)).join(",")
+}
+
 impl SpaceArgs {
+    pub fn is_auto(&self) -> bool {
+        self.dims == [AUTO] && self.curve.is_none()
+    }
+
+    /// Puts the columns that `choose` gives in the place of `auto`, and gives them too.
+    pub fn choose(&mut self, choose: impl FnOnce() -> Result<Vec<String>>) -> Result<Vec<String>> {
+        if !self.bounds.is_empty() {
+            return Err(usage("--bounds needs --dims to name its columns, so not auto"));
+        }
+        let dims = choose()?;
+        self.dims = vec![list(&dims)];
+        Ok(dims)
+    }
+
     /// For a command that needs only the dimensions.
     pub fn of(dims: Vec<String>, curve: Option<PathBuf>) -> Self {
         Self { dims, bounds: Vec::new(), bits: None, curve }
@@ -41,15 +75,7 @@ impl SpaceArgs {
 
     /// Where to start, and a space of the same grid on which other options can be checked at once.
     pub fn start(&self) -> Result<(Start, Space)> {
-        let dims: Vec<String> = self
-            .dims
-            .iter()
-            .flat_map(|list| source::names(list))
-            .map(|name| name.trim().to_owned())
-            .collect();
-        if dims.iter().any(String::is_empty) {
-            return Err(usage("--dims has an empty name"));
-        }
+        let dims = names(&self.dims)?;
         if let Some(path) = &self.curve {
             let curve = read_curve(path)?;
             self.agrees_with(&dims, curve.space())?;

@@ -21,8 +21,8 @@ fn shown() -> std::sync::MutexGuard<'static, Option<ProgressBar>> {
     SHOWN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Prints lines. Control characters in them, which can only come from input, are escaped.
-pub fn say(text: &str) {
+/// Escapes the control characters in some lines, which can only come from input.
+pub fn escaped(text: &str) -> String {
     let escaped = |letter: char| {
         if letter.is_control() && letter != '\n' {
             letter.escape_default().collect()
@@ -30,7 +30,12 @@ pub fn say(text: &str) {
             String::from(letter)
         }
     };
-    let text: String = text.chars().map(escaped).collect();
+    text.chars().map(escaped).collect()
+}
+
+/// Prints lines.
+pub fn say(text: &str) {
+    let text = escaped(text);
     // There is nowhere to report that standard error is closed.
     let print = || drop(writeln!(std::io::stderr(), "{text}"));
     match shown().clone() {

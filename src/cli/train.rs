@@ -7,6 +7,7 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 
+use super::advise;
 use super::args::{self, LearnArgs, RowArgs};
 use super::gather::Gathered;
 use super::space::SpaceArgs;
@@ -43,7 +44,8 @@ pub struct Train {
 }
 
 impl Train {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(mut self) -> Result<()> {
+        advise::settle_auto(&mut self.space, &mut self.rows, Default::default())?;
         let ((start, space), training) =
             (self.space.start()?, self.space.training(self.learn.training()));
         training.check(space.grid()).map_err(args::refusal)?;

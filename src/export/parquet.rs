@@ -166,12 +166,16 @@ fn diverse_columns(
     Ok(diverse)
 }
 
+/// The rows of a group in a file of `count`, unless the user has said or they are very long.
+pub fn usual_group_rows(count: u64) -> u64 {
+    (count / GROUPS).next_multiple_of(PAGE_ROWS).clamp(PAGE_ROWS, MAX_GROUP_ROWS)
+}
+
 fn group_sizes(wanted: Option<u64>, sorted: &Sorted, live: &Live) -> Result<Vec<u64>> {
     let count = live.count();
     let wanted = wanted.unwrap_or_else(|| {
-        let rows = (count / GROUPS).next_multiple_of(PAGE_ROWS).clamp(PAGE_ROWS, MAX_GROUP_ROWS);
         let fitting = MAX_GROUP_BYTES / sorted.row_bytes() as u64;
-        rows.min(fitting).max(2 * count / MAX_GROUPS as u64).max(1)
+        usual_group_rows(count).min(fitting).max(2 * count / MAX_GROUPS as u64).max(1)
     });
     let too_many = || {
         format!(

@@ -211,6 +211,13 @@ impl Run {
     }
 }
 
+/// The dimensions of the run whose state is in `folder`, if there is one.
+pub fn stored_dims(folder: &std::path::Path) -> Option<Vec<String>> {
+    let checkpoint = StateFolder::peek(folder, Checkpoint::read)?;
+    let dimensions = checkpoint.monitor.home().dimensions().iter();
+    Some(dimensions.map(|dimension| dimension.name().to_owned()).collect())
+}
+
 /// Takes part in a run whose first process reads the inputs and writes the feed.
 pub fn follow(
     cluster: &Cluster,

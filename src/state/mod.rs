@@ -130,6 +130,13 @@ impl StateFolder {
         Ok((state, Some(Recovered { identity, checkpoint, records, journal, decisions })))
     }
 
+    /// The folder's checkpoint, if it has one that can be read. The folder is not taken.
+    pub fn peek<C>(folder: &Path, read: impl FnOnce(u32, &[u8]) -> Result<C>) -> Option<C> {
+        let bytes = fs::read(folder.join(CHECKPOINT)).ok()?;
+        let (version, framed) = split_version(&bytes).ok().filter(|it| it.0 <= VERSION)?;
+        Some(decode(framed, |bytes| read(version, bytes)).ok()?.3)
+    }
+
     /// The records that were live at the last checkpoint.
     pub fn records(&self) -> Result<Checked> {
         Checked::new(&self.folder, self.extent)

@@ -29,7 +29,6 @@ mod tally;
 
 mod rows;
 
-#[allow(dead_code, reason = "advise is about to use it")]
 mod held;
 
 #[cfg(test)]
@@ -40,7 +39,6 @@ pub use reason::Reason;
 pub use tally::{Fate, Tally};
 pub use target::Target;
 pub use value::zone_named;
-#[allow(unused_imports, reason = "advise is about to use them")]
 pub use {held::Held, region::Region, target::Side};
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};

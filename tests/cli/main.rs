@@ -1,6 +1,7 @@
 //! The binary, as its users meet it.
 #![cfg(feature = "cli")]
 
+mod advise;
 mod cluster;
 mod commands;
 mod consumer;

@@ -37,6 +37,10 @@ pub struct MachineArgs {
 }
 
 impl MachineArgs {
+    pub fn has_peers(&self) -> bool {
+        self.process.is_some()
+    }
+
     pub fn cluster(&self, mut identity: Identity) -> Result<Cluster> {
         let mut cluster = Cluster::alone();
         cluster.workers = self.workers.map_or(cluster.workers, usize::from);

@@ -19,7 +19,7 @@ use super::args::{self, LearnArgs, OnBadRow, RowArgs};
 use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use super::watch::{Watch, WatchArgs};
-use super::{usage, values};
+use super::{advise, usage, values};
 use crate::runtime::endpoints::{self, Connectors};
 use crate::runtime::{self, Resumption, Rules, Run, Start, Summary};
 use crate::source::merge::{Gauge, Inputs};
@@ -91,7 +91,13 @@ struct DurableArgs {
 }
 
 impl RunArgs {
-    pub fn execute(self) -> Result<()> {
+    pub fn execute(mut self) -> Result<()> {
+        let run = advise::Run {
+            state: self.durable.state.as_deref(),
+            table: self.durable.table.as_deref(),
+            has_peers: self.machines.has_peers(),
+        };
+        advise::settle_auto(&mut self.space, &mut self.rows, run)?;
         let (start, space) = self.space.start()?;
         let (options, retain) = self
             .operator

@@ -7,6 +7,7 @@ mod delimited;
 mod folder;
 mod json;
 mod missing;
+mod names;
 pub(super) mod origin;
 mod parquet;
 mod probation;
@@ -15,6 +16,7 @@ mod text;
 mod track;
 
 pub use folder::files;
+pub use names::Names;
 pub use origin::{Origin, is_live};
 pub use text::{Starved, Text};
 pub use track::{ReadFile, Tracker, Tracking};

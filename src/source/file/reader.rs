@@ -284,7 +284,7 @@ impl Source for Reader {
 }
 
 /// Recognises the format by content, unless the user named it.
-fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>> {
+pub(super) fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>> {
     let dialect = &layout.dialect;
     let (label, is_parquet) =
         (label(&origin.name).to_owned(), dialect.format == Some(Format::Parquet));

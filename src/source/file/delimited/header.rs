@@ -54,6 +54,9 @@ pub fn find(text: &mut Text, layout: &Layout) -> Result<Option<Header>> {
     if let Some(separator) = given.or(declared) {
         search.separators = vec![separator];
     }
+    if layout.dims.is_empty() && dialect.columns.is_empty() && !dialect.no_header {
+        return search.guess();
+    }
     search.run()
 }
 
@@ -109,6 +112,20 @@ impl Search<'_> {
             }
         }
         self.not_found(&above).map(Some)
+    }
+
+    /// With no names to look for, the header is taken to be the first of the widest lines that have
+    /// no values. Nothing is consumed.
+    fn guess(mut self) -> Result<Option<Header>> {
+        let mut lines: Vec<Line> = Vec::new();
+        while lines.len() < MAX_TITLE_LINES
+            && let Some((start, end)) = self.next_line(lines.last().map_or(0, |line| line.end))?
+        {
+            lines.push(likeliest(&self.splits(start, end)?, |line| line.fields.len()).clone());
+        }
+        let line = lines.iter().rev().max_by_key(|line| (line.values == 0, line.fields.len()));
+        let (separator, names) = line.map_or((b',', &[][..]), |it| (it.separator, &it.fields));
+        Ok(Some(Header { separator, columns: Columns::new(names, self.layout), note: None }))
     }
 
     /// The header for a first line that is a row, by the user's word or by its look.

@@ -1,0 +1,215 @@
+//! Finds the columns that the queries bound, and samples the rows and the queries over them.
+
+use anyhow::{Result, ensure};
+
+use crate::advise::{self, Candidate, Filter, OPEN, Table};
+use crate::cli::args::RowArgs;
+use crate::cli::gather::Gathered;
+use crate::cli::space::{self, SpaceArgs};
+use crate::cli::{terminal, usage, workload};
+use crate::runtime::endpoints;
+use crate::source::file::Names;
+use crate::source::{self, Layout, Nulls};
+use crate::space::MAX_DIMS;
+use crate::workload::{Held, Region, Side, Target, Workload};
+
+/// The most rows, and the most queries of each kind, that are held.
+const POINTS: usize = 131_072;
+const QUERIES: usize = 4096;
+/// The most columns that are looked into. The rows are read once more for every eight.
+const MOST_COLUMNS: usize = 64;
+
+pub struct Sample {
+    pub table: Table,
+    pub filters: Vec<Filter>,
+}
+
+/// The inputs, with the names of each one's columns.
+pub struct Survey<'a> {
+    rows: &'a RowArgs,
+    workload: Workload,
+    inputs: Vec<(&'a str, Names)>,
+    /// Those of all inputs, and the coordinates of a geometry.
+    pub names: Names,
+    /// The columns that query rows bound.
+    bounded: Names,
+}
+
+impl<'a> Survey<'a> {
+    /// `table` is the one that the command writes, if any.
+    pub fn of(rows: &'a RowArgs, table: Option<&str>) -> Result<Self> {
+        workload::refuse_urls(&rows.workload)?;
+        let layout = Layout { dialect: rows.dialect.clone(), ..Layout::default() };
+        let (names, bounded) = Default::default();
+        let mut survey =
+            Self { rows, workload: rows.workload(table), inputs: Vec::new(), names, bounded };
+        for (input, is_points) in rows.inputs() {
+            if !endpoints::is_file(input) {
+                return Err(usage(
+                    "columns are chosen by reading the rows several times, so they must be in files\n  \
+                     hint: save a sample to a file, and run bmtree advise on that",
+                ));
+            }
+            let own = Names::of(input, &layout)?;
+            for name in &own.all {
+                survey.names.add(name);
+                stem(name).filter(|_| !is_points).inspect(|stem| survey.bounded.add(stem));
+            }
+            survey.inputs.push((input, own));
+        }
+        if survey.inputs.iter().any(|(_, own)| own.has_geometry) {
+            survey.add_coordinates();
+        }
+        Ok(survey)
+    }
+
+    /// Under the names that query rows have for them, if they have any.
+    fn add_coordinates(&mut self) {
+        for (axis, usual) in ["lon", "lat"].into_iter().enumerate() {
+            let is_axis = |name: &&String| source::axis_named(&name.to_lowercase()) == Some(axis);
+            let bounded = self.bounded.all.iter().find(is_axis);
+            if bounded.is_some() || !self.names.all.iter().any(|name| is_axis(&name)) {
+                self.names.add(bounded.map_or(usual, String::as_str));
+            }
+        }
+    }
+
+    /// A sample over at most eight of the columns in `among`, or of all if that is empty.
+    pub fn sample(&self, among: &[String], group_rows: Option<u64>) -> Result<Sample> {
+        if self.inputs.is_empty() {
+            return Err(usage("no input is named\n  hint: give the table's file or folder"));
+        }
+        for name in among.iter().filter(|name| !self.names.has(name)) {
+            let all = listed(&self.names.all);
+            ensure!(self.has_values(name)?, "the inputs have no column {name:?}; theirs are {all}");
+        }
+        let among = if among.is_empty() { &self.names.all } else { among };
+        let targets = Vec::from_iter(among.iter().map(|name| Target::new(name, None, false)));
+        let held = self.workload.hold(&targets, QUERIES)?;
+        workload::tell(&self.workload);
+
+        let mut columns = self.bounded_columns(among, &held.bounding(&targets))?;
+        if columns.len() > MAX_DIMS {
+            columns = self.shortlist(&columns, &held, group_rows)?;
+        }
+        self.read(&columns, &held)
+    }
+
+    /// Those of `among` that are bounded and have values. `counts` are of the workload's statements.
+    fn bounded_columns(&self, among: &[String], counts: &[usize]) -> Result<Vec<String>> {
+        let mut bounded = Vec::from_iter(among.iter().zip(counts));
+        bounded.retain(|(name, count)| **count > 0 || self.bounded.has(name));
+        bounded.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
+        let mut columns = Vec::new();
+        for (name, _) in bounded.into_iter().take(MOST_COLUMNS) {
+            match self.has_values(name)? {
+                true => columns.push(name.clone()),
+                false => {
+                    terminal::warn(&format!("queries bound {name}, but no row has a value in it"))
+                }
+            }
+        }
+        ensure!(
+            !columns.is_empty(),
+            "no query bounds any of the columns {}\n  \
+             hint: give SQL with --workload, or a file of queries with columns such as NAME_min \
+             and NAME_max",
+            listed(among)
+        );
+        Ok(columns)
+    }
+
+    fn has_values(&self, name: &str) -> Result<bool> {
+        Ok(self.layout(&[name.to_owned()])?.1.settled.get(0).is_some())
+    }
+
+    /// The columns that save most alone.
+    fn shortlist(&self, all: &[String], held: &Held, group: Option<u64>) -> Result<Vec<String>> {
+        let mut savings = Vec::new();
+        for columns in all.chunks(MAX_DIMS) {
+            let Sample { table, filters } = self.read(columns, held)?;
+            let shares = advise::shares_alone(&table, &filters, group);
+            savings.extend(shares.iter().map(|share| (1.0 - share) * filters.len() as f64));
+        }
+        let mut ranked = Vec::from_iter(all.iter().cloned().zip(savings));
+        ranked.sort_by(|one, other| other.1.total_cmp(&one.1));
+        let mut best = Vec::from_iter(ranked.into_iter().map(|(name, _)| name));
+        let others = space::list(&best.split_off(MAX_DIMS));
+        terminal::say(&format!("note: these columns save least alone, and are left out: {others}"));
+        Ok(best)
+    }
+
+    /// The options for reading some columns, from the inputs that have any of them.
+    pub fn narrowed(&self, columns: &[String]) -> RowArgs {
+        let has = |own: &Names, name: &String| {
+            ["", "_min", "_max"].iter().any(|side| own.has(&format!("{name}{side}")))
+        };
+        // A file of queries on other columns would be taken for points that lack these.
+        let is_other = |own: &Names| {
+            own.all.iter().any(|name| stem(name).is_some_and(|stem| !own.has(stem)))
+                && !own.has_geometry
+                && !columns.iter().any(|name| has(own, name))
+        };
+        let others = Vec::from_iter(self.inputs.iter().filter(|it| is_other(&it.1)).map(|it| it.0));
+        self.rows.for_dims(columns).without(&others)
+    }
+
+    fn layout(&self, columns: &[String]) -> Result<(RowArgs, Layout)> {
+        let (start, _) = SpaceArgs::of(vec![space::list(columns)], None).start()?;
+        let rows = self.narrowed(columns);
+        let nulls = rows.nulls.unwrap_or(Nulls::Keep);
+        let layout = Layout { nulls, ..rows.layout(&start, false)? };
+        Ok((rows, layout))
+    }
+
+    fn read(&self, columns: &[String], held: &Held) -> Result<Sample> {
+        let (rows, layout) = self.layout(columns)?;
+        let gathered = Gathered::read(&rows, &layout, POINTS, QUERIES)?;
+        let arrivals = gathered.arrivals();
+        let candidate = |(dim, name): (usize, &String)| Candidate {
+            name: name.clone(),
+            column: gathered.columns[dim].clone(),
+            is_timestamp: gathered.read.timestamps >> dim & 1 == 1,
+            values: arrivals.iter().map(|(_, values)| values[dim]).collect(),
+        };
+        let table = Table {
+            candidates: columns.iter().enumerate().map(candidate).collect(),
+            rows: gathered.live,
+        };
+        let sides = |(min, max, _): (&[f64], &[f64], _)| {
+            Filter(vec![min.iter().zip(max).map(|(min, max)| [*min, *max]).collect()])
+        };
+        let filters = gathered.boxes().map(sides).chain(filters_of(held, &table)).collect();
+        Ok(Sample { table, filters })
+    }
+}
+
+/// Some names for a message.
+fn listed(names: &[String]) -> String {
+    space::list(&names[..names.len().min(MOST_COLUMNS)])
+}
+
+/// `NAME`, of `NAME_min` or `NAME_max`.
+fn stem(name: &str) -> Option<&str> {
+    let (stem, side) = name.rsplit_once('_')?;
+    ["min", "max"].iter().any(|known| side.eq_ignore_ascii_case(known)).then_some(stem)
+}
+
+/// Each statement of a workload, over the candidates of `table`.
+fn filters_of(held: &Held, table: &Table) -> Vec<Filter> {
+    let target = |it: &Candidate| Target::new(&it.name, Some(&it.column), it.is_timestamp);
+    let targets = Vec::from_iter(table.candidates.iter().map(target));
+    let value = |side: &Side, candidate: &Candidate| match (side, candidate.column.codebook()) {
+        (Side::Text(text), Some(codebook)) => Some(codebook.code(text)),
+        _ => side.value(),
+    };
+    let sides = |region: Region| {
+        let each = region.0.iter().zip(&table.candidates).map(|(sides, candidate)| {
+            [0, 1].map(|end| {
+                sides[end].as_ref().and_then(|side| value(side, candidate)).unwrap_or(OPEN[end])
+            })
+        });
+        each.collect()
+    };
+    held.regions(&targets).map(|regions| Filter(regions.into_iter().map(sides).collect())).collect()
+}
