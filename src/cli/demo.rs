@@ -88,7 +88,7 @@ impl Demo {
             bits: 20,
         };
         let (watch, stop, began) =
-            (Arc::new(Watch::start(&self.watch, false)?), stop_on_signals()?, Instant::now());
+            (Arc::new(Watch::start(&self.watch, false, None)?), stop_on_signals()?, Instant::now());
         let run = Run {
             inputs: Inputs::new(
                 vec![Input::new("demo", Kind::File, open)],

@@ -8,12 +8,13 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use super::terminal::{self, Rejects};
-use super::values;
+use super::{usage, values};
+use crate::Curve;
 use crate::drift::Event;
 use crate::epoch::Epoch;
 use crate::rows::Row;
 use crate::runtime::{Summary, Watcher};
-use crate::status::Status;
+use crate::status::{Endpoint, Planner, Status};
 
 #[derive(Args)]
 #[command(next_help_heading = "Watching")]
@@ -39,7 +40,7 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub fn start(args: &WatchArgs, frozen: bool) -> Result<Self> {
+    pub fn start(args: &WatchArgs, frozen: bool, planner: Option<Planner>) -> Result<Self> {
         let status = Status::new(args.stall_after);
         if frozen {
             status.set_frozen();
@@ -48,7 +49,14 @@ impl Watch {
             try_writing(path).with_context(|| cannot_save(path))?;
         }
         if let Some(address) = &args.listen {
-            terminal::say(&format!("listening on http://{}/", status.serve(address)?));
+            let endpoint = Endpoint::resolve(address)?;
+            if !endpoint.is_loopback() && planner.as_ref().is_some_and(|plans| !plans.has_token()) {
+                return Err(usage(format!(
+                    "other machines can reach {address}, so --accept-queries needs a token\n  \
+                     hint: set BMTREE_TOKEN, or give --token-file"
+                )));
+            }
+            terminal::say(&format!("listening on http://{}/", status.serve(&endpoint, planner)?));
         }
         let status = (args.listen.is_some() || args.report.is_some()).then_some(status);
         Ok(Self { rejects: Rejects::default(), status, report: args.report.clone() })
@@ -79,6 +87,12 @@ fn cannot_save(path: &Path) -> String {
 }
 
 impl Watcher for Watch {
+    fn resumed(&self, curve: &Curve, version: u64) {
+        if let Some(status) = &self.status {
+            status.resumed(curve, version);
+        }
+    }
+
     fn submitted(&self, epoch: u64) {
         if let Some(status) = &self.status {
             status.submitted(epoch);

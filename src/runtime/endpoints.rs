@@ -24,6 +24,8 @@ pub struct Connectors {
     pub table: Option<String>,
     pub overwrite: bool,
     pub nulls: Nulls,
+    /// Takes the boxes that the table's readers ask for.
+    pub asker: Option<source::asked::Asker>,
     pub kafka_options: Vec<(String, String)>,
     pub kafka_until_end: bool,
     /// Its `accept_gaps` is for topics too.
@@ -129,6 +131,7 @@ pub fn sink(
                 lineage,
                 connectors.overwrite,
                 connectors.nulls == Nulls::Keep,
+                connectors.asker.clone(),
             )
         }
         #[cfg(not(feature = "postgres"))]

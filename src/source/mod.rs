@@ -43,13 +43,14 @@ mod decode;
 
 pub mod file;
 
-#[cfg(any(test, feature = "kafka"))]
 mod message;
 
 #[cfg(feature = "kafka")]
 pub mod kafka;
 
 pub mod merge;
+
+pub mod asked;
 
 #[cfg(test)]
 mod tests;

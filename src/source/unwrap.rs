@@ -76,7 +76,6 @@ impl Unwrapper {
     }
 
     /// Makes `tuple` a delete of `row`, a JSON object that holds an id.
-    #[cfg(any(test, feature = "kafka"))]
     pub fn delete(&mut self, row: String, tuple: &mut Tuple) {
         self.queue.push_front(Change { operation: Some(Ok(Operation::Delete)), row });
         (self.line, self.raw) = (tuple.line, tuple.excerpt());

@@ -1,118 +1,45 @@
-//! Just enough HTTP/1.1 for a read-only server: one GET or HEAD in, and one response out.
+//! What all responses have in common, and where a request says that it comes from.
 
-use std::io::{self, Read, Write};
 use std::net::IpAddr;
+
+use hyper::StatusCode;
+use hyper::header::{self, HeaderMap, HeaderName, HeaderValue};
 
 use super::page::POLICY;
 
-/// Browsers send a host's cookies to all its ports, so a head can be long through no fault.
-const LONGEST_HEAD: usize = 32 * 1024;
-const MOST_HEADERS: usize = 100;
+pub const JSON: &str = "application/json";
 
-#[derive(Clone, Copy)]
-pub enum Code {
-    Ok,
-    BadRequest,
-    Forbidden,
-    NotFound,
-    MethodNotAllowed,
-    HeadTooLarge,
-    Unavailable,
+pub type Request = hyper::Request<hyper::body::Incoming>;
+pub type Response = hyper::Response<String>;
+
+pub fn ok(content_type: &'static str, body: String) -> Response {
+    let policy = format!("{}; frame-ancestors 'none'", *POLICY);
+    let headers = [
+        (header::CONTENT_TYPE, content_type),
+        (header::CONTENT_LENGTH, &body.len().to_string()),
+        (header::CONTENT_SECURITY_POLICY, &policy),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+    ];
+    headers.into_iter().fold(Response::new(body), with)
 }
 
-impl Code {
-    fn line(self) -> &'static str {
-        match self {
-            Code::Ok => "200 OK",
-            Code::BadRequest => "400 Bad Request",
-            Code::Forbidden => "403 Forbidden",
-            Code::NotFound => "404 Not Found",
-            Code::MethodNotAllowed => "405 Method Not Allowed",
-            Code::HeadTooLarge => "431 Request Header Fields Too Large",
-            Code::Unavailable => "503 Service Unavailable",
-        }
-    }
+pub fn text(code: StatusCode, line: &str) -> Response {
+    let mut response = ok("text/plain; charset=utf-8", format!("{line}\n"));
+    *response.status_mut() = code;
+    response
 }
 
-pub struct Response {
-    code: Code,
-    content_type: &'static str,
-    body: String,
+/// Adds a header. Its value is ours, never a client's.
+pub fn with(mut response: Response, (name, value): (HeaderName, &str)) -> Response {
+    response.headers_mut().extend(HeaderValue::from_str(value).map(|value| (name, value)));
+    response
 }
 
-impl Response {
-    pub fn ok(content_type: &'static str, body: String) -> Self {
-        Self { code: Code::Ok, content_type, body }
-    }
-
-    pub fn text(code: Code, line: &str) -> Self {
-        Self { code, content_type: "text/plain; charset=utf-8", body: format!("{line}\n") }
-    }
-
-    fn send(&self, with_body: bool, to: &mut impl Write) -> io::Result<()> {
-        let message = format!(
-            "HTTP/1.1 {}\r\n\
-             Content-Type: {}\r\n\
-             Content-Length: {}\r\n\
-             Content-Security-Policy: {}; frame-ancestors 'none'\r\n\
-             X-Content-Type-Options: nosniff\r\n\
-             Cache-Control: no-store\r\n\
-             Allow: GET, HEAD\r\n\
-             Connection: close\r\n\r\n{}",
-            self.code.line(),
-            self.content_type,
-            self.body.len(),
-            *POLICY,
-            if with_body { &self.body } else { "" },
-        );
-        to.write_all(message.as_bytes())
-    }
-}
-
-/// Reads a request and answers it. With `local`, it must be addressed to this machine.
-pub fn exchange(
-    client: &mut (impl Read + Write),
-    local: bool,
-    answer: impl Fn(&str) -> Response,
-) -> io::Result<()> {
-    let (mut head, mut filled) = (vec![0; LONGEST_HEAD], 0);
-    let refusal = loop {
-        match client.read(&mut head[filled..])? {
-            0 => return Ok(()),
-            more => filled += more,
-        }
-        let mut headers = [httparse::EMPTY_HEADER; MOST_HEADERS];
-        let mut request = httparse::Request::new(&mut headers);
-        match request.parse(&head[..filled]) {
-            Ok(httparse::Status::Complete(_)) => {
-                let response = respond(&request, local, answer);
-                return response.send(request.method != Some("HEAD"), client);
-            }
-            Ok(httparse::Status::Partial) if filled < LONGEST_HEAD => {}
-            Ok(httparse::Status::Partial) | Err(httparse::Error::TooManyHeaders) => {
-                break Response::text(Code::HeadTooLarge, "the request is too long");
-            }
-            Err(error) => break Response::text(Code::BadRequest, &error.to_string()),
-        }
-    };
-    refusal.send(true, client)
-}
-
-fn respond(
-    request: &httparse::Request,
-    local: bool,
-    answer: impl Fn(&str) -> Response,
-) -> Response {
-    let mut hosts = request.headers.iter().filter(|each| each.name.eq_ignore_ascii_case("host"));
-    // A web site can point its own name at 127.0.0.1, and would then be let in by the browser.
-    if local && !hosts.all(|host| str::from_utf8(host.value).is_ok_and(is_this_machine)) {
-        return Response::text(Code::Forbidden, "ask for localhost, or for a loopback address");
-    }
-    if !matches!(request.method, Some("GET" | "HEAD")) {
-        return Response::text(Code::MethodNotAllowed, "the status is read-only");
-    }
-    let target = request.path.unwrap_or_default();
-    answer(target.split_once('?').map_or(target, |(path, _)| path))
+/// A web site can point its own name at 127.0.0.1, and would then be let in by the browser. But its
+/// requests still carry that name.
+pub fn is_for_this_machine(headers: &HeaderMap) -> bool {
+    headers.get_all(header::HOST).iter().all(|host| host.to_str().is_ok_and(is_this_machine))
 }
 
 /// Any port will do, since a tunnel may have changed it.
@@ -123,6 +50,16 @@ fn is_this_machine(host: &str) -> bool {
     };
     let address = name.trim_matches(['[', ']']).parse::<IpAddr>();
     name.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
+}
+
+/// A browser names the page's origin in every POST, and no script can change that. Other clients
+/// name none.
+pub fn is_from_another_origin(headers: &HeaderMap) -> bool {
+    let is_ours = |origin: &HeaderValue| {
+        let site = origin.to_str().ok().and_then(|origin| origin.split_once("://"));
+        site.zip(headers.get(header::HOST)).is_some_and(|((_, site), host)| host == site)
+    };
+    !headers.get_all(header::ORIGIN).iter().all(is_ours)
 }
 
 #[cfg(test)]

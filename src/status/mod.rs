@@ -9,6 +9,7 @@ mod health;
 mod http;
 mod metrics;
 mod page;
+mod plan;
 mod routes;
 mod sample;
 mod server;
@@ -16,16 +17,22 @@ mod timeline;
 mod view;
 
 use std::net::SocketAddr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
 use board::Board;
 use health::{Backlog, Health};
+pub use plan::Planner;
+use routes::Site;
+pub use server::Endpoint;
 
+use crate::Curve;
 use crate::epoch::Epoch;
 use crate::runtime::Summary;
+
+const NO_CURVE: &str = "no curve yet: no epoch has been written";
 
 /// A handle to the status of one run. Clones share it.
 #[derive(Clone)]
@@ -34,18 +41,25 @@ pub struct Status(Arc<Shared>);
 struct Shared {
     board: Mutex<Board>,
     backlog: Mutex<Backlog>,
+    /// After a restart, the curve in force and its version until an epoch is written.
+    resumed: OnceLock<(Curve, u64)>,
 }
 
 impl Status {
     /// Health fails once work has waited for `stall_after` with no epoch finishing.
     pub fn new(stall_after: Duration) -> Self {
         let backlog = Mutex::new(Backlog::new(stall_after));
-        Self(Arc::new(Shared { board: Mutex::default(), backlog }))
+        Self(Arc::new(Shared { board: Mutex::default(), backlog, resumed: OnceLock::new() }))
     }
 
     /// No retrain will answer this run's triggers.
     pub fn set_frozen(&self) {
         lock(&self.0.board).frozen = true;
+    }
+
+    /// The run goes on from an earlier process, with this curve.
+    pub fn resumed(&self, curve: &Curve, version: u64) {
+        self.0.resumed.get_or_init(|| (curve.clone(), version));
     }
 
     /// An epoch has gone into the dataflow.
@@ -64,10 +78,10 @@ impl Status {
         lock(&self.0.board).finished = true;
     }
 
-    /// Serves the page, metrics, health and curve until the process ends.
-    pub fn serve(&self, address: &str) -> Result<SocketAddr> {
-        let status = self.clone();
-        server::serve(address, move |path| routes::answer(&status, path))
+    /// Serves the page, metrics, health and curve, and a planner's plans, until the process ends.
+    pub fn serve(&self, endpoint: &Endpoint, planner: Option<Planner>) -> Result<SocketAddr> {
+        let (planner, is_local) = (planner.map(Arc::new), endpoint.is_loopback());
+        server::serve(endpoint, Site { status: self.clone(), planner, is_local })
     }
 
     /// The page as it is now, as one file that needs nothing else.
@@ -79,6 +93,13 @@ impl Status {
     fn show(&self, format: fn(&Board, &Health) -> String) -> String {
         let health = self.health();
         format(&self.board(), &health)
+    }
+
+    /// The curve in force, and its version.
+    fn curve(&self) -> Option<(Curve, u64)> {
+        let board = lock(&self.0.board);
+        let written = board.curve.clone().map(|curve| (curve, board.version));
+        written.or_else(|| self.0.resumed.get().cloned())
     }
 
     fn board(&self) -> Board {

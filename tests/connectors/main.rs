@@ -5,6 +5,9 @@
 #[path = "../cli/consumer.rs"]
 #[allow(dead_code, reason = "the tests of the command line use the rest")]
 mod consumer;
+#[cfg(feature = "postgres")]
+#[path = "../common/flat.rs"]
+mod flat;
 #[cfg(feature = "kafka")]
 mod kafka;
 #[cfg(feature = "postgres")]

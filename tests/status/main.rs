@@ -4,7 +4,10 @@
 
 mod browser;
 mod clients;
+#[path = "../common/flat.rs"]
+mod flat;
 mod metrics;
+mod plans;
 mod running;
 #[path = "../common/waiting.rs"]
 mod waiting;

@@ -41,7 +41,13 @@ impl Running {
     /// Reads standard input, and listens on a free port.
     pub fn start(options: &[&str]) -> Self {
         let mut command = bmtree();
-        command.args(["run", "-", "--listen", "0", "--workers", "1"]).args(SMALL).args(options);
+        command.args(["run", "-"]).args(SMALL).args(options);
+        Self::of(command)
+    }
+
+    /// The same, for a `run` that is given in full.
+    pub fn of(mut command: Command) -> Self {
+        command.args(["--listen", "0", "--workers", "1"]);
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         let mut child = command.spawn().unwrap();
         let (mut stderr, mut told) = (BufReader::new(child.stderr.take().unwrap()), String::new());
@@ -111,11 +117,13 @@ impl Running {
         })
     }
 
-    /// Ends the input, and waits for the run to succeed.
-    pub fn finish(mut self) {
+    /// Ends the input, and waits for the run to succeed. Gives the rest of standard error.
+    pub fn finish(mut self) -> String {
         drop(self.child.stdin.take());
         let status = eventually("the run to end", || self.child.try_wait().unwrap());
-        assert!(status.success(), "{}", self.messages.take().unwrap().join().unwrap());
+        let told = self.messages.take().unwrap().join().unwrap();
+        assert!(status.success(), "{told}");
+        told
     }
 }
 

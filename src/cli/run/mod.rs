@@ -1,5 +1,6 @@
 //! `bmtree run`
 
+mod asking;
 mod machines;
 mod operator;
 
@@ -12,6 +13,7 @@ use anyhow::{Context, Result};
 use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use asking::AskingArgs;
 use machines::MachineArgs;
 use operator::OperatorArgs;
 
@@ -50,6 +52,8 @@ pub struct RunArgs {
     durable: DurableArgs,
     #[command(flatten)]
     watch: WatchArgs,
+    #[command(flatten)]
+    asking: AskingArgs,
     #[command(flatten)]
     machines: MachineArgs,
 }
@@ -164,10 +168,12 @@ impl RunArgs {
             follow,
             accept_gaps,
         } = durable;
+        let asking = self.asking.open(&layout, &notify)?;
         let connectors = Connectors {
             table,
             overwrite,
             nulls: layout.nulls,
+            asker: asking.from_table,
             kafka_options: kafka_option,
             kafka_until_end,
             tracking: source::file::Tracking { resumable: state.is_some(), follow, accept_gaps },
@@ -176,8 +182,9 @@ impl RunArgs {
             endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
         let workload = self.rows.workload(connectors.table.as_deref());
         inputs.extend(workload.inputs(&layout, connectors.tracking)?);
+        inputs.extend(asking.input);
         let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());
-        let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen)?);
+        let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen, asking.planner)?);
         let progress = if out == "-" { Progress::beside_output } else { Progress::start }(
             "starting",
             Arc::clone(&gauge),

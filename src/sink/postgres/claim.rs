@@ -225,9 +225,8 @@ impl Request<'_> {
 /// Brings tables of this layout to today's. No row of the records is rewritten.
 fn upgrade(transaction: &mut Transaction, schema: &Schema, layout: i32) -> Result<()> {
     if layout < LAYOUT {
-        let [curve, progress] = [CURVE, PROGRESS].map(|name| schema.names.object(name));
-        lock::exclusive(transaction, &[&curve, &progress])?;
-        transaction.batch_execute(&schema.upgrade())?;
+        lock::exclusive(transaction, &[&schema.names.object(CURVE)])?;
+        transaction.batch_execute(&schema.upgrade(layout))?;
     }
     Ok(())
 }

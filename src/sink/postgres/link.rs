@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 use postgres::config::SslMode;
 use postgres::error::SqlState;
+use postgres::fallible_iterator::FallibleIterator;
 use postgres::{Client, IsolationLevel, Transaction};
 
 use super::address::{Address, Login};
@@ -81,6 +82,13 @@ impl Link {
             thread::sleep(pause.min(left));
             pause = LONGEST_PAUSE.min(2 * pause);
         }
+    }
+
+    /// The payload of the next notification, if one comes in this time.
+    pub fn notification(&mut self, wait: Duration) -> Result<Option<String>> {
+        let client = self.client.as_mut().context("the link is broken")?;
+        let next = client.notifications().timeout_iter(wait).next()?;
+        Ok(next.map(|notification| notification.payload().to_owned()))
     }
 
     fn attempt<T>(&mut self, work: impl Fn(&mut Transaction) -> Result<T>) -> Result<T> {

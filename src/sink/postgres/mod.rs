@@ -18,6 +18,7 @@ mod scales;
 mod schema;
 mod steps;
 mod tls;
+mod watch;
 mod word;
 
 use anyhow::{Context, Result, ensure};
@@ -26,10 +27,12 @@ use address::Address;
 use claim::{Claim, Request};
 use link::Link;
 use names::TableName;
+use watch::Listener;
 
 use super::{Lineage, Sink, Word};
 use crate::Space;
 use crate::epoch::Epoch;
+use crate::source::asked::Asker;
 
 struct TableSink {
     link: Link,
@@ -38,7 +41,8 @@ struct TableSink {
     place: String,
 }
 
-/// Makes the table or takes it up again, and fences whoever was writing it.
+/// Makes the table or takes it up again, and fences whoever was writing it. With an `asker`, the
+/// boxes that the table's readers ask for are handed to it.
 pub fn open(
     url: &str,
     table: &str,
@@ -46,15 +50,20 @@ pub fn open(
     lineage: &Lineage,
     overwrite: bool,
     nullable: bool,
+    asker: Option<Asker>,
 ) -> Result<Box<dyn Sink>> {
     let (address, name) = (Address::parse(url)?, TableName::parse(table)?);
     let place = format!("table {table:?} at {address}");
     let writer = getrandom::u64().context("the system gives no random numbers")? as i64;
     let request = Request { name, space, lineage, overwrite, nullable, writer };
-    let mut link = Link::open(address)?;
+    let mut link = Link::open(address.clone())?;
+    let unheard = || format!("cannot watch the queries of {place}");
+    let listener = asker.map(|asker| Listener::open(address, &mut link, asker));
+    let listener = listener.transpose().with_context(unheard)?;
     let claim = link
         .transact(|transaction| request.claim(transaction))
         .with_context(|| format!("cannot use {place}"))?;
+    listener.map_or(Ok(()), |listener| listener.start(&claim)).with_context(unheard)?;
     Ok(Box::new(TableSink { link, claim, place }))
 }
 

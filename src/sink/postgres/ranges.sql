@@ -47,12 +47,20 @@ DECLARE
     above bigint;
     low_cut integer;
     high_cut integer;
+
+    watch_channel text;
+    watch_share float8;
+    watch_until timestamptz;
+    tick integer;
+    is_client boolean;
 BEGIN
 {checks}
     sides := ARRAY[{sides}];
 
-    SELECT c.steps, c.quantiles, c.records / (cardinality(c.quantiles) - 1.0), c.scales
-    INTO steps, quantiles, share, scales FROM {curve} AS c WHERE c.one;
+    SELECT c.steps, c.quantiles, c.records / (cardinality(c.quantiles) - 1.0), c.scales,
+        c.watch_channel, c.watch_share, c.watch_until
+    INTO steps, quantiles, share, scales, watch_channel, watch_share, watch_until
+    FROM {curve} AS c WHERE c.one;
     -- A snapshot from before the table was made or emptied has no rows either.
     IF NOT FOUND THEN
         RETURN;
@@ -62,6 +70,7 @@ BEGIN
         INTO pieces, starts, slopes, bases, tops, ends, last_cells FROM {curve} AS c WHERE c.one;
     END IF;
 
+{watch}
     -- The arithmetic that gave each row its cell, less the overflow and underflow that are errors here.
     FOR side IN 1 .. cardinality(sides) LOOP
         dim := (side + 1) / 2;

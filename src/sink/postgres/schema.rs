@@ -6,10 +6,11 @@
 use super::kinds::Type;
 use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, WITHIN, identifier};
 use super::scales::Scales;
+use super::watch::QUEUE_PAGES;
 use crate::Space;
 
 /// The version of what is stored. A change that an earlier release would misread raises it.
-pub const LAYOUT: i32 = 2;
+pub const LAYOUT: i32 = 3;
 /// The first line of each of our functions.
 pub const MARK: &str = "-- Made by bmtree.";
 
@@ -88,15 +89,16 @@ impl Schema<'_> {
         )
     }
 
-    /// What layout 2 has over layout 1: the scales beside the curve, and a note of how many epochs
-    /// were written before.
-    pub fn upgrade(&self) -> String {
+    /// From this layout to today's. Layout 2 added the scales to the curve's row, and layout 3 the
+    /// lease of a run that watches the queries.
+    pub fn upgrade(&self, from: i32) -> String {
         let [curve, progress] = [CURVE, PROGRESS].map(|name| self.names.object(name));
+        let scales = (from < 2).then(|| Scales::of(self.space).additions() + ",");
         format!(
-            "ALTER TABLE {curve} {};
-             ALTER TABLE {progress} ADD layout_1_epochs bigint NOT NULL DEFAULT 0;
-             UPDATE {progress} SET layout = {LAYOUT}, layout_1_epochs = next_epoch",
-            Scales::of(self.space).additions()
+            "ALTER TABLE {curve} {}
+                 ADD watch_channel text, ADD watch_share float8, ADD watch_until timestamptz;
+             UPDATE {progress} SET layout = {LAYOUT}",
+            scales.unwrap_or_default()
         )
     }
 
@@ -108,6 +110,7 @@ impl Schema<'_> {
             curve = self.names.object(CURVE),
             scales = scales.declarations(),
             scales_id = scales.id,
+            watch = format_args!(include_str!("watch.sql"), queue_pages = QUEUE_PAGES),
             last_key = self.space.grid().whole().free,
             checks = self.each("", |sides, column, of| of.checks(sides, column)),
             sides = self.each(", ", |sides, _, of| of.sides(sides)),

@@ -21,7 +21,6 @@ pub fn row_of(key: &str, id: &str) -> Option<String> {
 }
 
 /// The same from the key of a Kafka message, which may also be plain text.
-#[cfg(any(test, feature = "kafka"))]
 pub fn id_in_key(key: &[u8], id: &str) -> Option<String> {
     let key = str::from_utf8(key).ok()?;
     if serde_json::from_str::<serde::de::IgnoredAny>(key).is_ok() {

@@ -8,7 +8,6 @@ mod forms;
 mod json;
 mod key;
 
-#[cfg(any(test, feature = "kafka"))]
 pub use key::id_in_key;
 
 use super::layout::Layout;

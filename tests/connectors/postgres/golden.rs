@@ -35,6 +35,12 @@ fn layout_2_is_read_and_continued() {
     is_read_and_continued("golden_2", include_str!("layout-2.sql"));
 }
 
+#[test]
+#[ignore = "needs PostgreSQL"]
+fn layout_3_is_read_and_continued() {
+    is_read_and_continued("golden_3", include_str!("layout-3.sql"));
+}
+
 fn is_read_and_continued(name: &str, sample: &str) {
     let (mut database, folder) = (Database::new(name), Folder::with(&rows()));
     database.execute(sample);
@@ -53,6 +59,7 @@ fn is_read_and_continued(name: &str, sample: &str) {
     database.start(&folder, WORDS).succeeds();
     database.assert_holds(&rows());
     assert_eq!(database.get::<i64>("SELECT count(*) FROM t WHERE old"), 40);
+    assert_eq!(database.get::<i32>("SELECT layout FROM t_progress"), 3);
     check_boxes(&mut database);
 
     database.execute("UPDATE t_progress SET layout = 1000");

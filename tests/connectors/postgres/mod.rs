@@ -12,4 +12,5 @@ mod scales;
 mod server;
 mod table;
 mod upgrade;
+mod watch;
 mod workload;

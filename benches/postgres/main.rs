@@ -1,11 +1,14 @@
-//! How fast is a table written, and how much of it does a box read?
+//! How fast is a table written, how much of it does a box read, and what does watching cost a reader?
 //!
-//! `scripts/with-postgres cargo bench --bench postgres [-- rate buffers]`
+//! `scripts/with-postgres cargo bench --bench postgres [-- rate buffers stale watch]`
 
+#[path = "../common/mod.rs"]
 mod common;
+mod live;
 
 use std::fmt::Write as _;
 use std::io::Write as _;
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
@@ -48,17 +51,30 @@ fn main() -> Result<()> {
     if wanted("buffers") {
         buffers(&mut server)?;
     }
+    if wanted("stale") {
+        live::stale(&mut server)?;
+    }
+    if wanted("watch") {
+        live::watch(&mut server)?;
+    }
     Ok(server.client.batch_execute(&format!("DROP SCHEMA {SCHEMA} CASCADE"))?)
 }
 
 impl Server {
+    /// A run that writes this table.
+    fn command(&self, input: &Path, table: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_bmtree"));
+        command.arg("run").arg(input).args(GRID);
+        command.args(["--out", &self.url, "--table", &format!("{SCHEMA}.{table}")]);
+        command
+    }
+
     /// Gives the seconds that the whole process took, from reading CSV to the last commit.
     fn feed(&mut self, table: &str, rows: &str, options: &[&str]) -> Result<f64> {
         let file = tempfile::NamedTempFile::new()?;
         std::fs::write(&file, rows)?;
-        let mut command = Command::new(env!("CARGO_BIN_EXE_bmtree"));
-        command.arg("run").arg(file.path()).args(GRID).args(options);
-        command.args(["--out", &self.url, "--table", &format!("{SCHEMA}.{table}")]);
+        let mut command = self.command(file.path(), table);
+        command.args(options);
         self.client.batch_execute("CHECKPOINT")?;
         let (output, seconds) = timed(|| command.output());
         let output = output?;

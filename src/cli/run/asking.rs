@@ -1,0 +1,72 @@
+//! The options by which a store's readers give a run its queries.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::Args;
+
+use crate::cli::usage;
+use crate::source::Layout;
+use crate::source::asked::{self, Asker};
+use crate::source::merge::{Input, Notify};
+use crate::status::Planner;
+
+const TOKEN: &str = "BMTREE_TOKEN";
+
+#[derive(Args)]
+#[command(next_help_heading = "Queries from readers")]
+pub struct AskingArgs {
+    /// Take the calls of the PostgreSQL table's NAME_within as queries
+    #[arg(long, requires = "table")]
+    watch_queries: bool,
+
+    /// Answer POST /plan with a box's key ranges, and take the box as a query
+    #[arg(long, requires = "listen")]
+    accept_queries: bool,
+
+    /// File with the token that POST /plan must carry [default: the variable BMTREE_TOKEN]
+    #[arg(long, value_name = "FILE", requires = "accept_queries")]
+    token_file: Option<PathBuf>,
+}
+
+/// The input of the readers' queries, and what feeds it.
+#[derive(Default)]
+pub struct Asking {
+    pub input: Option<Input>,
+    pub from_table: Option<Asker>,
+    pub planner: Option<Planner>,
+}
+
+impl AskingArgs {
+    pub fn open(&self, layout: &Layout, notify: &Notify) -> Result<Asking> {
+        if !self.watch_queries && !self.accept_queries {
+            return Ok(Asking::default());
+        }
+        let (input, asker) = asked::input(layout.dims.len(), notify.clone());
+        let planner = match self.accept_queries {
+            true => Some(Planner::new(layout.clone(), asker.clone(), self.token()?.as_deref())),
+            false => None,
+        };
+        Ok(Asking { input: Some(input), from_table: self.watch_queries.then_some(asker), planner })
+    }
+
+    fn token(&self) -> Result<Option<Vec<u8>>> {
+        let (place, text) = match (&self.token_file, std::env::var_os(TOKEN)) {
+            (Some(path), _) => {
+                let text = std::fs::read(path)
+                    .with_context(|| format!("cannot read the token in {}", path.display()))?;
+                (path.display().to_string(), text)
+            }
+            (None, Some(text)) => (TOKEN.to_owned(), text.into_encoded_bytes()),
+            (None, None) => return Ok(None),
+        };
+        let token = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text).trim_ascii();
+        if token.is_empty() || !token.iter().all(u8::is_ascii_graphic) {
+            return Err(usage(format!(
+                "{place} must hold a token: one word of ASCII\n  \
+                 hint: `openssl rand -hex 16` makes one"
+            )));
+        }
+        Ok(Some(token.to_vec()))
+    }
+}
