@@ -105,5 +105,10 @@ pub fn tell(workload: &Workload) {
              DuckDB's log of prepared statements\n  \
              hint: give SQL with its values, or PostgreSQL's log with log_parameter_max_length = -1",
         );
+    } else if tally.others.keys().eq([&(Fate::PassedOver, Reason::Unparsable)]) && tally.used == 0 {
+        terminal::warn(
+            "no statement of the workload can be parsed\n  \
+             hint: give plain SQL, or PostgreSQL's log as the server wrote it",
+        );
     }
 }

@@ -155,14 +155,21 @@ pub fn names(list: &str) -> Vec<String> {
 
 /// The name in quotes that `text` starts with, and what follows its comma.
 fn quoted_name(text: &str) -> Option<(String, Option<&str>)> {
-    let inside = text.strip_prefix('"')?;
-    let mut end = inside.find('"')?;
-    while inside[end + 1..].starts_with('"') {
-        end += 2 + inside[end + 2..].find('"')?;
+    let (name, after) = unquoted(text, '"')?;
+    let after = after.trim_start();
+    Some((name, if after.is_empty() { None } else { Some(after.strip_prefix(',')?) }))
+}
+
+/// What stands between the quotes that `text` starts with, where a quote is doubled, and the rest.
+pub fn unquoted(text: &str, quote: char) -> Option<(String, &str)> {
+    let (mut inside, mut rest) = (String::new(), text.strip_prefix(quote)?);
+    loop {
+        let (part, after) = rest.split_once(quote)?;
+        inside += part;
+        let Some(more) = after.strip_prefix(quote) else { return Some((inside, after)) };
+        inside.push(quote);
+        rest = more;
     }
-    let after = inside[end + 1..].trim_start();
-    let after = if after.is_empty() { None } else { Some(after.strip_prefix(',')?) };
-    Some((inside[..end].replace("\"\"", "\""), after))
 }
 
 /// Looks up an encoding by its web label or by the name that Windows or Python gives it.

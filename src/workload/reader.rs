@@ -9,7 +9,7 @@ use jiff::tz::TimeZone;
 use super::filter::Scan;
 use super::reason::Reason;
 use super::sql::{Session, on_large_stack};
-use super::text::{self, Entries, Entry, Form};
+use super::text::{Entries, Entry, Form};
 use crate::rows::Position;
 use crate::source::file::{self, Origin};
 
@@ -65,26 +65,19 @@ impl Reader {
         // A log mixes sessions, and repeats the PREPARE beside each EXECUTE.
         if self.entries.form == Form::Log {
             self.session.forget_prepared();
-            self.prepare(&entry.prepare);
+            self.prepare(&entry.prepared);
         }
-        let is_log = self.entries.form == Form::Log;
-        let whole = entry.sql.as_deref().filter(|_| !is_log);
-        let each = entry
-            .sql
-            .iter()
-            .filter(move |_| is_log)
-            .flat_map(|sql| text::statements(sql))
-            .chain(whole);
+        let each = entry.statements.iter().flatten();
         let each = each.map(move |sql| self.session.scans(sql, &entry.parameters, now));
-        each.chain(entry.sql.is_none().then_some(Err(Reason::TooLarge)))
+        each.chain(entry.statements.is_none().then_some(Err(Reason::TooLarge)))
     }
 
     /// Takes note of the PREPAREs among some statements.
-    fn prepare(&mut self, sql: &str) {
-        let is_prepare =
-            |sql: &&str| sql.get(..7).is_some_and(|it| it.eq_ignore_ascii_case("prepare"));
-        for prepare in text::statements(sql).filter(is_prepare) {
-            let _ = self.session.scans(prepare, &[], None);
+    fn prepare(&mut self, statements: &[String]) {
+        for sql in statements {
+            if sql.get(..7).is_some_and(|word| word.eq_ignore_ascii_case("prepare")) {
+                let _ = self.session.scans(sql, &[], None);
+            }
         }
     }
 
@@ -94,15 +87,15 @@ impl Reader {
         let offset = |reader: &Self| reader.entries.text.position(0).offset;
         while (again || self.entries.form == Form::Script) && offset(self) < position.offset {
             let Some(entry) = self.next()? else { break };
-            self.prepare(entry.sql.as_deref().unwrap_or_default());
+            self.prepare(entry.statements.as_deref().unwrap_or_default());
             last = Some(entry).filter(|_| again);
         }
         ensure!(
             offset(self) <= position.offset,
-            "{} has changed before line {} since it was read\n  \
+            "{} has changed up to line {} since it was read\n  \
              hint: restore it, and end each statement with a semicolon before you add another",
             self.entries.text.label,
-            position.line + 2
+            position.line + 1
         );
         self.entries.text.skip_to(position)?;
         Ok(last)
@@ -129,10 +122,8 @@ pub fn each_statement<'a>(
                 let mut reader = Reader::open(Origin::open(file)?, settings)?;
                 let label = reader.entries.text.label.clone();
                 while let Some(entry) = reader.next()? {
-                    if !reader
-                        .statements(&entry)
-                        .all(|statement| take(statement, &label, entry.line))
-                    {
+                    let mut statements = reader.statements(&entry);
+                    if !statements.all(|statement| take(statement, &label, entry.line)) {
                         return Ok(());
                     }
                 }

@@ -9,7 +9,7 @@ use anyhow::Result;
 
 use super::Workload;
 use super::cover::Cover;
-use super::reader::{Reader, Statement};
+use super::reader::Reader;
 use super::region::{self, Region};
 use super::sql::on_large_stack;
 use super::table::Survey;
@@ -18,9 +18,7 @@ use super::target::Target;
 use super::text::{Entry, Form};
 use crate::rows::{Position, Row, Rows};
 use crate::source::file::Origin;
-use crate::source::{Batch, Layout, Source, WARNING};
-
-const BATCH_ROWS: usize = 4096;
+use crate::source::{BATCH_BYTES, BATCH_ROWS, Batch, Layout, Source, WARNING};
 
 pub struct Queries {
     workload: Workload,
@@ -34,6 +32,8 @@ pub struct Queries {
     /// which a rotated one is known again, counts nothing.
     tally: Tally,
     has_warned_of_time: bool,
+    /// The table is a guess, and this input may never end, so the summary would tell it too late.
+    must_tell_table: bool,
     /// The bytes read, and in all.
     size: Option<(Arc<AtomicU64>, u64)>,
 }
@@ -52,6 +52,7 @@ impl Queries {
         Ok(Self {
             workload: workload.clone(),
             layout: layout.clone(),
+            must_tell_table: reader.entries.text.live && workload.settings.table.is_none(),
             reader,
             taken: from.rows - u64::from(unfinished.is_some()),
             unfinished,
@@ -67,7 +68,7 @@ impl Queries {
         if let Some((entry, left)) = self.unfinished.take() {
             self.push(&entry, left, &targets, &mut batch)?;
         }
-        while batch.rows.len() < BATCH_ROWS && batch.literals.bytes() < BATCH_ROWS << 8 {
+        while batch.rows.len() < BATCH_ROWS && batch.literals.bytes() < BATCH_BYTES {
             let text = &self.reader.entries.text;
             let must_go =
                 text.ended() || !batch.rows.is_empty() || text.live && self.taken > before;
@@ -108,6 +109,12 @@ impl Queries {
         if regions.is_empty() {
             return Ok(());
         }
+        if std::mem::take(&mut self.must_tell_table) {
+            let table = self.workload.table().unwrap_or_default();
+            batch.notes.push(format!(
+                "{label} is read for the table {table}; --workload-table names another"
+            ));
+        }
         let time = entry.time.filter(|_| self.layout.time.is_some());
         let lacks_time =
             self.layout.time.is_some() && time.is_none() && self.reader.entries.form == Form::Log;
@@ -129,8 +136,7 @@ impl Queries {
     /// For a pipe, or a log that had no statement of use at the start: by those that have arrived.
     fn choose_table(&mut self, entry: &Entry, targets: &[Target]) -> Result<()> {
         let mut survey = Survey::new(targets);
-        let mut observe = |statement: Statement| survey.observe(&statement);
-        self.reader.statements(entry).all(&mut observe);
+        self.reader.statements(entry).all(|statement| survey.observe(&statement));
         if !survey.is_empty() {
             let mut ahead = self.reader.snapshot();
             while let Some(entry) = ahead.entries.take() {

@@ -147,8 +147,9 @@ impl Goal<'_> {
 
     fn cast(&self, inner: &Expr, to: Type) -> Option<Filter> {
         let value = match to {
-            Type::Integer | Type::Decimal(Some(_)) => {
-                return self.near(inner, self.value.number()?.value(), 1.0);
+            Type::Integer => return self.near(inner, self.value.number()?.value(), 1.0),
+            Type::Decimal(Some(places)) => {
+                return self.near(inner, self.value.number()?.value(), 0.1_f64.powf(places.into()));
             }
             Type::Date => {
                 // A string takes the type of the date, and so loses its clock.

@@ -47,6 +47,13 @@ fn each_statement_counts_once_with_its_own_values() {
 }
 
 #[test]
+fn a_statement_is_never_taken_for_its_first_line() {
+    let first = "db postgres[7]: [3-1] LOG:  statement: SELECT * FROM t WHERE x > 5\n";
+    assert_eq!(read(&format!("{first}    OR x < 1\n")), ["x 5.. | x ..1"]);
+    assert_eq!(read(&format!("{first}db postgres[7]: [3-2] #011OR x < 1\n")), ["Unparsable"]);
+}
+
+#[test]
 fn the_time_is_found_in_any_prefix() {
     let time = |prefix: &str, zone: &str| {
         let settings = Settings { zone: TimeZone::get(zone).unwrap(), now: None, ..settings() };
@@ -82,12 +89,13 @@ fn a_huge_message_costs_only_itself() {
 }
 
 #[test]
-fn statistics_without_values_are_refused() {
-    for export in ["userid,dbid,queryid,query,calls\n", " calls | query\n-------+------\n"] {
+fn exports_without_values_are_refused() {
+    for export in [
+        "userid,dbid,queryid,query,calls\n",
+        " calls | query\n-------+------\n",
+        "scope,type,log_level,message\n",
+    ] {
         let refusal = Reader::open(origin(export), &settings()).err().unwrap().to_string();
-        assert!(
-            refusal.contains("pg_stat_statements") && refusal.contains("no values"),
-            "{refusal}"
-        );
+        assert!(refusal.contains("no values"), "{refusal}");
     }
 }

@@ -89,7 +89,7 @@ SELECT * FROM t /* ; /* ' */ */ WHERE s = ';' AND \"a;b\" = E'\\';';;
 DO $body$ BEGIN SELECT * FROM t WHERE x > 9; END $body$;
 SELECT * FROM t WHERE x > 1 \\gset
 SELECT * FROM t WHERE x > 2
-SELECT * FROM t WHERE x < 0 UNION ALL
+  SELECT * FROM t WHERE x < 0 UNION ALL
 SELECT * FROM t WHERE x > 3
 WITH a AS (SELECT * FROM t)
 SELECT * FROM a WHERE x > 4;

@@ -1,6 +1,6 @@
 //! Tells a file of SQL from a log, by the first line that is surely one or the other.
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 
 use super::{log, script};
 
@@ -32,14 +32,20 @@ impl Form {
             if log::starts_message(line) {
                 return Ok(Some(Self::Log));
             }
-            let words = || line.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
-            if words().any(|word| word == "query") && words().any(|word| STATISTICS.contains(&word))
-            {
-                bail!(
-                    "{label} is from pg_stat_statements, which keeps no values, so it gives no boxes\n  \
-                     hint: give the server's log, with log_statement = all or log_min_duration_statement = 0"
-                );
-            }
+            let has = |name: &str| {
+                line.split(|letter: char| !letter.is_alphanumeric() && letter != '_')
+                    .any(|word| word == name)
+            };
+            ensure!(
+                !(has("query") && STATISTICS.into_iter().any(has)),
+                "{label} is from pg_stat_statements, which keeps no values, so it gives no boxes\n  \
+                 hint: give the server's log, with log_statement = all or log_min_duration_statement = 0"
+            );
+            ensure!(
+                !(has("log_level") && has("message")),
+                "{label} is DuckDB's table of logs, which has no values for prepared statements\n  \
+                 hint: write the messages of the other queries to a file of SQL"
+            );
         }
         Ok(None)
     }

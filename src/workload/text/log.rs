@@ -53,8 +53,9 @@ fn statement_in(message: &str) -> Option<&str> {
     })
 }
 
-/// Whether the first bytes of a message are those of a statement, in any format.
-pub fn starts_statement(head: &str) -> bool {
+/// Whether a message that is too long to read starts as a statement does, in any format.
+pub fn starts_statement(text: &str) -> bool {
+    let head = &text[..text.floor_char_boundary(2000)];
     let is_start = |(at, mark): (usize, &str)| statement_in(&head[at + mark.len()..]).is_some();
     ["LOG:  ", ",00000,\"", "\"message\":\""]
         .iter()
@@ -159,8 +160,9 @@ fn stderr<'a>(text: &'a str, line: &'a str, is_whole: bool) -> Option<(usize, Me
     Some((at, Message { timestamp: prefix.into(), error_severity: "LOG".into(), message, detail }))
 }
 
-/// Adds to `first` the lines from `at` on that continue it. Before their tab may stand a prefix, as
-/// of a container, and an editor may have made spaces of it.
+/// Adds to `first` the lines from `at` on that start no message. Before their tab may stand a prefix,
+/// as of a container. A stray line is taken too: it can only spoil the statement, whereas to leave
+/// out a true one could narrow its box.
 fn continued<'a>(
     first: &'a str,
     text: &str,
@@ -170,13 +172,10 @@ fn continued<'a>(
     let mut all = Cow::Borrowed(first);
     loop {
         let line = later_line(&text[*at..], is_whole)?;
-        let more = match line.split_once('\t') {
-            _ if labelled(line).is_some() => return Some(all),
-            Some((_, more)) if !line.starts_with(' ') => more,
-            _ if line.starts_with(' ') => line,
-            _ => return Some(all),
-        };
-        all.to_mut().push_str(more);
+        if line.is_empty() || starts_message(line) {
+            return Some(all);
+        }
+        all.to_mut().push_str(line.split_once('\t').map_or(line, |(_, more)| more));
         *at += line.len();
     }
 }

@@ -8,7 +8,6 @@ mod script;
 mod stamp;
 
 pub use form::Form;
-pub use script::statements;
 
 use std::time::{Duration, Instant};
 
@@ -31,10 +30,27 @@ pub struct Entry {
     pub line: u64,
     pub time: Option<Timestamp>,
     /// None if it is too long to hold.
-    pub sql: Option<String>,
+    pub statements: Option<Vec<String>>,
     pub parameters: Vec<Parameter>,
-    /// The text with the PREPARE that it executes.
-    pub prepare: String,
+    /// The statements that were sent with the PREPARE which it executes.
+    pub prepared: Vec<String>,
+}
+
+impl Entry {
+    fn of_script(statement: &str) -> Self {
+        Self { statements: Some(vec![statement.to_owned()]), ..Self::default() }
+    }
+
+    fn of_log(message: &log::Message, zone: &TimeZone) -> Option<Self> {
+        let split = |sql| script::statements(sql).map(str::to_owned).collect();
+        Some(Self {
+            line: 0,
+            statements: Some(split(message.statement()?)),
+            time: stamp::time_in(&message.timestamp, zone),
+            parameters: parameters::parameters(&message.detail),
+            prepared: split(message.detail.strip_prefix("prepare: ").unwrap_or_default()),
+        })
+    }
 }
 
 pub struct Entries {
@@ -59,12 +75,11 @@ impl Entries {
         }
         let mut entries = Self { is_pipe, ..Self::new(origin.text(encoding)?, Form::Script, zone) };
         loop {
-            let (head, is_all) =
-                (entries.text.rest(), entries.text.ended() || entries.text.rest().len() > LONGEST);
-            let lines = if is_all { head } else { &head[..head.rfind('\n').unwrap_or(0)] };
-            if let Some(form) =
-                Form::of(lines, &entries.text.label)?.or(is_all.then_some(Form::Script))
-            {
+            let Self { text, .. } = &entries;
+            let is_all = text.ended() || text.rest().len() > LONGEST;
+            let end = if is_all { text.rest().len() } else { text.rest().rfind('\n').unwrap_or(0) };
+            let form = Form::of(&text.rest()[..end], &text.label)?;
+            if let Some(form) = form.or(is_all.then_some(Form::Script)) {
                 return Ok(Self { form, ..entries });
             }
             entries.fill()?;
@@ -123,43 +138,38 @@ impl Entries {
             if self.form == Form::Script {
                 self.text.advance_lines(script::gap(self.text.rest(), self.text.ended()));
             }
-            let (rest, line) = (self.text.rest(), self.text.line());
-            let head = &rest[..rest.floor_char_boundary(LONGEST)];
-            let is_whole = head.len() == rest.len()
-                && (self.text.ended()
-                    || self.form == Form::Log && self.is_silent && head.ends_with('\n'));
-            let cut = match self.form {
-                _ if head.is_empty() => return None,
-                Form::Script => {
-                    script::length(head, true).or(is_whole.then_some(head.len())).map(|length| {
-                        (
-                            length,
-                            Some(Entry {
-                                sql: Some(head[..length].to_owned()),
-                                ..Entry::default()
-                            }),
-                        )
-                    })
-                }
-                Form::Log => (self.messages.first(head, is_whole))
-                    .map(|(length, message)| (length, entry_of(&message, &self.zone))),
-            };
-            let entry = match cut {
-                Some((length, entry)) => {
-                    self.text.advance_lines(length);
-                    entry
-                }
-                None if head.len() == rest.len() => return None,
-                None => {
-                    self.is_skipping = true;
-                    let start = &head[..head.floor_char_boundary(2000)];
-                    (self.form == Form::Script || log::starts_statement(start)).then(Entry::default)
-                }
-            };
+            let line = self.text.line();
+            let (length, entry) = self.cut()?;
+            self.text.advance_lines(length);
             if let Some(entry) = entry {
                 return Some(Entry { line, ..entry });
             }
         }
+    }
+
+    /// The length of what comes next, if all of it has arrived, and its entry if it has one.
+    fn cut(&mut self) -> Option<(usize, Option<Entry>)> {
+        let rest = self.text.rest();
+        let head = &rest[..rest.floor_char_boundary(LONGEST)];
+        let is_over = self.form == Form::Log && self.is_silent && head.ends_with('\n');
+        let is_whole = head.len() == rest.len() && (self.text.ended() || is_over);
+        let cut = match self.form {
+            _ if head.is_empty() => None,
+            Form::Script => {
+                let length = script::length(head, true).or(is_whole.then_some(head.len()));
+                length.map(|length| (length, Some(Entry::of_script(&head[..length]))))
+            }
+            Form::Log => {
+                let first = self.messages.first(head, is_whole);
+                first.map(|(length, message)| (length, Entry::of_log(&message, &self.zone)))
+            }
+        };
+        if cut.is_some() || head.len() == rest.len() {
+            return cut;
+        }
+        self.is_skipping = true;
+        let is_statement = self.form == Form::Script || log::starts_statement(head);
+        Some((0, is_statement.then(Entry::default)))
     }
 
     /// Passes on to the end of a line, which in a file of SQL must follow a semicolon.
@@ -178,14 +188,4 @@ impl Entries {
         self.is_skipping = end.is_none();
         end.map(drop)
     }
-}
-
-fn entry_of(message: &log::Message, zone: &TimeZone) -> Option<Entry> {
-    Some(Entry {
-        line: 0,
-        sql: Some(message.statement()?.to_owned()),
-        time: stamp::time_in(&message.timestamp, zone),
-        parameters: parameters::parameters(&message.detail),
-        prepare: message.detail.strip_prefix("prepare: ").unwrap_or_default().to_owned(),
-    })
 }

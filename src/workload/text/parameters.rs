@@ -1,5 +1,6 @@
 //! The bound values that a log gives in the detail of a statement.
 
+use crate::source::unquoted;
 use crate::workload::reason::Reason;
 use crate::workload::sql::Parameter;
 use crate::workload::value::Constant;
@@ -22,14 +23,9 @@ fn next(text: &str, nth: usize) -> Option<(Parameter, &str)> {
     if let Some(after) = text.strip_prefix("NULL") {
         return Some((Ok(Constant::Null), after));
     }
-    let inside = text.strip_prefix('\'')?;
-    let mut end = inside.find('\'')?;
-    while inside[end + 1..].starts_with('\'') {
-        end += 2 + inside[end + 2..].find('\'')?;
-    }
-    let value = match &inside[..end] {
-        value if value.ends_with("...") => Err(Reason::CutShort),
-        value => Ok(Constant::Untyped(value.replace("''", "'"))),
-    };
-    Some((value, &inside[end + 1..]))
+    let (value, after) = unquoted(text, '\'')?;
+    Some((
+        if value.ends_with("...") { Err(Reason::CutShort) } else { Ok(Constant::Untyped(value)) },
+        after,
+    ))
 }

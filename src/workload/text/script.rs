@@ -66,7 +66,8 @@ pub fn length(text: &str, is_lenient: bool) -> Option<usize> {
                 word = &text[at..][..rest.iter().position(|byte| !is_in_word(*byte))?];
                 if depth == 0 && is_lenient {
                     let is_linked = LINKS.iter().any(|link| link.eq_ignore_ascii_case(before));
-                    let starts_line = at > 0 && matches!(bytes[at - 1], b'\n' | b'\r');
+                    let starts_line =
+                        text[..at].trim_end_matches([' ', '\t']).ends_with(['\n', '\r']);
                     if has_select && starts_line && !is_linked && starts_query(rest) {
                         return Some(at);
                     }
@@ -102,14 +103,9 @@ fn is_in_word(byte: u8) -> bool {
 /// SELECT, or a WITH that names a common table expression.
 fn starts_query(text: &[u8]) -> bool {
     let words = text[..text.len().min(200)].split(u8::is_ascii_whitespace);
-    let mut next = words.filter(|word| !word.is_empty()).skip(2).take(2);
-    starts_with_any(text, &["select"])
-        || starts_with_any(text, &["with"])
-            && !text[4..]
-                .trim_ascii_start()
-                .get(..10)
-                .is_some_and(|it| it.eq_ignore_ascii_case(b"ordinality"))
-            && next.any(|word| starts_with_any(word, &["as"]))
+    let words = Vec::from_iter(words.filter(|word| !word.is_empty()).take(4));
+    let is = |nth: usize, word| words.get(nth).is_some_and(|own| starts_with_any(own, &[word]));
+    is(0, "select") || is(0, "with") && !is(1, "ordinality") && (is(2, "as") || is(3, "as"))
 }
 
 fn line(text: &[u8]) -> Option<usize> {
