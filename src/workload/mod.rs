@@ -15,6 +15,8 @@ mod sql;
 
 mod text;
 
+mod twins;
+
 mod reader;
 
 mod target;
@@ -52,6 +54,7 @@ use cover::Cover;
 use filter::Scan;
 use reader::Statement;
 use table::{Survey, Table};
+use twins::Twins;
 
 /// Some files, folders or pipes of statements. Clones share the table and the tally.
 #[derive(Clone)]
@@ -76,11 +79,17 @@ impl Workload {
     }
 
     fn read_file(&self, name: &str, layout: &Layout) -> ReadFile {
-        let (workload, layout) = (self.clone(), layout.clone());
-        let is_folder = std::path::Path::new(name).is_dir();
+        let (workload, layout, name) = (self.clone(), layout.clone(), name.to_owned());
+        // A followed folder is looked at when it has its first file.
+        let folder = OnceLock::new();
         Arc::new(move |origin: Origin, from| {
-            Ok(match is_folder && reader::has_twin(&origin.name) {
-                true => Box::new(rows::Nothing),
+            let (twins, note) = folder.get_or_init(|| {
+                let twins = Twins::among(&file::files(&name).unwrap_or_default());
+                let note = Mutex::new(twins.note(&name));
+                (twins, note)
+            });
+            Ok(match twins.leaves_out(&origin.name) {
+                true => Box::new(rows::LeftOut(note.lock().ok().and_then(|mut note| note.take()))),
                 false => Box::new(rows::Queries::open(&workload, &layout, origin, from)?),
             })
         })

@@ -1,7 +1,5 @@
 //! The statements of one file, each as the reads of tables that it makes.
 
-use std::path::Path;
-
 use anyhow::{Result, ensure};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
@@ -10,6 +8,7 @@ use super::filter::Scan;
 use super::reason::Reason;
 use super::sql::{Session, on_large_stack};
 use super::text::{Entries, Entry, Form};
+use super::twins::Twins;
 use crate::rows::Position;
 use crate::source::file::{self, Origin};
 
@@ -102,14 +101,6 @@ impl Reader {
     }
 }
 
-/// Whether a file in a server's folder of logs has a twin in a stricter format, with the same statements.
-pub fn has_twin(file: &str) -> bool {
-    let file = Path::new(file);
-    let stricter =
-        ["log", "csv", "json"].into_iter().skip_while(|own| file.extension() != Some(own.as_ref()));
-    stricter.skip(1).any(|other| file.with_extension(other).is_file())
-}
-
 /// Gives `take` the statements of some files and folders, until it answers false.
 pub fn each_statement<'a>(
     names: impl IntoIterator<Item = &'a String>,
@@ -118,7 +109,9 @@ pub fn each_statement<'a>(
 ) -> Result<()> {
     on_large_stack(|| {
         for name in names {
-            for file in file::files(name)?.iter().filter(|file| *file == name || !has_twin(file)) {
+            let files = file::files(name)?;
+            let twins = Twins::among(&files);
+            for file in files.iter().filter(|file| !twins.leaves_out(file)) {
                 let mut reader = Reader::open(Origin::open(file)?, settings)?;
                 let label = reader.entries.text.label.clone();
                 while let Some(entry) = reader.next()? {

@@ -174,11 +174,11 @@ impl Source for Queries {
     }
 }
 
-/// A file that gives no rows.
-pub struct Nothing;
+/// A file that gives no rows, but perhaps a note.
+pub struct LeftOut(pub Option<String>);
 
-impl Source for Nothing {
+impl Source for LeftOut {
     fn next_batch(&mut self) -> Result<Option<Batch>> {
-        Ok(None)
+        Ok(self.0.take().map(|note| Batch { notes: vec![note], ..Batch::default() }))
     }
 }

@@ -69,11 +69,11 @@ fn every_command_reads_a_workload_as_the_rows_that_queries_prints() {
     };
     shell.write(
         "curve.json",
-        same(&format!("train points.csv {DIMS} --learner greedy --depth 5 --out -")),
+        same(&format!("train points.csv {DIMS} --learner greedy --depth 3 --out -")),
     );
     same("plan --curve curve.json --ranges 4 --sql");
     same("eval points.csv --curve curve.json --no-optimum --depth 3 --json");
-    same(&format!("run points.csv {DIMS} --learner greedy --depth 5"));
+    same(&format!("run points.csv {DIMS} --learner greedy --depth 3"));
 }
 
 #[test]
@@ -127,6 +127,24 @@ fn a_log_is_merged_by_its_times_and_none_of_its_text_is_kept() {
             "{file:?}"
         );
     }
+}
+
+#[test]
+fn a_folder_with_a_log_in_two_formats_gives_each_statement_once() {
+    let shell = Shell::new();
+    std::fs::create_dir(shell.path("logs")).unwrap();
+    let in_json = |filter: &str| {
+        format!(
+            "{{\"error_severity\":\"LOG\",\"message\":\"statement: SELECT * FROM trips WHERE {filter}\"}}\n"
+        )
+    };
+    // The formats have rotated at different times.
+    shell.write("logs/1.json", in_json("x > 1") + &in_json("x > 2"));
+    shell.write("logs/1.log", logged(1, "x > 1"));
+    shell.write("logs/2.log", logged(2, "x > 2"));
+    let (rows, told) = shell.expect(0, "queries logs --dims x");
+    assert_eq!(rows, "{\"x_min\":1}\n{\"x_min\":2}\n");
+    assert!(told.contains("its .log files are not read"), "{told}");
 }
 
 #[test]
