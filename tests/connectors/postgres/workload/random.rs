@@ -19,8 +19,8 @@ pub const TABLES: &str = "
 /// Each `#name` is filled in with one of the choices on the line of that name.
 const GRAMMAR: &str = "
     statement: SELECT id FROM t WHERE #filter OR i = 99 | SELECT id FROM t WHERE #test AND #test AND #filter OR i = 99 \
-      | SELECT t.id, u.id FROM t #join u ON t.id = u.id AND #either WHERE #either OR t.i = 99 \
-      | SELECT t.id, u.id FROM u #join t ON t.id = u.id AND #either AND #test WHERE #either OR t.id IS NULL \
+      | SELECT t.id, u.id FROM t #join u ON t.id = u.id AND (#either) WHERE #either OR t.i = 99 \
+      | SELECT t.id, u.id FROM u #join t ON t.id = u.id AND (#either) AND #test WHERE #either OR t.id IS NULL \
       | SELECT id FROM (#inner) AS t WHERE #filter OR i = 99 \
       | WITH c AS (#inner) SELECT id FROM c AS t WHERE #test AND #filter OR i = 99 \
       | SELECT id FROM u WHERE #other AND id #not IN (SELECT id FROM t WHERE #filter OR i = 99) \
