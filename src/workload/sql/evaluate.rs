@@ -76,11 +76,15 @@ impl Context<'_> {
             }
             _ => {
                 let (name, arguments) = syntax::call(expr).ok_or(Reason::Form)?;
-                let arguments: Vec<_> =
-                    arguments.into_iter().map(inner).collect::<Result<_, _>>()?;
+                let mut values = arguments.into_iter().map(inner);
                 match self.clock(&name) {
                     Some(time) => Some(Constant::Time(time?)),
-                    None => self.function(&name, &arguments),
+                    // What follows the first value may be a column, as in `x >= coalesce($1, x)`.
+                    None if matches!(&*name, "coalesce" | "ifnull" | "nvl") => {
+                        let first = values.find(|value| *value != Ok(Constant::Null));
+                        Some(first.unwrap_or(Ok(Constant::Null))?)
+                    }
+                    None => self.function(&name, &values.collect::<Result<Vec<_>, _>>()?),
                 }
             }
         };

@@ -24,9 +24,7 @@ impl Context<'_> {
 
     pub fn function(&self, name: &str, arguments: &[Constant]) -> Option<Constant> {
         let cast = |value: &Constant, to| self.cast(value.clone(), to);
-        let present = || arguments.iter().filter(|value| **value != Constant::Null);
         match (name, arguments) {
-            ("coalesce" | "ifnull" | "nvl", _) => present().next().or(arguments.first()).cloned(),
             ("least" | "greatest", [first, rest @ ..]) => {
                 rest.iter().try_fold(first.clone(), |best, other| {
                     let is_better = self.order(other, &best)?.is_lt() == (name == "least");

@@ -62,6 +62,7 @@ fn constants_are_worked_out_exactly() {
          x <= 0.1::real ==> x ..0.10000000149011612
          x > greatest(1, 4, 2) AND y > coalesce(NULL, 2) ==> x 4.., y 2..
          x>=-7 % 4 AND y>-1 ==> x -3.., y -1..
+         x >= coalesce(1, x) AND y >= coalesce(NULL, y) ==> x 1.. ?Form
          x > 1 / 0 ==> Form
          x > random() ==> Form
          x > $1 ==> NoValue
