@@ -42,16 +42,14 @@ pub fn advice() -> Result<()> {
     case("flights", folder, "points.parquet", "queries-train.csv", "queries-test.csv")
 }
 
-/// Follows the commands that the advice gives.
+/// Follows the advice. The time includes learning the curve from all the queries.
 fn case(name: &str, folder: &Path, rows: &str, train: &str, test: &str) -> Result<()> {
-    let words = format!("advise {rows} {train} --json");
+    let words = format!("advise {rows} {train} --json --out curve.json");
     let (output, seconds) = timed(|| command(BMTREE, folder, &words).output());
     let advice: Value = serde_json::from_slice(&output?.stdout).context("advise failed")?;
     let dims = advice["dims"].as_array().into_iter().flatten().flat_map(Value::as_str);
     let (dims, group) = (Vec::from_iter(dims).join(","), &advice["row_group_rows"]);
 
-    let learning = format!("--dims {dims} --cost pages --page-size {group}");
-    bmtree(folder, &format!("train {rows} {train} {learning} --out curve.json"))?;
     let sorting = format!("--sorted sorted.parquet --row-group-rows {group}");
     bmtree(folder, &format!("key {rows} --curve curve.json {sorting}"))?;
     let mut python = command("python3", folder, "-c");

@@ -108,6 +108,9 @@ pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Res
         let columns = dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect();
         Priced { columns, share_read, standard_error, reads }
     };
+    // A table that is in order but in large groups needs only to be written again as it is.
+    let present = price(&[], store.unsorted());
+    let own = store.in_own_groups().map(|stored| price(&[], stored));
     let mut advice = Advice {
         verdict: Verdict::TooFewQueries,
         dims: Vec::new(),
@@ -115,7 +118,7 @@ pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Res
         row_group_rows: group_rows,
         queries: filters.len() as u64,
         queries_held_out: if filters.len() < 3 { 0 } else { held_out.len() as u64 },
-        present: price(&[], store.order_by(&[])),
+        present: own.filter(|own| own.share_read < present.share_read).unwrap_or(present),
         sort: price(&sort, store.order_by(&sort)),
         order_by: price(&order_by, store.order_by(&order_by)),
         z_order: price(&dims, store.z_order(&dims)),
@@ -125,8 +128,8 @@ pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Res
     if filters.len() >= LEAST_QUERIES {
         advice.verdict = advice.judge();
     }
-    let is_sorted = !advice.beats(&advice.curve, &advice.order_by);
-    advice.dims = if is_sorted { &advice.order_by } else { &advice.curve }.columns.clone();
+    let best = if advice.curve_beats_sort() { &advice.curve } else { &advice.order_by };
+    advice.dims = best.columns.clone();
     Ok(advice)
 }
 
@@ -135,13 +138,17 @@ impl Advice {
     fn judge(&self) -> Verdict {
         let (mut verdict, mut best) = (Verdict::Keep, &self.present);
         for (name, layout) in [(Verdict::OrderBy, &self.order_by), (Verdict::Curve, &self.curve)] {
-            if self.beats(layout, best) {
+            if self.beats(layout, best) && (name == Verdict::OrderBy || self.curve_beats_sort()) {
                 let (gain, error) = gain(&layout.reads, &best.reads);
                 verdict = if gain > 2.0 * error { name } else { Verdict::TooFewQueries };
                 best = layout;
             }
         }
         verdict
+    }
+
+    fn curve_beats_sort(&self) -> bool {
+        self.beats(&self.curve, &self.order_by)
     }
 
     /// Whether `layout` reads less than `other` by enough to matter.
@@ -161,7 +168,7 @@ fn gain(reads: &[f64], others: &[f64]) -> (f64, f64) {
 /// its own bounds count. That needs no other column, so many can be ranked a few at a time.
 pub fn shares_alone(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Vec<f64> {
     let share = |(dim, candidate): (usize, &Candidate)| {
-        let alone = Table { candidates: vec![candidate.clone()], rows: table.rows };
+        let alone = Table::new(vec![candidate.clone()], table.rows);
         let own = |filter: &Filter| Filter(filter.0.iter().map(|sides| vec![sides[dim]]).collect());
         let filters: Vec<Filter> = filters.iter().map(own).collect();
         let sorted = store_of(&alone, group_rows).order_by(&[0]);
@@ -187,7 +194,10 @@ fn learn_from(
     let space = table.space(dims)?;
     let points = table.points(dims).map(|point| space.point(&point));
     let points = points.collect::<Result<Vec<_>, _>>()?;
-    let boxes = filters.iter().flat_map(|filter| filter.corners(dims));
+    // In order they may follow a rising column, and the curve would be for rows still to come.
+    let mut shuffled = Vec::from_iter((0..).map(hash::mix).zip(filters));
+    shuffled.sort_unstable_by_key(|(lot, _)| *lot);
+    let boxes = shuffled.iter().flat_map(|(_, filter)| filter.corners(dims));
     let queries = boxes.map(|[min, max]| space.value_query(&min, &max));
     let queries = queries.collect::<Result<Vec<_>, _>>()?;
     let start = Curve::z_order(space);
@@ -201,11 +211,14 @@ fn training(group_rows: u64) -> Training {
 
 /// The share of the rows that each filter matches.
 fn matches<'a>(table: &Table, filters: impl IntoIterator<Item = &'a Filter>) -> Vec<f64> {
-    Store::new(&table.thinned(MATCHED_ROWS), 1).row_by_row().reads(&Vec::from_iter(filters))
+    let mut few = table.thinned(MATCHED_ROWS);
+    few.rows = few.len() as u64;
+    // With each row a group of its own, only those that match are read.
+    Store::new(&few, 1).unsorted().reads(&Vec::from_iter(filters))
 }
 
 /// Deals the filters into three parts that are alike in the columns that they bound and in the rows
-/// that they match, so that a part's mean is near that of all. Each part keeps their order. With
+/// that they match, so that a part's mean is near that of all. With
 /// under three filters, each part has them all.
 fn thirds<'a>(filters: &'a [Filter], matches: &[f64]) -> [Vec<&'a Filter>; 3] {
     let columns = filters.iter().flat_map(|filter| filter.0.first()).map(Vec::len).max();
@@ -215,12 +228,8 @@ fn thirds<'a>(filters: &'a [Filter], matches: &[f64]) -> [Vec<&'a Filter>; 3] {
         (Vec::from_iter(bounded), matches[*nth].to_bits(), hash::mix(*nth as u64))
     });
     // The last part, which is held out, takes the middle one of each three.
+    let step = if filters.len() < 3 { 1 } else { 3 };
     [0, 2, 1].map(|first| {
-        let mut part: Vec<usize> = match filters.len() {
-            ..3 => ranked.clone(),
-            _ => ranked[first..].iter().copied().step_by(3).collect(),
-        };
-        part.sort_unstable();
-        part.into_iter().map(|nth| &filters[nth]).collect()
+        ranked[first % step..].iter().step_by(step).map(|nth| &filters[*nth]).collect()
     })
 }

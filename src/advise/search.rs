@@ -57,7 +57,7 @@ impl Search<'_> {
         Ok([single.clone(), list.map_or(single, |list| list.dims)])
     }
 
-    /// The columns for a curve, in the order in which they were found worth adding.
+    /// The columns for a curve, the first to be found worth having first.
     pub fn curve(&self, training: &Training) -> Result<Vec<usize>, Error> {
         let training = Training { learner: Learner::Greedy, ..training.clone() };
         let lay = |dims: &[usize]| self.quick_curve(dims, &training);
@@ -65,10 +65,14 @@ impl Search<'_> {
             return Ok(Vec::new());
         };
         let mut chosen = self.grow(first, self.judged, &lay)?;
-        // A column that stood in for two others is not needed once both are there.
+        // Some columns pay only together, which adding them one at a time does not find.
+        let all = chosen.dims.iter().copied().chain(self.others(&chosen.dims)).take(MAX_DIMS);
+        let all = best(trials(vec![all.collect()], self.judged, &lay)?);
+        chosen = all.filter(|all| all.beats(&chosen)).unwrap_or(chosen);
+        // Columns are then dropped for as long as that costs next to nothing.
         while chosen.dims.len() > 2 {
             let without = |nth: usize| [&chosen.dims[..nth], &chosen.dims[nth + 1..]].concat();
-            let fewer = (0..chosen.dims.len() - 1).map(without).collect();
+            let fewer = (0..chosen.dims.len()).map(without).collect();
             match best(trials(fewer, self.judged, &lay)?) {
                 Some(fewer) if !chosen.beats(&fewer) => chosen = fewer,
                 _ => break,
@@ -90,8 +94,12 @@ impl Search<'_> {
     }
 
     fn extensions(&self, dims: &[usize]) -> Vec<Vec<usize>> {
-        let others = (0..self.store.table.candidates.len()).filter(|other| !dims.contains(other));
-        others.filter(|_| dims.len() < MAX_DIMS).map(|other| [dims, &[other]].concat()).collect()
+        let others = self.others(dims).filter(|_| dims.len() < MAX_DIMS);
+        others.map(|other| [dims, &[other]].concat()).collect()
+    }
+
+    fn others(&self, dims: &[usize]) -> impl Iterator<Item = usize> {
+        (0..self.store.table.candidates.len()).filter(|other| !dims.contains(other))
     }
 
     /// The table along a tree that is learned on the ranks of some columns, with no search.

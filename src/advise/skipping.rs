@@ -6,10 +6,10 @@
 use super::table::{Filter, OPEN, Table};
 use crate::export::Groups;
 use crate::rows::EMPTY;
-use crate::{Cell, Curve};
+use crate::{Cell, Curve, hash};
 
 /// A group of fewer sampled rows looks much narrower than it is, so groups are made no smaller.
-const LEAST_SAMPLED: f64 = 32.0;
+const LEAST_SAMPLED: usize = 32;
 
 /// A table that is to be stored in groups of about some size.
 pub struct Store<'a> {
@@ -27,14 +27,25 @@ pub struct Stored(Vec<(f64, Vec<[f64; 2]>)>);
 impl<'a> Store<'a> {
     pub fn new(table: &'a Table, group_rows: u64) -> Self {
         let scale = table.rows as f64 / table.len() as f64;
-        let least = if scale > 1.0 { (LEAST_SAMPLED * scale) as u64 } else { 1 };
+        let least = if scale > 1.0 { (LEAST_SAMPLED as f64 * scale) as u64 } else { 1 };
         let group_rows = group_rows.max(least).min(table.rows.max(1));
         Self { table, group: (group_rows as f64 / scale).round().max(1.0) as usize, group_rows }
     }
 
-    /// Sorted by some columns, the first first. With none it is the table as it is.
+    pub fn unsorted(&self) -> Stored {
+        self.stored(Vec::from_iter(0..self.table.len()).chunks(self.group))
+    }
+
+    /// The table as it is stored, if that is in groups of which the sample has enough.
+    pub fn in_own_groups(&self) -> Option<Stored> {
+        let (rows, groups) = (self.table.len(), &self.table.groups);
+        let is_fair = rows as u64 >= self.table.rows || rows >= groups.len() * LEAST_SAMPLED;
+        (is_fair && !groups.is_empty()).then(|| self.cut(&Vec::from_iter(0..rows), groups))
+    }
+
+    /// Sorted by some columns, the first first. Like `ORDER BY`, it leaves ties in no useful order.
     pub fn order_by(&self, dims: &[usize]) -> Stored {
-        let mut order: Vec<usize> = (0..self.table.len()).collect();
+        let mut order = order_of(&Vec::from_iter((0..self.table.len() as u64).map(hash::mix)));
         for dim in dims.iter().rev() {
             let values = &self.table.candidates[*dim].values;
             order.sort_by(|one, other| values[*one].total_cmp(&values[*other]));
@@ -67,13 +78,11 @@ impl<'a> Store<'a> {
         curve.keys(cells, &mut keys);
         let (order, mut groups) = (order_of(&keys), Groups::new(self.group as u64));
         order.iter().for_each(|row| groups.push(keys[*row].get()));
-        let mut rest = &order[..];
-        self.stored(groups.sizes().into_iter().filter_map(|size| rest.split_off(..size as usize)))
+        self.cut(&order, &Vec::from_iter(groups.sizes().into_iter().map(|size| size as usize)))
     }
 
-    /// With each row a group of its own, so that only the rows that match are read.
-    pub fn row_by_row(&self) -> Stored {
-        self.stored(Vec::from_iter(0..self.table.len()).chunks(1))
+    fn cut(&self, mut order: &[usize], sizes: &[usize]) -> Stored {
+        self.stored(sizes.iter().filter_map(|size| order.split_off(..*size)))
     }
 
     fn stored<'r>(&self, groups: impl Iterator<Item = &'r [usize]>) -> Stored {

@@ -11,6 +11,8 @@ pub struct Table {
     pub candidates: Vec<Candidate>,
     /// The rows in all.
     pub rows: u64,
+    /// If it is stored in groups already, the rows that the sample has of each.
+    pub groups: Vec<usize>,
 }
 
 #[derive(Clone)]
@@ -46,6 +48,10 @@ impl Filter {
 }
 
 impl Table {
+    pub fn new(candidates: Vec<Candidate>, rows: u64) -> Self {
+        Self { candidates, rows, groups: Vec::new() }
+    }
+
     /// The rows of the sample.
     pub fn len(&self) -> usize {
         self.candidates.first().map_or(0, |candidate| candidate.values.len())
@@ -56,7 +62,7 @@ impl Table {
             values: thin(&candidate.values, most),
             ..candidate.clone()
         };
-        Self { candidates: self.candidates.iter().map(thinned).collect(), rows: self.rows }
+        Self::new(self.candidates.iter().map(thinned).collect(), self.rows)
     }
 
     /// Each row's values in some of the candidates.

@@ -15,7 +15,7 @@ fn table<const N: usize>(rows: usize, mut row: impl FnMut(&mut Rng, usize) -> [f
         is_timestamp: false,
         values: rows.iter().map(|row| row[dim]).collect(),
     };
-    Table { candidates: (0..N).zip('a'..).map(candidate).collect(), rows: rows.len() as u64 }
+    Table::new((0..N).zip('a'..).map(candidate).collect(), rows.len() as u64)
 }
 
 fn uniform<const N: usize>() -> Table {
@@ -40,6 +40,16 @@ fn advice(table: &Table, filters: &[Filter]) -> (Verdict, String) {
     (advice.verdict, advice.dims.concat())
 }
 
+/// The mean share that `asked` read under the curve that is advised for `seen`.
+fn read_as_advised(table: &Table, seen: &[Filter], asked: &[Filter]) -> f64 {
+    let advice = advise(table, seen, Some(64)).unwrap();
+    let curve = learn(table, seen, &advice).unwrap();
+    let dims =
+        Vec::from_iter(advice.dims.iter().map(|name| usize::from(name.as_bytes()[0] - b'a')));
+    let stored = Store::new(table, 64).along(&curve, &table.cells(&dims, curve.space()));
+    mean_and_error(&stored.reads(&Vec::from_iter(asked))).0
+}
+
 #[test]
 fn a_curve_takes_the_columns_that_pay_and_saves_what_was_said() {
     let (table, shapes) = (uniform::<4>(), [[0.1, 1.0, 0.9, 1.0], [1.0, 1.0, 0.9, 0.1]]);
@@ -47,11 +57,7 @@ fn a_curve_takes_the_columns_that_pay_and_saves_what_was_said() {
     assert_eq!(advice(&table, &seen), (Verdict::Curve, "ad".into()));
 
     let advice = advise(&table, &seen, Some(64)).unwrap();
-    let curve = learn(&table, &seen, &advice).unwrap();
-    let dims = if advice.dims[0] == "a" { [0, 3] } else { [3, 0] };
-    let unseen = filters(2000, &shapes);
-    let stored = Store::new(&table, 64).along(&curve, &table.cells(&dims, curve.space()));
-    let read = mean_and_error(&stored.reads(&Vec::from_iter(&unseen))).0;
+    let read = read_as_advised(&table, &seen, &filters(2000, &shapes));
     assert!((advice.curve.share_read / read - 1.0).abs() < 0.1, "{advice:?} {read}");
     assert!(advice.matched < read && read < 0.6 * advice.sort.share_read);
 }
@@ -91,6 +97,16 @@ fn a_table_that_is_in_order_is_left_alone() {
 }
 
 #[test]
+fn a_log_that_follows_time_is_advised_on_as_one_that_does_not() {
+    let table = table(4000, |rng, nth| [nth as f64 / 4000.0, rng.random()]);
+    let mut filters = filters(240, &[[0.1, 0.1]]);
+    let read = |filters: &[Filter]| read_as_advised(&table, filters, filters);
+    let in_any_order = read(&filters);
+    filters.sort_by(|one, other| one.0[0][0][0].total_cmp(&other.0[0][0][0]));
+    assert!(read(&filters) < 1.1 * in_any_order);
+}
+
+#[test]
 fn few_queries_give_only_a_guess() {
     for count in [1, 2, 3, 29] {
         let guess = advice(&uniform::<2>(), &filters(count, &[[1.0, 0.05]]));
@@ -115,7 +131,7 @@ fn a_group_is_read_if_its_values_could_match() {
     let table = table(60, |rng, _| [value(rng), value(rng)]);
     let column = |dim: usize| &table.candidates[dim].values;
     for group in [1, 2, 5] {
-        let stored = Store::new(&table, group as u64).order_by(&[]);
+        let stored = Store::new(&table, group as u64).unsorted();
         for _ in 0..200 {
             let mut side = || {
                 let (low, high) = (value(rng), value(rng).abs());

@@ -259,13 +259,13 @@ enum CostName {
 #[derive(Args)]
 #[command(next_help_heading = "Learning")]
 pub struct CostArgs {
-    /// What to minimise; it should match how the store reads
-    #[arg(long, value_enum, default_value = "balanced")]
-    cost: CostName,
+    /// What to minimise; it should match how the store reads [default: balanced]
+    #[arg(long, value_enum)]
+    cost: Option<CostName>,
 
-    /// Rows in one page of the store
-    #[arg(long, visible_alias = "page-rows", value_name = "ROWS", default_value_t = Training::default().page_rows)]
-    page_size: u32,
+    /// Rows in one page of the store [default: 128]
+    #[arg(long, visible_alias = "page-rows", value_name = "ROWS")]
+    page_size: Option<u32>,
 
     /// Leave a region with at most 2^-N of the points in Z-order [default: 13; 12 or 10 in run; less for exact]
     #[arg(long, value_name = "N")]
@@ -282,14 +282,14 @@ pub struct CostArgs {
 
 impl CostArgs {
     pub fn training(&self) -> Training {
-        let cost = match self.cost {
+        let cost = match self.cost.unwrap_or(CostName::Balanced) {
             CostName::Balanced => Cost::Balanced,
             CostName::Range => Cost::Range,
             CostName::Pages => Cost::Pages,
         };
         Training {
             cost,
-            page_rows: self.page_size,
+            page_rows: self.page_size.unwrap_or(Training::default().page_rows),
             depth: self.depth,
             nearest_weight: self.knn_weight,
             seed: self.seed,
@@ -314,6 +314,16 @@ pub struct LearnArgs {
 }
 
 impl LearnArgs {
+    /// Learns for groups of this many rows, unless the user has said how the store reads. Tells if so.
+    pub fn default_to_groups(&mut self, rows: u64) -> bool {
+        let CostArgs { cost, page_size, .. } = &mut self.cost;
+        let is_open = cost.is_none() && page_size.is_none();
+        if is_open {
+            (*cost, *page_size) = (Some(CostName::Pages), rows.try_into().ok());
+        }
+        is_open
+    }
+
     pub fn training(&self) -> Training {
         let learner = match self.learner {
             LearnerName::Mcts => Learner::Mcts,

@@ -58,14 +58,13 @@ impl SpaceArgs {
         self.dims == [AUTO] && self.curve.is_none()
     }
 
-    /// Puts the columns that `choose` gives in the place of `auto`, and gives them too.
-    pub fn choose(&mut self, choose: impl FnOnce() -> Result<Vec<String>>) -> Result<Vec<String>> {
-        if !self.bounds.is_empty() {
-            return Err(usage("--bounds needs --dims to name its columns, so not auto"));
-        }
-        let dims = choose()?;
-        self.dims = vec![list(&dims)];
-        Ok(dims)
+    pub fn has_bounds(&self) -> bool {
+        !self.bounds.is_empty()
+    }
+
+    /// Puts these columns in the place of `auto`.
+    pub fn choose(&mut self, dims: &[String]) {
+        self.dims = vec![list(dims)];
     }
 
     /// For a command that needs only the dimensions.

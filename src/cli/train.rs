@@ -45,7 +45,14 @@ pub struct Train {
 
 impl Train {
     pub fn execute(mut self) -> Result<()> {
-        advise::settle_auto(&mut self.space, &mut self.rows, Default::default())?;
+        let advice = advise::settle_auto(&mut self.space, &mut self.rows, Default::default())?;
+        if let Some(rows) = advice.map(|advice| advice.row_group_rows)
+            && self.learn.default_to_groups(rows)
+        {
+            terminal::say(&format!(
+                "note: the advice is for --cost pages --page-size {rows}, so those are used"
+            ));
+        }
         let ((start, space), training) =
             (self.space.start()?, self.space.training(self.learn.training()));
         training.check(space.grid()).map_err(args::refusal)?;

@@ -78,10 +78,25 @@ fn sql_gives_advice_that_train_and_key_take() {
 
     let trained = shell.ok(&format!("train {inputs} --dims auto --text mode,other --out -"));
     assert_eq!(dims_of(&trained), advice["dims"]);
+    let [first, second] = [0, 1].map(|nth| advice["dims"][nth].as_str().unwrap());
+    let learning = format!("--cost pages --page-size {}", advice["row_group_rows"]);
+    let by_hand = format!("train {inputs} --dims {first},{second} {learning} --out -");
+    assert_eq!(trained, shell.ok(&by_hand));
     assert_eq!(
         shell.ok(&format!("key {inputs} --dims auto --sorted -")),
         shell.ok("key orders.csv --curve advised.json --sorted -")
     );
+}
+
+#[test]
+fn a_table_that_was_written_as_advised_reads_as_predicted_and_is_kept() {
+    let (shell, options) = (orders(), "--workload orders.sql --row-group-rows 100");
+    let before = advice(&shell, &format!("orders.csv {options}"));
+    shell.ok(&format!("key orders.csv {options} --dims auto --sorted sorted.parquet"));
+    let after = advice(&shell, &format!("sorted.parquet {options}"));
+    assert_eq!((&before["verdict"], &after["verdict"]), (&json!("curve"), &json!("keep")));
+    let [said, read] = [&before["curve"], &after["present"]].map(|it| it["share_read"].as_f64());
+    assert!((said.unwrap() / read.unwrap() - 1.0).abs() < 0.1, "{before} {after}");
 }
 
 #[test]

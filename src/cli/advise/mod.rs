@@ -109,19 +109,21 @@ pub struct Run<'a> {
 }
 
 /// Puts the advised columns in the place of `--dims auto`, or those that the run's state has.
-/// `auto` has always been a possible name for a column, so where it may be one it stays one.
-pub fn settle_auto(space: &mut SpaceArgs, rows: &mut RowArgs, run: Run) -> Result<()> {
+/// It gives the advice if it asked for any.
+///
+/// `auto` can also be a column's name, and is taken for one where nothing can be chosen.
+pub fn settle_auto(space: &mut SpaceArgs, rows: &mut RowArgs, run: Run) -> Result<Option<Advice>> {
     if !space.is_auto() {
-        return Ok(());
+        return Ok(None);
     }
     let is_a_name = |why: &str| {
         terminal::say(&format!("note: {why}, so --dims auto names a column"));
-        Ok(())
+        Ok(None)
     };
-    let dims = match run.state.and_then(runtime::stored_dims) {
+    let (dims, advice) = match run.state.and_then(runtime::stored_dims) {
         _ if run.has_peers => return is_a_name("columns are not chosen for several processes"),
-        Some(dims) if dims == [AUTO] => return Ok(()),
-        Some(dims) => space.choose(|| Ok(dims))?,
+        Some(dims) if dims == [AUTO] => return Ok(None),
+        Some(dims) => (dims, None),
         None if !rows.inputs().all(|(name, _)| endpoints::is_file(name)) => {
             return is_a_name("columns are chosen only from files");
         }
@@ -133,11 +135,16 @@ pub fn settle_auto(space: &mut SpaceArgs, rows: &mut RowArgs, run: Run) -> Resul
             if rows.workload.iter().any(|name| file::is_live(name)) {
                 return Err(usage("--dims auto reads the workload twice, so it must be in files"));
             }
-            space.choose(|| Ok(Advised::taken(&survey, None)?.advice.dims))?
+            if space.has_bounds() {
+                return Err(usage("--bounds needs --dims to name its columns, so not auto"));
+            }
+            let advice = Advised::taken(&survey, None)?.advice;
+            (advice.dims.clone(), Some(advice))
         }
     };
     *rows = rows.for_dims(&dims);
-    Ok(())
+    space.choose(&dims);
+    Ok(advice)
 }
 
 /// The curve that `advise --out` would write. It leaves `rows` to read the points to key by it.

@@ -1,6 +1,9 @@
 //! Finds the columns that the queries bound, and samples the rows and the queries over them.
 
+use std::fs::File;
+
 use anyhow::{Result, ensure};
+use parquet::file::metadata::ParquetMetaDataReader;
 
 use crate::advise::{self, Candidate, Filter, OPEN, Table};
 use crate::cli::args::RowArgs;
@@ -8,7 +11,7 @@ use crate::cli::gather::Gathered;
 use crate::cli::space::{self, SpaceArgs};
 use crate::cli::{terminal, usage, workload};
 use crate::runtime::endpoints;
-use crate::source::file::Names;
+use crate::source::file::{self, Names};
 use crate::source::{self, Layout, Nulls};
 use crate::space::MAX_DIMS;
 use crate::workload::{Held, Region, Side, Target, Workload};
@@ -172,16 +175,32 @@ impl<'a> Survey<'a> {
             is_timestamp: gathered.read.timestamps >> dim & 1 == 1,
             values: arrivals.iter().map(|(_, values)| values[dim]).collect(),
         };
-        let table = Table {
-            candidates: columns.iter().enumerate().map(candidate).collect(),
-            rows: gathered.live,
-        };
+        let mut table =
+            Table::new(columns.iter().enumerate().map(candidate).collect(), gathered.live);
+        let mut ends = rows.inputs().filter_map(|(name, _)| row_group_ends(name));
+        if let Some(ends) = ends.find(|ends| ends.last() == Some(&gathered.read.points)) {
+            let before = |end: &u64| arrivals.partition_point(|(serial, _)| serial < end);
+            table.groups =
+                ends.array_windows().map(|[from, to]| before(to) - before(from)).collect();
+        }
         let sides = |(min, max, _): (&[f64], &[f64], _)| {
             Filter(vec![min.iter().zip(max).map(|(min, max)| [*min, *max]).collect()])
         };
         let filters = gathered.boxes().map(sides).chain(filters_of(held, &table)).collect();
         Ok(Sample { table, filters })
     }
+}
+
+/// If a file or folder is all Parquet, 0 and then the rows up to the end of each row group.
+fn row_group_ends(name: &str) -> Option<Vec<u64>> {
+    let mut ends = vec![0_u64];
+    for path in file::files(name).ok()? {
+        let footer = ParquetMetaDataReader::new().parse_and_finish(&File::open(path).ok()?).ok()?;
+        for group in footer.row_groups() {
+            ends.push(ends.last()?.checked_add(group.num_rows().try_into().ok()?)?);
+        }
+    }
+    Some(ends)
 }
 
 /// Some names for a message.

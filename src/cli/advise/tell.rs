@@ -1,7 +1,6 @@
 //! Advice in words.
 
 use crate::advise::{Advice, Priced, Verdict};
-use crate::cli::space;
 use crate::cli::terminal::count;
 
 pub fn report(advice: &Advice) -> String {
@@ -13,7 +12,8 @@ pub fn report(advice: &Advice) -> String {
 
     let mut text = format!("{}\n\nrows read    error  layout\n", verdict(advice));
     for (name, layout) in layouts {
-        let (share, error) = (percent(layout.share_read), percent(layout.standard_error));
+        let share = percent(layout.share_read);
+        let error = percent_beside(layout.standard_error, layout.share_read);
         text += &format!("{share:>9} {:>8}  {name}\n", format!("±{error}"));
     }
     text +=
@@ -22,18 +22,17 @@ pub fn report(advice: &Advice) -> String {
         [advice.rows, advice.row_group_rows, advice.queries, advice.queries_held_out].map(count);
     let judged = match advice.queries_held_out {
         0 => format!("the {queries} queries, with none held out"),
-        _ => format!("{held_out} held-out queries of {queries}"),
+        _ => format!("{held_out} held-out queries, of {queries} used"),
     };
     text += &format!(
         "Each figure is the mean share of the {rows} rows that a query reads, where groups of about\n\
          {group} rows are skipped by min/max. It is from {judged}."
     );
     if advice.verdict == Verdict::Curve {
-        let (dims, group) = (word(&space::list(&advice.dims)), advice.row_group_rows);
         text += &format!(
-            "\n\nTo write the table so, with the same inputs:\n  \
-             bmtree train ... --dims {dims} --cost pages --page-size {group} --out curve.json\n  \
-             bmtree key ... --curve curve.json --sorted sorted.parquet --row-group-rows {group}"
+            "\n\nTo write the table so, add --out curve.json to this command, and then run\n  \
+             bmtree key INPUT --curve curve.json --sorted sorted.parquet --row-group-rows {}",
+            advice.row_group_rows
         );
     }
     text
@@ -69,14 +68,11 @@ fn sorted(layout: &Priced) -> String {
 }
 
 fn percent(share: f64) -> String {
-    let places = if (f64::MIN_POSITIVE..0.01).contains(&share) { 2 } else { 1 };
-    format!("{:.places$}%", 100.0 * share)
+    percent_beside(share, share)
 }
 
-/// As one word of a shell.
-fn word(text: &str) -> String {
-    match text.chars().all(|letter| letter.is_alphanumeric() || "_,.".contains(letter)) {
-        true => text.to_owned(),
-        false => format!("'{}'", text.replace('\'', r"'\''")),
-    }
+/// With as many places as `figure` needs.
+fn percent_beside(share: f64, figure: f64) -> String {
+    let places = if figure < 0.1 { 2 } else { 1 };
+    format!("{:.places$}%", 100.0 * share)
 }
