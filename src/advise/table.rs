@@ -31,18 +31,30 @@ pub struct Filter(pub Vec<Vec<[f64; 2]>>);
 
 pub const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
+/// The learner pays for a group once for each box that meets it, and a query reads it only once. So
+/// more boxes than this, which share many groups, are learned from as the one box round them.
+const MOST_BOXES: usize = 16;
+
 impl Filter {
     pub fn bounds(&self, candidate: usize) -> bool {
         self.0.iter().any(|sides| sides[candidate] != OPEN)
     }
 
-    /// The corners of its distinct boxes in some of the candidates.
+    /// The corners of the boxes to learn from, in some of the candidates.
     pub(super) fn corners(&self, dims: &[usize]) -> Vec<[Vec<f64>; 2]> {
         let corners = |sides: &Vec<[f64; 2]>| {
             [0, 1].map(|side| dims.iter().map(|dim| sides[*dim][side]).collect())
         };
         let mut all: Vec<[Vec<f64>; 2]> = self.0.iter().map(corners).collect();
         all.dedup();
+        if all.len() > MOST_BOXES {
+            let [mut min, mut max] = all[0].clone();
+            for [low, high] in &all {
+                min.iter_mut().zip(low).for_each(|(min, low)| *min = min.min(*low));
+                max.iter_mut().zip(high).for_each(|(max, high)| *max = max.max(*high));
+            }
+            return vec![[min, max]];
+        }
         all
     }
 }

@@ -107,6 +107,24 @@ fn a_log_that_follows_time_is_advised_on_as_one_that_does_not() {
 }
 
 #[test]
+fn a_long_list_of_values_does_not_crowd_out_the_other_columns() {
+    let lists = filters(90 * 60, &[[1e-4, 1.0, 1.0]]);
+    let mut filters = filters(90, &[[1.0, 0.3, 0.3]]);
+    for (filter, list) in filters.iter_mut().zip(lists.chunks(60)) {
+        let with = |value: &Filter| vec![value.0[0][0], filter.0[0][1], filter.0[0][2]];
+        filter.0 = list.iter().map(with).collect();
+    }
+    let table = uniform::<3>();
+    let space = table.space(&[0, 1, 2]).unwrap();
+    let curve = learn_from(&table, &[0, 1, 2], &Vec::from_iter(&filters), 64).unwrap();
+    let read = |curve: &Curve| {
+        let stored = Store::new(&table, 64).along(curve, &table.cells(&[0, 1, 2], curve.space()));
+        mean_and_error(&stored.reads(&Vec::from_iter(&filters))).0
+    };
+    assert!(read(&curve) < 0.8 * read(&Curve::z_order(space)));
+}
+
+#[test]
 fn few_queries_give_only_a_guess() {
     for count in [1, 2, 3, 29] {
         let guess = advice(&uniform::<2>(), &filters(count, &[[1.0, 0.05]]));

@@ -82,6 +82,7 @@ impl<'a> Survey<'a> {
         if self.inputs.is_empty() {
             return Err(usage("no input is named\n  hint: give the table's file or folder"));
         }
+        ensure!(!self.names.all.is_empty(), "the inputs hold no rows");
         for name in among.iter().filter(|name| !self.names.has(name)) {
             let all = listed(&self.names.all);
             ensure!(self.has_values(name)?, "the inputs have no column {name:?}; theirs are {all}");
