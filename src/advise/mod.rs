@@ -194,7 +194,8 @@ fn learn_from(
     let space = table.space(dims)?;
     let points = table.points(dims).map(|point| space.point(&point));
     let points = points.collect::<Result<Vec<_>, _>>()?;
-    // In order they may follow a rising column, and the curve would be for rows still to come.
+    // In order they may follow a rising column. The curve would then be for rows still to come, and
+    // not of the kind that was priced.
     let mut shuffled = Vec::from_iter((0..).map(hash::mix).zip(filters));
     shuffled.sort_unstable_by_key(|(lot, _)| *lot);
     let boxes = shuffled.iter().flat_map(|(_, filter)| filter.corners(dims));

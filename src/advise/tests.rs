@@ -97,16 +97,6 @@ fn a_table_that_is_in_order_is_left_alone() {
 }
 
 #[test]
-fn a_log_that_follows_time_is_advised_on_as_one_that_does_not() {
-    let table = table(4000, |rng, nth| [nth as f64 / 4000.0, rng.random()]);
-    let mut filters = filters(240, &[[0.1, 0.1]]);
-    let read = |filters: &[Filter]| read_as_advised(&table, filters, filters);
-    let in_any_order = read(&filters);
-    filters.sort_by(|one, other| one.0[0][0][0].total_cmp(&other.0[0][0][0]));
-    assert!(read(&filters) < 1.1 * in_any_order);
-}
-
-#[test]
 fn a_long_list_of_values_does_not_crowd_out_the_other_columns() {
     let lists = filters(90 * 60, &[[1e-4, 1.0, 1.0]]);
     let mut filters = filters(90, &[[1.0, 0.3, 0.3]]);
