@@ -106,8 +106,9 @@ pub fn watch(server: &mut Server) -> Result<()> {
             for _ in 0..TURNS {
                 let corners = Vec::from_iter((0..CALLS).map(|_| generator.point(Spread::Uniform)));
                 for (name, millis) in names.iter().zip(&mut millis) {
-                    let call =
-                        format!("SELECT id FROM {name}_within($1, $1 + {side}, $2, $2 + {side})");
+                    let call = format!(
+                        "SELECT id FROM {name}_within($1::float8, $1 + {side}, $2::float8, $2 + {side})"
+                    );
                     let call = server.client.prepare(&call)?;
                     let ask =
                         |at: &Vec<f64>| Ok(server.client.query(&call, &[&at[0], &at[1]])?.len());
