@@ -81,12 +81,13 @@ pub fn stale(server: &mut Server) -> Result<()> {
 }
 
 /// One reader asks two equal tables in turns, each call in a transaction of its own. The curve is
-/// frozen, so that only the watching differs.
+/// frozen, so that only the watching differs. Turns are short, so that a change in the machine's
+/// speed meets both tables; so does what the run itself later does with the queries.
 pub fn watch(server: &mut Server) -> Result<()> {
-    const TURNS: usize = 19;
-    const CALLS: usize = 500;
+    const TURNS: usize = 200;
+    const CALLS: usize = 50;
     table(
-        "A reader of 200,000 points, the median of 19 turns of 500 prepared calls",
+        "A reader of 200,000 points, the median of 200 turns of 50 prepared calls",
         &["rows a box", "calls heard", "ms a call, unwatched", "watched", "ratio"],
     );
     for (nth, side) in [8_000.0, 80_000.0].into_iter().enumerate() {
@@ -115,10 +116,10 @@ pub fn watch(server: &mut Server) -> Result<()> {
                     let (found, seconds) = timed(|| corners.iter().map(ask).sum::<Result<usize>>());
                     rows += found?;
                     millis.push(1e3 * seconds / CALLS as f64);
-                    // What the run has left to do must not slow the other table's turn.
-                    std::thread::sleep(Duration::from_millis(150));
                 }
             }
+            // The run writes the last of them within this time.
+            std::thread::sleep(Duration::from_millis(500));
             let share = (server.number(&heard)? - before) as f64 / (TURNS * CALLS) as f64;
             let ratio = median(millis[1].iter().zip(&millis[0]).map(|(a, b)| a / b).collect());
             let ([plain, watched], rows) = (millis.map(median), rows / (2 * TURNS * CALLS));
