@@ -15,6 +15,9 @@ use postgres::{Client, IsolationLevel, Transaction};
 use super::address::{Address, Login};
 use super::tls::Tls;
 
+/// Notifications gather for this long. To be woken for each would take time from a reader that
+/// shares our cores.
+const GATHER: Duration = Duration::from_millis(50);
 const FIRST_PAUSE: Duration = Duration::from_millis(50);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
@@ -87,7 +90,11 @@ impl Link {
     /// The payload of the next notification, if one comes in this time.
     pub fn notification(&mut self, wait: Duration) -> Result<Option<String>> {
         let client = self.client.as_mut().context("the link is broken")?;
-        let next = client.notifications().timeout_iter(wait).next()?;
+        let mut notifications = client.notifications();
+        if notifications.is_empty() {
+            thread::sleep(GATHER);
+        }
+        let next = notifications.timeout_iter(wait).next()?;
         Ok(next.map(|notification| notification.payload().to_owned()))
     }
 
