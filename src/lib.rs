@@ -90,9 +90,6 @@ mod source;
 mod workload;
 
 #[cfg(feature = "cli")]
-mod sink;
-
-#[cfg(feature = "cli")]
 mod export;
 
 #[cfg(feature = "cli")]
@@ -101,8 +98,17 @@ mod advise;
 #[cfg(feature = "cli")]
 mod state;
 
+#[cfg(feature = "delta")]
+mod delta;
+
+#[cfg(feature = "cli")]
+mod sink;
+
 #[cfg(feature = "cli")]
 mod runtime;
+
+#[cfg(feature = "delta")]
+mod cluster;
 
 #[cfg(feature = "cli")]
 mod status;

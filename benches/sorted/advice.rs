@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde_json::Value;
 
 use crate::common::{self, at_most, table, timed};
-use crate::{BMTREE, bmtree, command, generate};
+use crate::{BMTREE, bmtree, command, generate, python};
 
 pub fn advice() -> Result<()> {
     let (Some(filters), Some(flights)) = (common::data("lineitem"), common::data("flights")) else {
@@ -52,10 +52,7 @@ fn case(name: &str, folder: &Path, rows: &str, train: &str, test: &str) -> Resul
 
     let sorting = format!("--sorted sorted.parquet --row-group-rows {group}");
     bmtree(folder, &format!("key {rows} --curve curve.json {sorting}"))?;
-    let mut python = command("python3", folder, "-c");
-    let output = python.args([include_str!("reads.py"), "sorted.parquet", test]).output()?;
-    ensure!(output.status.success(), "pyarrow did not read the sorted table");
-    let read: f64 = serde_json::from_slice(&output.stdout)?;
+    let read = python(folder, include_str!("reads.py"), &format!("sorted.parquet {test}"))?;
 
     let [present, sort, z_order, curve] = ["present", "sort", "z_order", "curve"]
         .map(|layout| advice[layout]["share_read"].as_f64().unwrap_or(f64::NAN));

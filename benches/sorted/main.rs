@@ -1,11 +1,12 @@
-//! `key --sorted`: its time against DuckDB's, its memory, and what its row groups let an engine skip.
+//! Layouts that an engine skips by: the Parquet files of `key --sorted`, and Delta tables.
 //!
-//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships advice]`
+//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships advice cluster appends growth stream]`
 
 #[path = "../common/mod.rs"]
 mod common;
 
 mod advice;
+mod lake;
 
 use std::fs::File;
 use std::path::Path;
@@ -30,6 +31,10 @@ fn main() -> Result<()> {
         ("memory", memory),
         ("ships", ships),
         ("advice", advice::advice),
+        ("cluster", lake::cluster),
+        ("appends", lake::appends),
+        ("growth", lake::growth),
+        ("stream", lake::stream),
     ])
 }
 
@@ -41,9 +46,26 @@ fn command(program: &str, folder: &Path, words: &str) -> Command {
 
 /// The seconds that a command takes.
 fn bmtree(folder: &Path, words: &str) -> Result<f64> {
-    let (status, seconds) = timed(|| command(BMTREE, folder, words).status());
+    let (status, seconds) = timed(|| command(BMTREE, folder, words).stdout(Stdio::null()).status());
     ensure!(status?.success(), "bmtree {words} failed");
     Ok(seconds)
+}
+
+/// The number that a script prints.
+fn python(folder: &Path, script: &str, words: &str) -> Result<f64> {
+    let output = command("python3", folder, "-c").arg(script).args(words.split(' ')).output()?;
+    serde_json::from_slice(&output.stdout).with_context(|| format!("Python failed on {words:?}"))
+}
+
+fn peak_megabytes(folder: &Path, words: &str) -> Result<f64> {
+    let (mut child, mut peak) =
+        (command(BMTREE, folder, words).stdout(Stdio::null()).spawn()?, 0.0_f64);
+    while child.try_wait()?.is_none() {
+        peak = peak.max(common::peak_memory(child.id()).unwrap_or(0.0));
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    ensure!(child.wait()?.success() && peak > 0.0, "bmtree {words} failed");
+    Ok(peak / 1e6)
 }
 
 /// A folder with TPC-H's lineitem.parquet, if the generator is installed.
@@ -72,9 +94,7 @@ fn lineitem() -> Result<()> {
     let (mut duckdb, mut own) = (f64::INFINITY, f64::INFINITY);
     // They take turns, so that a busy moment of the machine falls on both alike.
     for _ in 0..5 {
-        let mut python = command("python3", folder.path(), "-c");
-        let output = python.arg(include_str!("engine.py")).output()?;
-        duckdb = duckdb.min(serde_json::from_slice(&output.stdout).context("DuckDB did not run")?);
+        duckdb = duckdb.min(python(folder.path(), include_str!("engine.py"), "")?);
         own = own.min(bmtree(folder.path(), SORT)?);
     }
     table("Sorting lineitem at scale 0.2", &["DuckDB, seconds", "key --sorted, seconds", "ratio"]);
@@ -86,13 +106,7 @@ fn memory() -> Result<()> {
     let mut peaks = Vec::new();
     for scale in [0.2, 2.0] {
         let Some(folder) = with_curve(scale)? else { return Ok(()) };
-        let (mut child, mut peak) = (command(BMTREE, folder.path(), SORT).spawn()?, 0.0_f64);
-        while child.try_wait()?.is_none() {
-            peak = peak.max(common::peak_memory(child.id()).unwrap_or(0.0));
-            std::thread::sleep(Duration::from_millis(2));
-        }
-        ensure!(child.wait()?.success() && peak > 0.0, "bmtree {SORT} failed");
-        peaks.push(peak / 1e6);
+        peaks.push(peak_megabytes(folder.path(), SORT)?);
     }
     table("Peak memory of that sort", &["scale 0.2, MB", "scale 2, MB", "ratio"]);
     println!("| {:.0} | {:.0} | {} |", peaks[0], peaks[1], at_most(peaks[1] / peaks[0], 2.0));

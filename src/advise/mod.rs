@@ -164,6 +164,19 @@ fn gain(reads: &[f64], others: &[f64]) -> (f64, f64) {
     mean_and_error(&gains)
 }
 
+/// Only the columns for a curve, which takes a small part of the time that advice does.
+#[cfg(feature = "delta")]
+pub fn choose(table: &Table, filters: &[Filter], group_rows: u64) -> Result<Vec<String>> {
+    ensure!(!filters.is_empty(), "there are no queries to choose columns by");
+    let small = table.thinned(TRIAL_ROWS);
+    let store = Store::new(&small, group_rows);
+    let [fitted, judged, _] =
+        thirds(filters, &matches(table, filters)).map(|part| thin(&part, TRIAL_QUERIES));
+    let dims = Search { store: &store, fitted: &fitted, judged: &judged }
+        .curve(&training(store.group_rows))?;
+    Ok(dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect())
+}
+
 /// For each candidate, the share of the rows that is read when the table is sorted by it and only
 /// its own bounds count. That needs no other column, so many can be ranked a few at a time.
 pub fn shares_alone(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Vec<f64> {
@@ -207,7 +220,7 @@ fn learn_from(
 
 fn training(group_rows: u64) -> Training {
     let page_rows = group_rows.try_into().unwrap_or(u32::MAX);
-    Training { cost: Cost::Pages, page_rows, ..Training::default() }
+    Training { cost: Cost::Files, page_rows, ..Training::default() }
 }
 
 /// The share of the rows that each filter matches.

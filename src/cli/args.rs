@@ -154,6 +154,12 @@ impl RowArgs {
         Self { text: text.chunks(1).map(super::space::list).collect(), ..self.clone() }
     }
 
+    /// The same with one more input, of points.
+    #[cfg(feature = "delta")]
+    pub fn with_points(&self, name: &str) -> Self {
+        Self { points: vec![name.to_owned()], ..self.clone() }
+    }
+
     /// The same without the workload, and without some of the inputs.
     pub fn without(mut self, inputs: &[&str]) -> Self {
         self.inputs.retain(|name| !inputs.contains(&name.as_str()));
@@ -161,7 +167,7 @@ impl RowArgs {
     }
 
     /// All that is read: the inputs and the workload.
-    fn names(&self) -> impl Iterator<Item = &str> {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
         self.inputs().map(|(name, _)| name).chain(self.workload.iter().map(String::as_str))
     }
 }
@@ -254,16 +260,18 @@ enum CostName {
     Range,
     /// Rows in the pages that a box touches
     Pages,
+    /// Rows in the files that min/max cannot rule out; a page is a file
+    Files,
 }
 
 #[derive(Args)]
 #[command(next_help_heading = "Learning")]
 pub struct CostArgs {
-    /// What to minimise; it should match how the store reads [default: balanced]
+    /// What to minimise; it should match how the store reads [default: balanced; files for Delta]
     #[arg(long, value_enum)]
     cost: Option<CostName>,
 
-    /// Rows in one page of the store [default: 128]
+    /// Rows in one page of the store [default: 128; a file's for Delta]
     #[arg(long, visible_alias = "page-rows", value_name = "ROWS")]
     page_size: Option<u32>,
 
@@ -282,18 +290,24 @@ pub struct CostArgs {
 
 impl CostArgs {
     pub fn training(&self) -> Training {
-        let cost = match self.cost.unwrap_or(CostName::Balanced) {
-            CostName::Balanced => Cost::Balanced,
-            CostName::Range => Cost::Range,
-            CostName::Pages => Cost::Pages,
+        self.over(Training::default())
+    }
+
+    fn over(&self, usual: Training) -> Training {
+        let cost = match self.cost {
+            None => usual.cost,
+            Some(CostName::Balanced) => Cost::Balanced,
+            Some(CostName::Range) => Cost::Range,
+            Some(CostName::Pages) => Cost::Pages,
+            Some(CostName::Files) => Cost::Files,
         };
         Training {
             cost,
-            page_rows: self.page_size.unwrap_or(Training::default().page_rows),
+            page_rows: self.page_size.unwrap_or(usual.page_rows),
             depth: self.depth,
             nearest_weight: self.knn_weight,
             seed: self.seed,
-            ..Training::default()
+            ..usual
         }
     }
 }
@@ -319,12 +333,21 @@ impl LearnArgs {
         let CostArgs { cost, page_size, .. } = &mut self.cost;
         let is_open = cost.is_none() && page_size.is_none();
         if is_open {
-            (*cost, *page_size) = (Some(CostName::Pages), rows.try_into().ok());
+            (*cost, *page_size) = (Some(CostName::Files), rows.try_into().ok());
         }
         is_open
     }
 
     pub fn training(&self) -> Training {
+        self.over(Training::default())
+    }
+
+    /// For a table whose files have this many rows.
+    pub fn training_for_files(&self, page_rows: u32) -> Training {
+        self.over(Training { cost: Cost::Files, page_rows, ..Training::default() })
+    }
+
+    fn over(&self, usual: Training) -> Training {
         let learner = match self.learner {
             LearnerName::Mcts => Learner::Mcts,
             LearnerName::Exact => Learner::Exact,
@@ -332,7 +355,7 @@ impl LearnArgs {
             LearnerName::Unguided => Learner::Unguided,
             LearnerName::Zc => Learner::ZOrC,
         };
-        Training { learner, rollouts: self.rollouts, ..self.cost.training() }
+        Training { learner, rollouts: self.rollouts, ..self.cost.over(usual) }
     }
 }
 

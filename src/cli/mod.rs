@@ -2,6 +2,8 @@
 
 mod advise;
 mod args;
+#[cfg(feature = "delta")]
+mod cluster;
 mod demo;
 mod eval;
 mod gather;
@@ -49,6 +51,15 @@ enum Command {
     Demo(demo::Demo),
     /// Key a stream of points, watch for drift, retrain and re-key
     Run(Box<run::RunArgs>),
+    /// Cluster a Delta table in place, and rewrite only what pays
+    #[cfg(feature = "delta")]
+    Cluster(Box<cluster::ClusterArgs>),
+    /// Cluster a Delta table in place (not in this build)
+    #[cfg(not(feature = "delta"))]
+    Cluster {
+        #[arg(allow_hyphen_values = true)]
+        words: Vec<String>,
+    },
     /// Choose the columns to cluster by, and say what that would save
     Advise(advise::Advise),
     /// Learn a curve from points and queries
@@ -94,6 +105,10 @@ fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Demo(demo) => demo.execute(),
         Command::Run(run) => run.execute(),
+        #[cfg(feature = "delta")]
+        Command::Cluster(cluster) => cluster.execute(),
+        #[cfg(not(feature = "delta"))]
+        Command::Cluster { .. } => Err(crate::runtime::endpoints::left_out("delta")),
         Command::Advise(advise) => advise.execute(),
         Command::Train(train) => train.execute(),
         Command::Key(key) => key.execute(),

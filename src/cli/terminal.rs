@@ -61,6 +61,12 @@ pub fn count(number: impl Into<u128>) -> String {
     groups.join(",")
 }
 
+/// A number of things, as in "1 file" and "2 files".
+#[cfg(feature = "delta")]
+pub fn counted(number: u64, thing: &str) -> String {
+    format!("{} {thing}{}", count(number), if number == 1 { "" } else { "s" })
+}
+
 /// A mean number of rows: whole unless it is small.
 pub fn rows(mean: f64) -> String {
     if mean < 100.0 { format!("{mean:.1}") } else { count(mean.round() as u64) }

@@ -50,7 +50,7 @@ impl Train {
             && self.learn.default_to_groups(rows)
         {
             terminal::say(&format!(
-                "note: the advice is for --cost pages --page-size {rows}, so those are used"
+                "note: the advice is for --cost files --page-size {rows}, so those are used"
             ));
         }
         let ((start, space), training) =

@@ -52,6 +52,31 @@ fn micros(text: &str) -> Result<Micros, String> {
     Micros::try_from(micros).ok().filter(|micros| *micros > 0).ok_or_else(expected)
 }
 
+#[cfg(feature = "delta")]
+const UNITS: [&str; 5] = ["B", "kB", "MB", "GB", "TB"];
+
+/// A size such as `500MB` or `2GiB`.
+#[cfg(feature = "delta")]
+pub fn bytes(text: &str) -> Result<u64, String> {
+    let text = text.trim().replace('_', "").to_uppercase();
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let (prefix, base) = unit
+        .strip_suffix("IB")
+        .map_or((unit.trim_end_matches('B'), 1000.0_f64), |prefix| (prefix, 1024.0));
+    let power = UNITS.iter().position(|unit| unit.trim_end_matches('B').to_uppercase() == prefix);
+    let number = number.trim().parse::<f64>().ok().filter(|number| *number >= 0.0);
+    let bytes = number.zip(power).map(|(number, power)| (number * base.powi(power as i32)) as u64);
+    bytes.ok_or_else(|| "expected a size such as 500MB or 2GiB".to_owned())
+}
+
+#[cfg(feature = "delta")]
+pub fn size(bytes: u64) -> String {
+    match (bytes.max(1).ilog(1000) as usize).min(UNITS.len() - 1) {
+        0 => format!("{bytes} B"),
+        power => format!("{:.1} {}", bytes as f64 / 1000_f64.powi(power as i32), UNITS[power]),
+    }
+}
+
 /// `key=value`.
 pub fn setting(text: &str) -> Result<(String, String), String> {
     let (key, value) = text.split_once('=').ok_or("expected key=value")?;

@@ -366,6 +366,13 @@ impl Monitor {
         self.judged(&verdict.judged);
     }
 
+    /// Takes the curve to have been learned from all that the window holds.
+    #[cfg(feature = "delta")]
+    pub fn accept(&mut self) {
+        self.state.upkeep.learned_for = self.state.rising();
+        self.judged(&[self.state.curve.space().grid().whole()]);
+    }
+
     /// Makes what these nodes see now their reference.
     pub(super) fn judged(&mut self, nodes: &[Region]) {
         self.state.watch.present = self.state.present();

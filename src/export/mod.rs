@@ -39,11 +39,16 @@ use live::{Ids, Live};
 use loose::Loose;
 use metadata::Metadata;
 pub use parquet::usual_group_rows;
-use run::Rank;
+pub use run::Rank;
 use schema::{Origin, Output};
-use sort::Sorter;
+pub use sort::Sorter;
 use target::Target;
 pub use target::directory;
+#[cfg(feature = "delta")]
+pub use {
+    merge::{Slice, Sorted},
+    types::{Form, Types, array as array_of},
+};
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
 const RUN_BYTES: usize = 32 << 20;

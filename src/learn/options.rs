@@ -35,6 +35,9 @@ pub enum Cost {
     Range,
     /// The rows in the pages that a box touches, for stores that skip pages or scan many ranges.
     Pages,
+    /// The rows in the files that their least and greatest values cannot rule out, where a page is a
+    /// file. Cuts may fall on the edges that queries share, and a re-key pays for whole files.
+    Files,
 }
 
 /// The settings of the learner. Start from `Training::default()`.

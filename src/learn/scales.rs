@@ -9,7 +9,7 @@ use super::ahead::Rise;
 use super::observed::{Observed, thin};
 use super::problem::{Part, Problem};
 use super::resolution::{self, Pace};
-use super::{Learner, Training, mean_and_error};
+use super::{Cost, Learner, Training, mean_and_error};
 use crate::Space;
 use crate::space::scale::{Ruler, Scale};
 use crate::space::spacing::{self, Spacing};
@@ -66,13 +66,14 @@ pub(crate) fn best_space(
     let chooser = Chooser::new(current, observed, training);
     let kept = chooser.candidate(None);
     let mut best = chooser.trial(kept)?;
+    let edges = (training.cost == Cost::Files).then_some(Spacing::Edges);
     let respaced = |from: &Candidate, dims: &[usize]| {
         let with = |spacing| {
             let mut candidate = from.clone();
             dims.iter().for_each(|dim| candidate.spacings[*dim] = Some(spacing));
             candidate
         };
-        Spacing::ALL.map(with).to_vec()
+        Spacing::ALL.into_iter().chain(edges).map(with).collect()
     };
     best = chooser.improve(respaced(&best.candidate, &free), best);
     for dim in free.iter().filter(|_| free.len() > 1) {
@@ -231,7 +232,9 @@ impl<'a> Chooser<'a> {
         let lengths: Vec<f64> = fitted.iter().filter_map(|query| query.length(dim)).collect();
         let points = thin(&self.values[dim], 2 * lengths.len() + 1);
         let round = |(at, length): (f64, &f64)| [at - length / 2.0, at + length / 2.0];
-        sides.extend(points.into_iter().zip(lengths.iter().cycle()).map(round));
+        if spacing != Spacing::Edges {
+            sides.extend(points.into_iter().zip(lengths.iter().cycle()).map(round));
+        }
         spacing::spaced(&self.values[dim], spacing, &sides, DRAFT_BITS)
     }
 }

@@ -23,6 +23,8 @@ pub type Acknowledge = Box<dyn FnMut(&[Bookmark]) -> Result<()> + Send>;
 pub struct Connectors {
     pub table: Option<String>,
     pub overwrite: bool,
+    #[cfg(feature = "delta")]
+    pub delta: Option<crate::sink::delta::Settings>,
     pub nulls: Nulls,
     /// Takes the boxes that the table's readers ask for.
     pub asker: Option<source::asked::Asker>,
@@ -30,6 +32,11 @@ pub struct Connectors {
     pub kafka_until_end: bool,
     /// Its `accept_gaps` is for topics too.
     pub tracking: source::file::Tracking,
+}
+
+/// The location in a name such as `delta:PATH`.
+pub fn delta_table(name: &str) -> Option<&str> {
+    name.strip_prefix("delta:")
 }
 
 /// The scheme of a name that is a URL.
@@ -120,6 +127,10 @@ pub fn sink(
     space: &Space,
     lineage: &Lineage,
 ) -> Result<Box<dyn Sink>> {
+    #[cfg(feature = "delta")]
+    if let Some((location, settings)) = delta_table(out).zip(connectors.delta.as_ref()) {
+        return crate::sink::delta::open(location, settings, lineage, connectors.overwrite);
+    }
     match scheme(out) {
         #[cfg(feature = "postgres")]
         Some("postgres" | "postgresql") => {
@@ -146,10 +157,10 @@ pub fn sink(
     }
 }
 
-#[cfg(not(all(feature = "kafka", feature = "postgres")))]
-fn left_out(feature: &str) -> anyhow::Error {
+#[cfg(not(all(feature = "delta", feature = "kafka", feature = "postgres")))]
+pub fn left_out(feature: &str) -> anyhow::Error {
     anyhow::anyhow!(
-        "this build of bmtree has no {feature}:// connector\n  \
+        "this build of bmtree has no {feature} connector\n  \
          hint: build it with `cargo install --path . --features {feature}`"
     )
 }

@@ -8,7 +8,7 @@
 //! Each arrow is a bounded queue or is held back by one, so a slow sink slows the readers.
 
 mod assemble;
-mod checkpoint;
+pub mod checkpoint;
 mod clock;
 pub mod cluster;
 mod decisions;
@@ -207,6 +207,7 @@ impl Run {
             Some(peers) => peers.leave(workers),
             None => workers.detach(),
         }
+        outlets.sink.finish()?;
         Ok((outlets.checkpoint.summary, home))
     }
 }

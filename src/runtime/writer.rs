@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::Watcher;
 use super::assemble::Assembler;
@@ -55,8 +55,9 @@ pub struct Writer<'a> {
 
 impl Writer<'_> {
     pub fn run(mut self, epochs: Receiver<Submitted>) -> Result<()> {
-        for submitted in epochs {
-            let mut cut = submitted?;
+        while let Some(submitted) = self.next(&epochs)? {
+            // The epochs before a bad input still reach the sink, as far as it will take them.
+            let mut cut = submitted.inspect_err(|_| drop(self.outlets.sink.sync()))?;
             if let Ok(sample) = self.restored.try_recv() {
                 self.yardstick.restore(sample);
             }
@@ -69,6 +70,17 @@ impl Writer<'_> {
             }
         }
         Ok(())
+    }
+
+    /// While it waits, the sink is given its turn when that is due.
+    fn next(&mut self, epochs: &Receiver<Submitted>) -> Result<Option<Submitted>> {
+        if let Some(due) = self.outlets.sink.due() {
+            match epochs.recv_deadline(due) {
+                Err(RecvTimeoutError::Timeout) => _ = self.outlets.sink.sync()?,
+                other => return Ok(other.ok()),
+            }
+        }
+        Ok(epochs.recv().ok())
     }
 
     fn write(&mut self, epoch: &Epoch, is_checkpoint: bool) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Where finished epochs go. Each backend is a [`Sink`].
 
+#[cfg(feature = "delta")]
+pub mod delta;
 mod feed;
 pub mod file;
 #[cfg(feature = "kafka")]
@@ -11,6 +13,9 @@ use std::ops::RangeInclusive;
 
 use crate::epoch::Epoch;
 use crate::{Curve, Key};
+
+/// The rows of a Delta table's files, until the table shows how large a row is.
+pub const FIRST_FILE_ROWS: u32 = 1_000_000;
 
 /// Where the epochs go. A sink is written from one thread, in order.
 pub trait Sink: Send {
@@ -26,6 +31,16 @@ pub trait Sink: Send {
     /// decision says so, and the run then takes its word.
     fn word(&mut self) -> anyhow::Result<Option<Word>> {
         Ok(None)
+    }
+
+    /// When it must be synced, if it holds epochs back.
+    fn due(&self) -> Option<std::time::Instant> {
+        None
+    }
+
+    /// No more epochs follow in this process.
+    fn finish(&mut self) -> anyhow::Result<()> {
+        Ok(())
     }
 
     /// Makes all that was written durable, and gives the `mark` to resume with after a restart.

@@ -28,6 +28,8 @@ pub struct Layout {
     /// Whether a typed input hands over its columns as they are. Its payloads then hold only the
     /// values that are not among them.
     pub typed: bool,
+    /// Whether a typed input's payloads are such that its values can be made of them again.
+    pub exact: bool,
     /// Whether every row is a point.
     pub points: bool,
     pub nulls: Nulls,

@@ -62,6 +62,8 @@ pub use layout::{Dialect, Layout, Nulls, names, unquoted};
 pub use limits::{BATCH_BYTES, BATCH_ROWS, MAX_COLUMNS};
 pub use members::for_each_member;
 pub use path::dotted;
+#[cfg(feature = "delta")]
+pub use render::UUID;
 pub use render::render;
 pub use value::date::parse_instant;
 pub use value::geometry::{axis_named, is_column_name as is_geometry_column};

@@ -17,6 +17,17 @@ pub const UUID: (&str, &str) = ("ARROW:extension:name", "arrow.uuid");
 
 /// Appends the text of one value of the column `field`, and returns its kind.
 pub fn render(field: &ArrowField, array: &dyn Array, row: usize, out: &mut String) -> Kind {
+    render_as(false, field, array, row, out)
+}
+
+/// With `exact`, bytes are always in hexadecimal, so that they can be told from the text again.
+pub fn render_as(
+    exact: bool,
+    field: &ArrowField,
+    array: &dyn Array,
+    row: usize,
+    out: &mut String,
+) -> Kind {
     if array.is_null(row) {
         return Kind::Null;
     }
@@ -39,25 +50,29 @@ pub fn render(field: &ArrowField, array: &dyn Array, row: usize, out: &mut Strin
             out.push_str(array.as_string::<i32>().value(row));
             Kind::String
         }
-        DataType::Binary => bytes(field, array.as_binary::<i32>().value(row), out),
-        DataType::FixedSizeBinary(_) => bytes(field, array.as_fixed_size_binary().value(row), out),
+        DataType::Binary => bytes(exact, field, array.as_binary::<i32>().value(row), out),
+        DataType::FixedSizeBinary(_) => {
+            bytes(exact, field, array.as_fixed_size_binary().value(row), out)
+        }
         DataType::List(element) => {
             let list = array.as_list::<i32>().value(row);
-            enclose(['[', ']'], list.len(), out, |nth, out| push_json(element, &list, nth, out))
+            enclose(['[', ']'], list.len(), out, |nth, out| {
+                push_json(exact, element, &list, nth, out)
+            })
         }
         DataType::Struct(fields) => enclose(['{', '}'], fields.len(), out, |nth, out| {
             push_string(out, fields[nth].name());
             out.push(':');
-            push_json(&fields[nth], array.as_struct().column(nth), row, out);
+            push_json(exact, &fields[nth], array.as_struct().column(nth), row, out);
         }),
         DataType::Map(..) => {
             let entries = array.as_map().value(row);
             enclose(['{', '}'], entries.len(), out, |nth, out| {
                 let mut name = String::new();
-                render(&entries.fields()[0], entries.column(0), nth, &mut name);
+                render_as(exact, &entries.fields()[0], entries.column(0), nth, &mut name);
                 push_string(out, &name);
                 out.push(':');
-                push_json(&entries.fields()[1], entries.column(1), nth, out);
+                push_json(exact, &entries.fields()[1], entries.column(1), nth, out);
             })
         }
         // The column of nulls. No other type follows from Parquet's own.
@@ -141,7 +156,7 @@ fn float(value: f64, out: &mut String) -> Kind {
     if value.is_finite() { Kind::Number } else { Kind::String }
 }
 
-fn bytes(field: &ArrowField, bytes: &[u8], out: &mut String) -> Kind {
+fn bytes(exact: bool, field: &ArrowField, bytes: &[u8], out: &mut String) -> Kind {
     // Writing to a string cannot fail.
     let hex = |bytes: &[u8], out: &mut String| {
         bytes.iter().for_each(|byte| _ = write!(out, "{byte:02x}"))
@@ -155,6 +170,7 @@ fn bytes(field: &ArrowField, bytes: &[u8], out: &mut String) -> Kind {
     }
     // Some writers leave strings and geometries unmarked.
     match (wkb_to_wkt(bytes), str::from_utf8(bytes)) {
+        _ if exact => hex(bytes, out),
         (Some(point), _) => out.push_str(&point),
         (None, Ok(text)) if !text.contains('\0') => out.push_str(text),
         (None, _) => hex(bytes, out),
@@ -177,8 +193,8 @@ fn enclose(
     Kind::Json
 }
 
-fn push_json(field: &ArrowField, array: &dyn Array, row: usize, out: &mut String) {
+fn push_json(exact: bool, field: &ArrowField, array: &dyn Array, row: usize, out: &mut String) {
     let mut text = String::new();
-    let kind = render(field, array, row, &mut text);
+    let kind = render_as(exact, field, array, row, &mut text);
     push_field(out, Field { text: &text, kind });
 }

@@ -9,7 +9,7 @@ use crate::column::{Codebook, Column, Kind};
 /// Each column is settled once: by a stored curve, by the user, or by the first input that has
 /// values in it. Clones share that.
 #[derive(Clone, Debug, Default)]
-pub struct Settled(Arc<[Slot; MAX_DIMS]>);
+pub struct Settled(Arc<[Slot; MAX_DIMS]>, Arc<AtomicBool>);
 
 #[derive(Debug, Default)]
 struct Slot {
@@ -22,6 +22,17 @@ struct Slot {
 impl Settled {
     pub fn get(&self, dim: usize) -> Option<&Column> {
         self.0.get(dim).and_then(|slot| slot.stored.get().or(slot.column.get()))
+    }
+
+    /// Notes that an input has a format without types.
+    pub fn note_untyped(&self) {
+        self.1.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether the strings of payloads may be numbers.
+    #[cfg(feature = "delta")]
+    pub fn is_untyped(&self) -> bool {
+        self.1.load(Ordering::Relaxed)
     }
 
     /// For a run that resumes, before any input is opened.

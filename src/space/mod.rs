@@ -1,6 +1,7 @@
 //! From values to grid cells: points, boxes and queries are checked here, and trusted after.
 
 pub(crate) mod bits;
+mod edges;
 mod grid;
 pub(crate) mod infer;
 mod query;

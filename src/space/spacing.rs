@@ -1,5 +1,6 @@
 //! The scales that a learner can choose from, and the mending of one that has become too coarse.
 
+use super::edges;
 use super::infer::{self, LIMIT, Mark, TAIL};
 use super::scale::{Ruler, Scale};
 
@@ -14,6 +15,8 @@ pub(crate) enum Spacing {
     Linear,
     /// The highest cuts lie where few boxes do, and the scale is linear between them.
     Gaps,
+    /// The highest cuts lie where boxes let most rows be skipped. It suits a store of few, large pages.
+    Edges,
 }
 
 impl Spacing {
@@ -56,6 +59,7 @@ pub(crate) fn spaced(
             Gaps::new(values, sides).cut(ends, [0.0, 1.0], GAP_LEVELS, &mut body);
             body
         }
+        Spacing::Edges => edges::body(values, sides, ends),
     };
     Some(Scale::Knots(infer::knots(&infer::with_tails(&body, DOUBLINGS), bits)))
 }

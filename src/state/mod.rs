@@ -4,7 +4,7 @@
 //! journals are still needed. Whatever was written after it is dropped or replayed, so a crash or
 //! a full disk at any instant leaves the last checkpoint whole.
 
-mod frame;
+pub mod frame;
 mod identity;
 mod journal;
 mod records;

@@ -79,7 +79,7 @@ fn sql_gives_advice_that_train_and_key_take() {
     let trained = shell.ok(&format!("train {inputs} --dims auto --text mode,other --out -"));
     assert_eq!(dims_of(&trained), advice["dims"]);
     let [first, second] = [0, 1].map(|nth| advice["dims"][nth].as_str().unwrap());
-    let learning = format!("--cost pages --page-size {}", advice["row_group_rows"]);
+    let learning = format!("--cost files --page-size {}", advice["row_group_rows"]);
     let by_hand = format!("train {inputs} --dims {first},{second} {learning} --out -");
     assert_eq!(trained, shell.ok(&by_hand));
     assert_eq!(

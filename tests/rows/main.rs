@@ -2,4 +2,6 @@
 #![cfg(feature = "cli")]
 
 mod feed;
+#[path = "../common/python.rs"]
+mod python;
 mod sorted;

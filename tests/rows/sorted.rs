@@ -1,35 +1,11 @@
 //! Runs the tests beside this file that are written in Python, where pyarrow writes and reads the
 //! tables and DuckDB runs the SQL.
 
-use std::process::Command;
+use crate::python::tests;
 
-fn python(module: &str, test: &str) {
-    let folder = tempfile::tempdir().unwrap();
-    let output = Command::new("python3")
-        .args(["-B", "-c", &format!("import {module}; {module}.{test}()")])
-        .env("PYTHONPATH", concat!(env!("CARGO_MANIFEST_DIR"), "/tests/rows"))
-        .env("BMTREE", env!("CARGO_BIN_EXE_bmtree"))
-        .env_remove("PYTHONOPTIMIZE")
-        .current_dir(folder.path())
-        .output()
-        .expect("there is no python3; run scripts/test");
-    let [out, told] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes));
-    assert!(output.status.success(), "{out}{told}");
-}
+tests!("rows", random_tables: typed_tables, tables_of_text);
 
-macro_rules! tests {
-    ($module:ident: $($test:ident),* $(,)?) => {$(
-        #[test]
-        #[ignore = "needs DuckDB and pyarrow"]
-        fn $test() {
-            python(stringify!($module), stringify!($test));
-        }
-    )*};
-}
-
-tests!(random_tables: typed_tables, tables_of_text);
-
-tests!(sorted_tables:
+tests!("rows", sorted_tables:
     types_and_values_stay,
     versions_stay_text,
     geoparquet_stays_geoparquet,

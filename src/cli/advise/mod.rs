@@ -132,9 +132,7 @@ pub fn settle_auto(space: &mut SpaceArgs, rows: &mut RowArgs, run: Run) -> Resul
             if survey.names.has(AUTO) {
                 return is_a_name("the input has a column auto");
             }
-            if rows.workload.iter().any(|name| file::is_live(name)) {
-                return Err(usage("--dims auto reads the workload twice, so it must be in files"));
-            }
+            refuse_pipes(rows)?;
             if space.has_bounds() {
                 return Err(usage("--bounds needs --dims to name its columns, so not auto"));
             }
@@ -153,4 +151,28 @@ pub fn auto_curve(rows: &mut RowArgs, group_rows: Option<u64>) -> Result<Curve> 
     let advised = Advised::taken(&survey, group_rows)?;
     *rows = survey.narrowed(&advised.advice.dims);
     advised.curve()
+}
+
+/// Those of a table's columns that the queries bound.
+#[cfg(feature = "delta")]
+pub fn bounded(rows: &RowArgs, columns: &[String]) -> Result<Vec<String>> {
+    refuse_pipes(rows)?;
+    let survey = Survey::of(rows, None)?;
+    survey.bounded(columns, &survey.hold(columns)?)
+}
+
+/// The columns for a curve, for files of this many of the inputs' rows.
+#[cfg(feature = "delta")]
+pub fn choose(rows: &RowArgs, file_rows: u64) -> Result<Vec<String>> {
+    let _progress = Progress::start("choosing columns", Default::default());
+    let survey = Survey::of(rows, None)?;
+    let Sample { table, filters } = survey.sample_of(&survey.names.all, Some(file_rows))?;
+    advise::choose(&table, &filters, file_rows)
+}
+
+fn refuse_pipes(rows: &RowArgs) -> Result<()> {
+    match rows.workload.iter().any(|name| file::is_live(name)) {
+        true => Err(usage("--dims auto reads the workload twice, so it must be in files")),
+        false => Ok(()),
+    }
 }

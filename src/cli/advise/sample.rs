@@ -88,31 +88,43 @@ impl<'a> Survey<'a> {
             ensure!(self.has_values(name)?, "the inputs have no column {name:?}; theirs are {all}");
         }
         let among = if among.is_empty() { &self.names.all } else { among };
-        let targets = Vec::from_iter(among.iter().map(|name| Target::new(name, None, false)));
-        let held = self.workload.hold(&targets, QUERIES)?;
+        // The count of the statements says why none bounds a column, too.
+        let sample = self.sample_of(among, group_rows);
         workload::tell(&self.workload);
+        sample
+    }
 
-        let mut columns = self.bounded_columns(among, &held.bounding(&targets))?;
+    pub fn hold(&self, among: &[String]) -> Result<Held> {
+        self.workload.hold(&untyped(among), QUERIES)
+    }
+
+    /// The same over just these, with no word of the workload.
+    pub fn sample_of(&self, among: &[String], group_rows: Option<u64>) -> Result<Sample> {
+        let held = self.hold(among)?;
+        let mut columns = Vec::new();
+        for name in self.bounded(among, &held)? {
+            match self.has_values(&name)? {
+                true => columns.push(name),
+                false => {
+                    terminal::warn(&format!("queries bound {name}, but no row has a value in it"))
+                }
+            }
+        }
+        ensure!(!columns.is_empty(), "no row has a value in any column that the queries bound");
         if columns.len() > MAX_DIMS {
             columns = self.shortlist(&columns, &held, group_rows)?;
         }
         self.read(&columns, &held)
     }
 
-    /// Those of `among` that are bounded and have values. `counts` are of the workload's statements.
-    fn bounded_columns(&self, among: &[String], counts: &[usize]) -> Result<Vec<String>> {
-        let mut bounded = Vec::from_iter(among.iter().zip(counts));
+    /// Those of `among` that are bounded, the most often first.
+    pub fn bounded(&self, among: &[String], held: &Held) -> Result<Vec<String>> {
+        let counts = held.bounding(&untyped(among));
+        let mut bounded = Vec::from_iter(among.iter().zip(&counts));
         bounded.retain(|(name, count)| **count > 0 || self.bounded.has(name));
         bounded.sort_by_key(|(_, count)| std::cmp::Reverse(**count));
-        let mut columns = Vec::new();
-        for (name, _) in bounded.into_iter().take(MOST_COLUMNS) {
-            match self.has_values(name)? {
-                true => columns.push(name.clone()),
-                false => {
-                    terminal::warn(&format!("queries bound {name}, but no row has a value in it"))
-                }
-            }
-        }
+        let columns =
+            Vec::from_iter(bounded.into_iter().take(MOST_COLUMNS).map(|(name, _)| name.clone()));
         ensure!(
             !columns.is_empty(),
             "no query bounds any of the columns {}\n  \
@@ -202,6 +214,11 @@ fn row_group_ends(name: &str) -> Option<Vec<u64>> {
         }
     }
     Some(ends)
+}
+
+/// Columns of which it is not yet known what they hold.
+fn untyped(names: &[String]) -> Vec<Target> {
+    names.iter().map(|name| Target::new(name, None, false)).collect()
 }
 
 /// Some names for a message.

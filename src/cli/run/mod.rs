@@ -3,8 +3,9 @@
 mod asking;
 mod machines;
 mod operator;
+mod output;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -16,14 +17,15 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use asking::AskingArgs;
 use machines::MachineArgs;
 use operator::OperatorArgs;
+use output::OutputArgs;
 
 use super::args::{self, LearnArgs, OnBadRow, RowArgs};
 use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use super::watch::{Watch, WatchArgs};
-use super::{advise, usage, values};
+use super::{advise, values};
 use crate::runtime::endpoints::{self, Connectors};
-use crate::runtime::{self, Resumption, Rules, Run, Start, Summary};
+use crate::runtime::{self, Rules, Run, Start, Summary};
 use crate::source::merge::{Gauge, Inputs};
 use crate::state::Identity;
 use crate::{Space, source};
@@ -34,12 +36,11 @@ Examples:
   bmtree run points.csv queries.csv --dims longitude,latitude --time time > feed.jsonl
   tail -f rows.jsonl | bmtree run - --dims x,y --bounds 0:100,0:100 --id id --time at --retain 7d
   bmtree run rows.csv --dims x,y --frozen --listen 9100 --out /dev/null
+  bmtree run rows.csv --dims x,y --state state --out delta:lake/points
   bmtree run rows.csv --dims x,y --state state --out postgres://localhost/db --table points")]
 pub struct RunArgs {
-    /// Where the feed goes: a file, postgres://..., or kafka://host:port/topic
-    #[arg(long, value_name = "FILE|URL", default_value = "-")]
-    out: String,
-
+    #[command(flatten)]
+    output: OutputArgs,
     #[command(flatten)]
     space: SpaceArgs,
     #[command(flatten)]
@@ -65,17 +66,9 @@ struct DurableArgs {
     #[arg(long, value_name = "DIR")]
     state: Option<PathBuf>,
 
-    /// Time between checkpoints
+    /// Time between checkpoints, and the longest that a row waits for its Delta commit
     #[arg(long, value_name = "DURATION", default_value = "1s", value_parser = values::duration)]
     checkpoint_every: Duration,
-
-    /// The PostgreSQL table to keep current
-    #[arg(long, value_name = "NAME")]
-    table: Option<String>,
-
-    /// Empty that table first, if another run of bmtree wrote it
-    #[arg(long, requires = "table")]
-    overwrite: bool,
 
     /// A setting for the Kafka client, such as security.protocol=SSL; repeat it for more
     #[arg(long, value_name = "KEY=VALUE", value_parser = values::setting)]
@@ -98,14 +91,15 @@ impl RunArgs {
     pub fn execute(mut self) -> Result<()> {
         let run = advise::Run {
             state: self.durable.state.as_deref(),
-            table: self.durable.table.as_deref(),
+            table: self.output.table.as_deref(),
             has_peers: self.machines.has_peers(),
         };
         advise::settle_auto(&mut self.space, &mut self.rows, run)?;
         let (start, space) = self.space.start()?;
-        let (options, retain) = self
-            .operator
-            .options(self.space.training(self.learn.training()), self.rows.time.is_some())?;
+        let (options, retain) = self.operator.options(
+            self.space.training(self.output.training(&self.learn)),
+            self.rows.time.is_some(),
+        )?;
         options.check(&space).map_err(args::refusal)?;
         let rules = Rules {
             dims: space.dimensions().len(),
@@ -121,57 +115,47 @@ impl RunArgs {
             return runtime::follow(&cluster, rules, &notify, &stop);
         }
 
-        let layout = self.rows.layout(&start, true)?;
-        let (out, durable) = (self.out, self.durable);
-        let to_postgres = matches!(endpoints::scheme(&out), Some("postgres" | "postgresql"));
-        if to_postgres != durable.table.is_some() {
-            return Err(usage("--out postgres://... and --table go together"));
-        }
-        if endpoints::scheme(&out).is_some() && self.rows.inputs().any(|(name, _)| name == out) {
-            return Err(usage("--out is also an input, so the run would read its own feed"));
-        }
-        let report = self.watch.report.as_deref();
-        let feed = endpoints::scheme(&out).is_none().then_some(Path::new(&out));
-        self.rows.spare(self.space.curve.as_deref(), feed, "--out")?;
+        let layout = self.output.layout(self.rows.layout(&start, true)?, self.rows.nulls);
+        self.output.check(&self.rows, rules.options.partitions.is_some())?;
+        let (feed, report) = (self.output.path(), self.watch.report.as_deref());
+        self.rows.spare(self.space.curve.as_deref(), feed.as_deref(), "--out")?;
         self.rows.spare(self.space.curve.as_deref(), report, "--report")?;
-        // A folder that is an input is read with all the folders in it, but for hidden ones.
-        let is_seen = |state: &&Path| {
-            state.file_name().is_some_and(|name| !name.to_string_lossy().starts_with(['.', '_']))
-        };
-        let beside_state = durable
-            .state
-            .as_deref()
-            .filter(is_seen)
-            .map(|state| state.with_added_extension("state"));
-        self.rows.spare(None, beside_state.as_deref(), "--state")?;
+        self.rows.spare(
+            None,
+            self.durable.state.as_deref().and_then(output::beside).as_deref(),
+            "--state",
+        )?;
         if let Some((feed, report)) = feed.zip(report) {
-            args::spare(feed, "the feed", report, "--report")?;
+            args::spare(&feed, "the feed", report, "--report")?;
         }
-        let (resumption, kind) = match endpoints::scheme(&out) {
-            Some(scheme) => (Resumption::Skips, scheme.trim_end_matches("ql")),
-            None if out == "-" => (Resumption::Repeats, "standard output"),
-            None if source::file::is_live(&out) && out != "/dev/null" => {
-                (Resumption::Repeats, "a file")
-            }
-            None => (Resumption::Rewinds, "a file"),
-        };
+        let (resumption, kind) = self.output.kind();
         identity.add("the number of inputs", self.rows.inputs().count());
         identity.add("the kind of --out", kind);
 
         let DurableArgs {
             state,
             checkpoint_every,
-            table,
-            overwrite,
             kafka_option,
             kafka_until_end,
             follow,
             accept_gaps,
-        } = durable;
+        } = self.durable;
+        let OutputArgs { out, table, overwrite, .. } = self.output;
         let asking = self.asking.open(&layout, &notify)?;
         let connectors = Connectors {
             table,
             overwrite,
+            #[cfg(feature = "delta")]
+            delta: Some(crate::sink::delta::Settings {
+                file_rows: self.output.file_rows.map(u64::from),
+                delay: checkpoint_every,
+                layout: layout.clone(),
+                files: (self.rows.inputs().filter(|(name, _)| endpoints::is_file(name)))
+                    .map(|(name, points)| (name.to_owned(), points))
+                    .collect(),
+                is_live: follow || self.rows.inputs().any(|(name, _)| !endpoints::is_file(name)),
+                notify: Arc::clone(&notify),
+            }),
             nulls: layout.nulls,
             asker: asking.from_table,
             kafka_options: kafka_option,

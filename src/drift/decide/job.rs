@@ -9,7 +9,7 @@ use crate::drift::events::{Cause, Retrain, Score, Trigger};
 use crate::drift::options::Options;
 use crate::drift::watch::Lens;
 use crate::space::{Region, Spot};
-use crate::{Cell, Curve, Error, Query, Training, learn};
+use crate::{Cell, Cost, Curve, Error, Query, Training, learn};
 
 /// Fewer queries than this can neither train nor validate.
 pub const LEAST_QUERIES: usize = 16;
@@ -151,12 +151,15 @@ impl Work<'_> {
     }
 
     pub fn terms(&self, horizon: f64) -> Terms {
+        let training = &self.options.training;
         Terms {
             horizon: match self.trigger.cause {
                 Cause::WarmUp => horizon * WARM_UP_HORIZON,
                 _ => horizon / (1.0 + DOUBT * self.churn),
             },
             move_cost: self.options.move_cost,
+            files: (training.cost == Cost::Files)
+                .then(|| [training.page_rows.into(), self.records as f64]),
             // Some room is left for the error of the sample, which the swap must allow for.
             budget: self.records as f64
                 * if self.options.max_moved < 1.0 { 0.92 * self.options.max_moved } else { 2.0 },

@@ -54,9 +54,20 @@ pub struct Terms {
     pub move_cost: f64,
     /// The most records that may move.
     pub budget: f64,
+    /// Where records are moved by rewriting files: the rows of one, and of the store.
+    pub files: Option<[f64; 2]>,
 }
 
 impl Terms {
+    /// The records that are paid for, when `moved` of those `within` a node change key. Files are
+    /// rewritten whole, and those at the node's ends reach beyond it.
+    pub fn paid_for(&self, moved: f64, within: f64) -> f64 {
+        match self.files {
+            Some([file, store]) if moved > 0.0 => (within + file).min(store).max(moved),
+            _ => moved,
+        }
+    }
+
     /// The plan of some grafts that save these rows on each held-out query.
     pub fn plan(&self, grafts: Vec<(Region, Tree)>, gains: &[f64], moved: f64) -> Plan {
         let (gain, error) = mean_and_error(gains);
@@ -66,7 +77,7 @@ impl Terms {
 
     /// Why a plan is or is not applied, where a query costs this much without it.
     pub fn judge(&self, plan: &Plan, cost: f64) -> Result<String, String> {
-        let Terms { horizon, move_cost, budget } = *self;
+        let Terms { horizon, move_cost, budget, .. } = *self;
         // Adding zero turns minus zero into zero.
         let percent = (1000.0 * plan.gain / cost.max(f64::MIN_POSITIVE)).trunc() / 10.0 + 0.0;
         let sums = format!(
@@ -239,12 +250,12 @@ impl<'a> Appraiser<'a> {
             .map(|(a, b)| a - b)
             .collect();
         let grafted = curve.grafted([(region, &tree)]);
-        let moved = problem
-            .live_in(region)
-            .into_iter()
-            .filter(|cell| curve.key(*cell) != grafted.key(*cell));
+        let within = problem.live_in(region);
+        let moved = within.iter().filter(|cell| curve.key(**cell) != grafted.key(**cell));
+        let [moved, within] =
+            [moved.count(), within.len()].map(|count| count as f64 * problem.scale());
         let offer =
-            Rc::new(Offer { region, tree, gains, moved: moved.count() as f64 * problem.scale() });
+            Rc::new(Offer { region, tree, gains, moved: self.terms.paid_for(moved, within) });
         self.offers.insert(region, Rc::clone(&offer));
         Ok(offer)
     }

@@ -169,7 +169,8 @@ impl<'a> Proposer<'a> {
             .live
             .iter()
             .filter(|point| key(self.curve, *point) != key(&curve, *point));
-        let plan = self.terms.plan(Vec::new(), &gains, moves.count() as f64 * problem.scale());
+        let moved = moves.count() as f64 * problem.scale();
+        let plan = self.terms.plan(Vec::new(), &gains, self.terms.paid_for(moved, moved));
         let cost = learn::mean_and_error(&self.before).0;
         let doubted = if self.is_young {
             self.terms.plan(Vec::new(), &[plan.gain], plan.moved)

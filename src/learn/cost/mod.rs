@@ -42,7 +42,7 @@ impl<'a> Model<'a> {
     pub fn new(grid: &'a Grid, cost: Cost, page: f64) -> Self {
         let (range, pages) = match cost {
             Cost::Range => (1.0, 0.0),
-            Cost::Pages => (0.0, 1.0),
+            Cost::Pages | Cost::Files => (0.0, 1.0),
             Cost::Balanced => (1.0, BALANCE),
         };
         let all = u8::MAX >> (8 - grid.dims);

@@ -115,6 +115,22 @@ impl Checkpoint {
     }
 }
 
+/// A monitor's state alone, as `cluster` keeps it with a table.
+#[cfg(feature = "delta")]
+#[derive(Serialize, Deserialize)]
+pub struct KeptMonitor(Vec<u8>);
+
+#[cfg(feature = "delta")]
+impl KeptMonitor {
+    pub fn of(monitor: &MonitorState) -> Result<Self> {
+        Ok(Self(postcard::to_stdvec(&StoredMonitor::of(monitor))?))
+    }
+
+    pub fn load(&self) -> Result<MonitorState> {
+        postcard::from_bytes::<StoredMonitor>(&self.0)?.load()
+    }
+}
+
 /// An entry of the journal. From version 3 on, marks follow it.
 #[derive(Serialize, Deserialize)]
 struct StoredCut {

@@ -33,6 +33,7 @@ impl Payload<'_> {
         }
         let fields = tuple.fields().zip(&columns.roles).zip(&columns.keys).enumerate();
         let wanted = if columns.carried { columns.derived.len() } else { usize::MAX };
+        let is_exact = self.layout.exact && columns.table.is_some();
         for (column, ((field, role), key)) in fields.take(wanted) {
             // SQL reaches into a typed column by the path that the curve has, and needs no copy.
             let reached = || match role {
@@ -43,12 +44,13 @@ impl Payload<'_> {
             };
             if *role == Role::Hidden
                 || (*role == Role::Optional && field.text.is_empty())
-                || (columns.carried && columns.is_path(column) && reached())
+                || ((columns.carried || is_exact) && columns.is_path(column) && reached())
             {
                 continue;
             }
             push_key(self.out, key);
             match (*role, time) {
+                _ if is_exact && column >= columns.derived.len() => self.other(field, false),
                 (Role::Dim(dim), _)
                     if matches!(dims[dim], Reading::Number(_)) && self.stays_text(dim) =>
                 {

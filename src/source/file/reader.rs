@@ -270,6 +270,9 @@ impl Source for Reader {
             names.iter().zip(derived).filter(|(_, of)| matches!(of, Derived::Constant(_)));
         batch.folder_columns.extend(constants.map(|(name, _)| name.clone()));
         batch.untyped = self.tuples.is_untyped();
+        if batch.untyped && !self.tuple.columns.only_queries {
+            self.layout.settled.note_untyped();
+        }
         Ok(Some(batch))
     }
 

@@ -27,7 +27,7 @@ use crate::source::columns::Columns;
 use crate::source::field::Kind;
 use crate::source::layout::Layout;
 use crate::source::limits::{BATCH_ROWS, MAX_COLUMNS};
-use crate::source::render::render;
+use crate::source::render::render_as;
 use crate::source::tuple::{Step, Tuple, Tuples, changed};
 use crate::source::typed::{Chunk, Table};
 use crate::source::value::Forms;
@@ -43,6 +43,7 @@ struct Opened {
     file: File,
     /// Of the whole file, since no part of one stands alone. Zero if it is not wanted.
     sum: u32,
+    exact: bool,
     metadata: ArrowReaderMetadata,
     table: Arc<Table>,
     columns: Arc<Columns>,
@@ -106,6 +107,7 @@ impl Parquet {
             label,
             file,
             sum,
+            exact: layout.exact,
             metadata,
             table,
             columns,
@@ -208,13 +210,13 @@ impl Tuples for Parquet {
         if self.rows >= self.chunk.end() && !self.load()? {
             return Ok(Step::End);
         }
-        let (Opened { table, columns, rendered, .. }, chunk) = (&*self.opened, &self.chunk);
+        let (Opened { table, columns, rendered, exact, .. }, chunk) = (&*self.opened, &self.chunk);
         let row = (self.rows - chunk.first) as usize;
         tuple.start("");
         for (field, place) in table.schema.fields().iter().zip(rendered) {
             tuple.push_with(|text| {
                 place.map_or(Kind::Null, |place| {
-                    render(field, chunk.columns.column(place), row, text)
+                    render_as(*exact, field, chunk.columns.column(place), row, text)
                 })
             });
         }
