@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::drift::Event;
 use crate::rows::{Row, Rows};
 use crate::simple::Priced;
-use crate::{Curve, Placement};
+use crate::{Curve, Placement, Space};
 
 /// The id of a record. In all output it is text.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -85,6 +85,8 @@ pub struct Epoch {
     pub number: u64,
     /// In the order in which they are told. The first epoch's begin with the curve.
     pub events: Vec<Event>,
+    /// The space at its start, whose cells its scores and triggers name.
+    pub scored_on: Space,
     /// The curve in force at its end, and the number of swaps that led to it.
     pub curve: Curve,
     pub version: u64,

@@ -9,8 +9,9 @@
 //! | learn a curve once | [`Curve::train`]; with its scales, [`Curve::train_values`] |
 //! | key a point, and answer a query | [`Curve::key`], [`Curve::ranges`], [`Curve::nearest`] |
 //! | keep a curve | [`Curve::to_json`], [`Curve::from_json`] |
-//! | keep a changing collection keyed, or watch it drift | [`BmTreeExt::bmtree`], with [`Options`] |
+//! | keep a changing collection keyed | [`BmTreeExt::bmtree`], with [`Options`] |
 //! | do that where time rises, or the data moves to new ground | [`BmTreeValuesExt::bmtree_values`] |
+//! | be told where a stream changes, and keep no records | [`MonitorExt::monitor`] |
 //! | replace and delete by id | [`LatestExt::latest_by_id`] |
 //!
 //! Here the operator meets flat boxes, learns a curve for them, and re-keys the points:
@@ -118,8 +119,12 @@ mod status;
 pub mod cli;
 
 pub use curve::{Curve, Key, KeyRange};
-pub use dataflow::{BmTreeExt, BmTreeValuesExt, Change, LatestExt, Outputs, Placement};
-pub use drift::{Cause, HotSpot, Options, Retrain, Score, Trigger, Window};
+pub use dataflow::{
+    BmTreeExt, BmTreeValuesExt, Change, LatestExt, MonitorExt, Monitored, Outputs, Placement,
+};
+pub use drift::{
+    Alarm, Cause, HotSpot, Options, Retrain, Score, Subject, Symptom, Trigger, Window,
+};
 pub use error::Error;
 pub use learn::{Cost, Learner, Trained, Training};
 pub use space::{Cell, Dimension, Point, Query, Rect, Space, ValueQuery};

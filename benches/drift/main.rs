@@ -1,7 +1,8 @@
-//! Do the triggers come when they should, and do the re-keys pay?
+//! Do the triggers and alarms come when they should, and do the re-keys pay?
 //!
-//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving rising kinds unseen scales cities]`
+//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving rising kinds unseen scales cities changes quiet]`
 
+mod alarms;
 #[path = "../common/mod.rs"]
 mod common;
 mod rising;
@@ -30,6 +31,8 @@ fn main() -> Result<()> {
         ("unseen", rising::unseen),
         ("scales", rising::scales),
         ("cities", rising::cities),
+        ("changes", alarms::changes),
+        ("quiet", alarms::quiet),
     ])
 }
 

@@ -160,6 +160,20 @@ impl RowArgs {
         Self { points: vec![name.to_owned()], ..self.clone() }
     }
 
+    /// The same for one other input alone, whose rows need no times.
+    pub fn only_points(&self, name: &str) -> Self {
+        let (inputs, workload) = Default::default();
+        Self {
+            inputs,
+            points: vec![name.to_owned()],
+            workload,
+            time: None,
+            id: None,
+            op: None,
+            ..self.clone()
+        }
+    }
+
     /// The same without the workload, and without some of the inputs.
     pub fn without(mut self, inputs: &[&str]) -> Self {
         self.inputs.retain(|name| !inputs.contains(&name.as_str()));

@@ -20,6 +20,7 @@ use crate::simple::Priced;
 use crate::sink::Sink;
 use crate::source::merge::{Input, Inputs, Kind};
 use crate::source::{Batch, Source};
+use crate::status::Role;
 use crate::synthetic::{Drift, Item, LAST, Spread, Stream};
 use crate::{Options, Window};
 
@@ -87,8 +88,11 @@ impl Demo {
             columns: vec![None; 2],
             bits: 20,
         };
-        let (watch, stop, began) =
-            (Arc::new(Watch::start(&self.watch, false, None)?), stop_on_signals()?, Instant::now());
+        let (watch, stop, began) = (
+            Arc::new(Watch::start(&self.watch, Role::Learning, None)?),
+            stop_on_signals()?,
+            Instant::now(),
+        );
         let run = Run {
             inputs: Inputs::new(
                 vec![Input::new("demo", Kind::File, open)],
@@ -100,7 +104,15 @@ impl Demo {
             open_sink: Box::new(|_, _| Ok(Box::new(Narrator::default()))),
             resumption: Resumption::Rewinds,
             start: Start::ZOrder(outline),
-            rules: Rules { dims: 2, options, retain: None, ids: false, fail_on_bad_row: true },
+            reference: None,
+            rules: Rules {
+                dims: 2,
+                options,
+                retain: None,
+                ids: false,
+                keeps_records: true,
+                fail_on_bad_row: true,
+            },
             identity: Default::default(),
             state: None,
             checkpoint_every: Duration::ZERO,
@@ -197,19 +209,18 @@ impl Sink for Narrator {
         for event in &epoch.events {
             match event {
                 Event::Trigger(trigger) => {
-                    let names: Vec<&str> = trigger.nodes.iter().map(|node| &*node.node).collect();
                     let shift = trigger.nodes.iter().map(|node| node.shift).fold(0.0, f64::max);
-                    let shown = if names.len() > 3 {
-                        format!("{} nodes", names.len())
-                    } else {
-                        names.join(", ")
+                    let shown = match &trigger.nodes[..] {
+                        [node] => epoch.scored_on.describe(node.cells),
+                        nodes => format!("{} places", nodes.len()),
                     };
                     writeln!(
                         out,
-                        "{at:>9}  triggered  {} at {shown} (shift {shift:.2})",
+                        "{at:>9}  triggered  {} in {shown} (shift {shift:.2})",
                         trigger.cause
                     )?;
                 }
+                Event::Alarm(alarm) => writeln!(out, "{at:>9}  alarm      {}", alarm.text)?,
                 Event::Retrain(retrain) if retrain.applied => {
                     let gain = 100.0 * (1.0 - retrain.cost_after / retrain.cost_before);
                     let share = 100 * retrain.moved / self.live;

@@ -51,6 +51,8 @@ enum Command {
     Demo(demo::Demo),
     /// Key a stream of points, watch for drift, retrain and re-key
     Run(Box<run::RunArgs>),
+    /// Watch a stream, and say where it changes; it keeps no records
+    Monitor(Box<run::MonitorArgs>),
     /// Cluster a Delta table in place, and rewrite only what pays
     #[cfg(feature = "delta")]
     Cluster(Box<cluster::ClusterArgs>),
@@ -84,6 +86,11 @@ enum Command {
 #[error("{0}")]
 struct Usage(String);
 
+/// A monitor has raised an alarm, and was asked to fail then. That is exit status 3.
+#[derive(Debug, thiserror::Error)]
+#[error("there was an alarm")]
+struct Alarmed;
+
 fn usage(message: impl ToString) -> anyhow::Error {
     Usage(message.to_string()).into()
 }
@@ -97,6 +104,9 @@ pub fn main() -> ExitCode {
     if cause.is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
+    if error.is::<Alarmed>() {
+        return ExitCode::from(3);
+    }
     terminal::say(&format!("error: {error:#}"));
     ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
 }
@@ -105,6 +115,7 @@ fn dispatch(command: Command) -> Result<()> {
     match command {
         Command::Demo(demo) => demo.execute(),
         Command::Run(run) => run.execute(),
+        Command::Monitor(monitor) => monitor.execute(),
         #[cfg(feature = "delta")]
         Command::Cluster(cluster) => cluster.execute(),
         #[cfg(not(feature = "delta"))]

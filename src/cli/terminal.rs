@@ -61,10 +61,13 @@ pub fn count(number: impl Into<u128>) -> String {
     groups.join(",")
 }
 
-/// A number of things, as in "1 file" and "2 files".
-#[cfg(feature = "delta")]
+/// A number of things, as in "1 file" and "2 queries".
 pub fn counted(number: u64, thing: &str) -> String {
-    format!("{} {thing}{}", count(number), if number == 1 { "" } else { "s" })
+    match thing.strip_suffix('y') {
+        _ if number == 1 => format!("1 {thing}"),
+        Some(stem) => format!("{} {stem}ies", count(number)),
+        None => format!("{} {thing}s", count(number)),
+    }
 }
 
 /// A mean number of rows: whole unless it is small.

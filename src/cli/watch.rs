@@ -1,7 +1,9 @@
 //! What a person sees of a run while it goes on: warnings, progress, and the status page.
 
+use std::collections::VecDeque;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -9,12 +11,15 @@ use clap::Args;
 
 use super::terminal::{self, Rejects};
 use super::{usage, values};
-use crate::Curve;
 use crate::drift::Event;
 use crate::epoch::Epoch;
 use crate::rows::Row;
 use crate::runtime::{Summary, Watcher};
-use crate::status::{Endpoint, Planner, Status};
+use crate::status::{Endpoint, Planner, Role, Status};
+use crate::{Alarm, Curve};
+
+/// The alarms that the summary of a run lists, and that of a monitor.
+const LISTED: [usize; 2] = [3, 20];
 
 #[derive(Args)]
 #[command(next_help_heading = "Watching")]
@@ -33,18 +38,18 @@ pub struct WatchArgs {
 }
 
 pub struct Watch {
+    role: Role,
     rejects: Rejects,
+    /// The alarms of this process: their number, and a line for each of the latest.
+    alarms: Mutex<(u64, VecDeque<String>)>,
     /// Kept only if there is a page or a report to show it.
     status: Option<Status>,
     report: Option<PathBuf>,
 }
 
 impl Watch {
-    pub fn start(args: &WatchArgs, frozen: bool, planner: Option<Planner>) -> Result<Self> {
-        let status = Status::new(args.stall_after);
-        if frozen {
-            status.set_frozen();
-        }
+    pub fn start(args: &WatchArgs, role: Role, planner: Option<Planner>) -> Result<Self> {
+        let status = Status::new(args.stall_after, role);
         if let Some(path) = &args.report {
             try_writing(path).with_context(|| cannot_save(path))?;
         }
@@ -59,7 +64,46 @@ impl Watch {
             terminal::say(&format!("listening on http://{}/", status.serve(&endpoint, planner)?));
         }
         let status = (args.listen.is_some() || args.report.is_some()).then_some(status);
-        Ok(Self { rejects: Rejects::default(), status, report: args.report.clone() })
+        Ok(Self {
+            role,
+            rejects: Rejects::default(),
+            alarms: Mutex::default(),
+            status,
+            report: args.report.clone(),
+        })
+    }
+
+    fn alarms(&self) -> MutexGuard<'_, (u64, VecDeque<String>)> {
+        self.alarms.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn alarm_count(&self) -> u64 {
+        self.alarms().0
+    }
+
+    /// The lines of the summary that are about alarms.
+    pub fn tell_alarms(&self, summary: &Summary) -> String {
+        let ((own, lines), all) = (&*self.alarms(), summary.alarms.iter().sum());
+        let mut text = format!("alarms    {}", terminal::count(all));
+        if *own < all {
+            text += &format!(", {} of them since this start", terminal::count(*own));
+        }
+        if (lines.len() as u64) < *own {
+            text += &format!("; the latest {}:", lines.len());
+        }
+        lines.iter().fold(text, |text, line| text + "\n          " + line)
+    }
+
+    fn note(&self, alarm: &Alarm, epoch: &Epoch) {
+        let time = (0..epoch.rows.len()).rev().find_map(|row| epoch.rows.time(row));
+        let when = match time.and_then(|micros| jiff::Timestamp::from_microsecond(micros).ok()) {
+            Some(time) => format!("{time:.0}"),
+            None => format!("row {}", terminal::count(epoch.totals.points + epoch.totals.queries)),
+        };
+        let (count, lines) = &mut *self.alarms();
+        *count += 1;
+        lines.push_back(format!("{when}: {}", alarm.text));
+        lines.drain(..lines.len().saturating_sub(LISTED[usize::from(self.role == Role::Monitor)]));
     }
 
     /// The input has ended.
@@ -109,7 +153,9 @@ impl Watcher for Watch {
             }
         }
         for event in &epoch.events {
-            if let Event::HotSpot(spot) = event {
+            if let Event::Alarm(alarm) = event {
+                self.note(alarm, epoch);
+            } else if let Event::HotSpot(spot) = event {
                 let records = terminal::count(spot.records);
                 terminal::warn(&format!(
                     "hot spot: about {records} records share the key {}, too many for one partition",
@@ -121,10 +167,11 @@ impl Watcher for Watch {
             let [points, queries, moved] =
                 [summary.totals.points, summary.totals.queries, summary.rekeyed]
                     .map(terminal::count);
-            format!(
-                "{points} points, {queries} queries, {} triggers, {moved} records re-keyed",
-                summary.triggers
-            )
+            let done = match self.role {
+                Role::Monitor => terminal::counted(summary.alarms.iter().sum(), "alarm"),
+                _ => format!("{} triggers, {moved} records re-keyed", summary.triggers),
+            };
+            format!("{points} points, {queries} queries, {done}")
         });
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use differential_dataflow::operators::arrange::Arranged;
-use differential_dataflow::{ExchangeData, VecCollection};
+use differential_dataflow::{Data, ExchangeData, VecCollection};
 use timely::dataflow::StreamVec;
 use timely::dataflow::channels::pact::{Exchange, Pipeline};
 use timely::dataflow::operators::Operator;
@@ -15,9 +15,10 @@ use super::held::Held;
 use super::layer::Layer;
 use super::place::{self, Trace};
 use crate::drift::sample::{Graded, LiveChange, grade, level};
+use crate::drift::watch::window::OpenPane;
 use crate::drift::{PANE_SIZE, Report};
 use crate::space::Spot;
-use crate::{ValueQuery, hash};
+use crate::{Cell, ValueQuery, hash};
 
 /// One worker's count of its live records, and the level of its sample of them.
 struct Census {
@@ -94,6 +95,33 @@ pub(super) fn points<'s, V: ExchangeData + Hash, const N: usize>(
                 output.session(&time).give(report);
             }
             place::compact(&mut trace, frontier);
+        }
+    })
+}
+
+/// For a monitor that keeps no records: each worker samples the points that come to it.
+pub(super) fn arrivals<'s, V: Data + Hash, const N: usize>(
+    points: VecCollection<'s, u64, (Cell, Held<V, N>)>,
+) -> StreamVec<'s, u64, Report> {
+    let mut epochs: Epochs<OpenPane<Spot>> = Epochs::new();
+    points.inner.unary_frontier(Pipeline, "CountArrivals", |_, _| {
+        move |(input, frontier), output| {
+            input.for_each(|message, updates| {
+                epochs.hold(&message);
+                for updates in updates.chunk_by(|a, b| a.1 == b.1) {
+                    let (pane, added) =
+                        (epochs.at(updates[0].1), updates.iter().filter(|update| update.2 > 0));
+                    let points = added.clone().map(|update| update.2 as u64).sum();
+                    let graded = added.map(|(record, _, diff)| {
+                        (record.1.spot(record.0), grade(place::record_hash(record)), *diff as i64)
+                    });
+                    pane.add(graded, points, points);
+                }
+            });
+            while let Some((time, pane)) = epochs.next_complete(epochs::least(&[frontier])) {
+                let (points, point_sample) = (pane.arrivals, pane.graded);
+                output.session(&time).give(Report { points, point_sample, ..Report::default() });
+            }
         }
     })
 }

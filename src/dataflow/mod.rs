@@ -19,6 +19,7 @@ mod place;
 mod tests;
 #[cfg(test)]
 mod value_tests;
+mod watch;
 
 use std::hash::Hash;
 
@@ -33,10 +34,12 @@ pub(crate) use held::{Bits, Held, with_room};
 pub use key::{Change, Placement};
 pub use latest::LatestExt;
 pub use outputs::Outputs;
+pub use watch::{MonitorExt, Monitored};
 #[cfg(feature = "cli")]
 pub(crate) use {
     epochs::time_of,
     latest::{Upsert, latest},
+    watch::watch,
 };
 
 use crate::drift::{Event, MonitorState};

@@ -42,46 +42,67 @@ impl<'s, V: ExchangeData> Outputs<'s, V> {
 
     /// The score of each watched node, at every slide.
     pub fn scores(&self) -> VecCollection<'s, u64, Score> {
-        self.pick(|event| if let Event::Scores(scores) = event { Some(scores) } else { None })
-            .flat_map(|scores| scores)
+        scores(&self.events)
     }
 
     /// Each decision to retrain.
     pub fn triggers(&self) -> VecCollection<'s, u64, Trigger> {
-        self.pick(|event| if let Event::Trigger(trigger) = event { Some(trigger) } else { None })
+        pick(
+            &self.events,
+            |event| if let Event::Trigger(trigger) = event { Some(trigger) } else { None },
+        )
     }
 
     /// The answer to each trigger.
     pub fn retrains(&self) -> VecCollection<'s, u64, Retrain> {
-        self.pick(|event| if let Event::Retrain(retrain) = event { Some(retrain) } else { None })
+        pick(
+            &self.events,
+            |event| if let Event::Retrain(retrain) = event { Some(retrain) } else { None },
+        )
     }
 
     /// Each curve, at the epoch from which it is in force. The first comes with the first data.
     pub fn curves(&self) -> VecCollection<'s, u64, Curve> {
-        self.pick(|event| if let Event::Curve { curve, .. } = event { Some(curve) } else { None })
+        pick(
+            &self.events,
+            |event| if let Event::Curve { curve, .. } = event { Some(curve) } else { None },
+        )
     }
 
     /// The first key of each partition, whenever they change.
     pub fn partitions(&self) -> VecCollection<'s, u64, Vec<Key>> {
-        self.pick(|event| if let Event::Partitions(starts) = event { Some(starts) } else { None })
+        pick(
+            &self.events,
+            |event| if let Event::Partitions(starts) = event { Some(starts) } else { None },
+        )
     }
 
     /// Each key that has become too heavy for one partition.
     pub fn hot_spots(&self) -> VecCollection<'s, u64, HotSpot> {
-        self.pick(|event| if let Event::HotSpot(spot) = event { Some(spot) } else { None })
+        pick(&self.events, |event| if let Event::HotSpot(spot) = event { Some(spot) } else { None })
     }
+}
 
-    fn pick<T: Clone + 'static>(&self, pick: fn(Event) -> Option<T>) -> VecCollection<'s, u64, T> {
-        let picked = self.events.clone().unary(Pipeline, "Pick", |_, _| {
-            move |input, output| {
-                input.for_each(|message, events| {
-                    let epoch = epochs::time_of(&message);
-                    let items =
-                        events.drain(..).filter_map(|(_, event)| Some((pick(event)?, epoch, 1)));
-                    output.session(&message).give_iterator(items);
-                });
-            }
-        });
-        picked.as_collection()
-    }
+type Events<'s> = StreamVec<'s, u64, (u32, Event)>;
+
+pub(super) fn scores<'s>(events: &Events<'s>) -> VecCollection<'s, u64, Score> {
+    pick(events, |event| if let Event::Scores(scores) = event { Some(scores) } else { None })
+        .flat_map(|scores| scores)
+}
+
+pub(super) fn pick<'s, T: Clone + 'static>(
+    events: &Events<'s>,
+    pick: fn(Event) -> Option<T>,
+) -> VecCollection<'s, u64, T> {
+    let picked = events.clone().unary(Pipeline, "Pick", |_, _| {
+        move |input, output| {
+            input.for_each(|message, events| {
+                let epoch = epochs::time_of(&message);
+                let items =
+                    events.drain(..).filter_map(|(_, event)| Some((pick(event)?, epoch, 1)));
+                output.session(&message).give_iterator(items);
+            });
+        }
+    });
+    picked.as_collection()
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::space::{DimSet, Region};
-use crate::{Curve, Key, KeyRange, Rect};
+use crate::{Alarm, Curve, Key, KeyRange, Rect};
 
 /// How far one node has drifted from its reference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -124,6 +124,7 @@ pub(crate) enum Event {
     /// The first key of each partition from this epoch on.
     Partitions(Vec<Key>),
     HotSpot(HotSpot),
+    Alarm(Alarm),
     /// A slide, or the stream, has ended.
     Slid {
         /// The records in each partition, estimated from a sample.

@@ -3,6 +3,8 @@
 //! Jensen-Shannon shift says where to look, a significance test says whether to look at all, and
 //! the pay-back rule says whether what was found is worth the records that it moves.
 
+pub(crate) mod alarm;
+mod alarming;
 pub(crate) mod decide;
 mod events;
 mod layout;
@@ -16,6 +18,8 @@ mod state;
 mod stats;
 pub(crate) mod watch;
 
+pub(crate) use alarm::Alarms;
+pub use alarm::{Alarm, Subject, Symptom};
 pub(crate) use decide::job::{Job, Verdict};
 pub(crate) use events::Event;
 pub use events::{Cause, HotSpot, Retrain, Score, Trigger};

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::alarm::texts::TextCount;
 use super::decide::evidence::Store;
 use super::decide::forecast::History;
 use super::decide::job::{Job, LEAST_QUERIES, Verdict};
@@ -34,6 +35,9 @@ pub(crate) struct Report {
     pub query_sample: Vec<Graded<ValueQuery>>,
     /// The cells of the records that lack the values that others have, and how many came or went.
     pub bare: Vec<(Cell, i64)>,
+    /// What only the reader of the rows can tell: those that it rejected, and the values of text.
+    pub rejects: u64,
+    pub texts: Vec<TextCount>,
 }
 
 impl Report {
@@ -44,6 +48,8 @@ impl Report {
         self.queries += other.queries;
         self.query_sample.append(&mut other.query_sample);
         self.bare.append(&mut other.bare);
+        self.rejects += other.rejects;
+        self.texts.append(&mut other.texts);
     }
 }
 
@@ -94,7 +100,7 @@ impl Monitor {
         verdict: Option<Verdict>,
         binding: Option<&Binding>,
     ) -> Vec<Event> {
-        let introduce = !self.introduced;
+        let introduce = !self.introduced && !self.state.is_alone();
         let mut events: Vec<Event> = if introduce { self.introduce().into() } else { Vec::new() };
         let starts = self.state.partitions.as_ref().map(Partitions::starts);
         let change: i64 = report.live.iter().map(|change| change.records).sum();
@@ -109,6 +115,7 @@ impl Monitor {
         report
             .query_sample
             .sort_by_cached_key(|query| (hash::stable(&query.0.home), query.clone()));
+        state.alarms.iter_mut().for_each(|alarms| alarms.add(&report, tick));
         state.open_points.add(report.point_sample, report.points, tick.points);
         state.open_queries.add(report.query_sample, report.queries, tick.queries);
         state.arrivals += report.points;
@@ -118,7 +125,10 @@ impl Monitor {
         if slid {
             self.slide(tick);
         }
-        if tick.slides {
+        if tick.slides && self.state.is_alone() {
+            self.hold_to_reference();
+            events.push(Event::Scores(watch::scores(&mut self.histograms, &self.options)));
+        } else if tick.slides {
             let scores = watch::scores(&mut self.histograms, &self.options);
             events.push(Event::Scores(scores.clone()));
             match &mut self.state.pending {
@@ -127,6 +137,7 @@ impl Monitor {
                 None => {}
             }
         }
+        self.raise_alarms(tick, &mut events);
         if let Some(mut verdict) = verdict {
             binding.inspect(|binding| binding.overrule(&mut verdict));
             self.conclude(verdict, &mut events);
@@ -380,7 +391,7 @@ impl Monitor {
         self.recount();
     }
 
-    fn recount(&mut self) {
+    pub(super) fn recount(&mut self) {
         self.histograms = self.state.watch.count(&self.state.curve, &mut self.live);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::alarm::Alarms;
 use super::decide::evidence::Evidence;
 use super::decide::forecast::History;
 use super::decide::job::Job;
@@ -35,6 +36,8 @@ pub(crate) struct MonitorState {
     /// `None` if the operator is given cells.
     pub evidence: Option<Evidence>,
     pub upkeep: Upkeep,
+    /// `None` if nobody asks for any.
+    pub alarms: Option<Box<Alarms>>,
 }
 
 impl MonitorState {
@@ -47,6 +50,7 @@ impl MonitorState {
     pub fn new(curve: Curve, options: &Options) -> Self {
         Self {
             evidence: None,
+            alarms: None,
             upkeep: Upkeep::default(),
             version: 0,
             level: 0,
@@ -70,6 +74,11 @@ impl MonitorState {
 
     pub fn rising(&self) -> DimSet {
         self.evidence.as_ref().map(|evidence| evidence.rising.dims).unwrap_or_default()
+    }
+
+    /// Whether it only watches, and has no records and no curve to keep.
+    pub fn is_alone(&self) -> bool {
+        self.alarms.as_ref().is_some_and(|alarms| alarms.is_alone)
     }
 
     pub(super) fn lens(&self) -> Lens<'_> {

@@ -74,7 +74,7 @@ impl Assembler {
         moves.sort_unstable_by(|a, b| a.to.key.cmp(&b.to.key).then_with(|| a.id.cmp(&b.id)));
         events.sort_unstable_by_key(|event| event.0);
         let mut events: Vec<Event> = events.into_iter().map(|event| event.1).collect();
-        let partitions = self.partitions;
+        let (partitions, scored_on) = (self.partitions, self.curve.space().clone());
         for event in &mut events {
             match event {
                 Event::Curve { curve, version, .. } => {
@@ -94,6 +94,7 @@ impl Assembler {
         let epoch = Epoch {
             number: cut.number(),
             events,
+            scored_on,
             curve: self.curve.clone(),
             version: self.version,
             partitioned: self.partitions.or(partitions).is_some(),

@@ -86,8 +86,9 @@ impl Leg {
         let (monitor, home) = (&checkpoint.monitor, checkpoint.monitor.home());
         let cursor = journal.last().map_or(&checkpoint.cursor, |cut| &cut.after).clone();
         let mut sequencer = Sequencer::new(inputs, home, rules.clone(), cursor, pace);
-        let is_needed =
-            checkpoint.cursor.next_epoch > 0 && !(sequencer.is_finished()? && journal.is_empty());
+        let is_needed = checkpoint.cursor.next_epoch > 0
+            && !(sequencer.is_finished()? && journal.is_empty())
+            && rules.keeps_records;
 
         let ((load_sender, loads), (outputs, output_receiver)) = (bounded(2), unbounded());
         let ((submitted, epochs), (sample_sender, restored)) = (bounded(IN_FLIGHT), bounded(1));

@@ -6,6 +6,7 @@ use super::Rules;
 use super::checkpoint::Undated;
 use super::sequencer::Cut;
 use crate::dataflow::{Bits, Held, Notice, Upsert};
+use crate::drift::Report;
 use crate::epoch::Id;
 use crate::rows::Row;
 use crate::state::Records;
@@ -51,8 +52,10 @@ impl<const N: usize> Load<N> {
         let asked = |query: ValueQuery, latest: Option<&[f64]>| {
             (latest.map(|now| query.asked_at(now)).unwrap_or(query), time, 1)
         };
+        let mut read = Report { texts: cut.texts.clone(), ..Report::default() };
         for (index, row) in cut.rows.iter().enumerate() {
             let order = index as u64;
+            read.rejects += u64::from(matches!(row, Row::Reject { .. }));
             match row {
                 Row::Point { values, id, .. } => {
                     latest = Some(values);
@@ -87,6 +90,7 @@ impl<const N: usize> Load<N> {
                 }
             }
         }
+        load.notices.push(Notice::Report(read));
         Ok(load)
     }
 

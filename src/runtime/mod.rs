@@ -23,6 +23,7 @@ mod sequencer;
 mod standing;
 mod start;
 mod summary;
+mod texts;
 mod workers;
 mod writer;
 
@@ -89,6 +90,8 @@ pub struct Rules {
     pub options: Options,
     pub retain: Option<Retain>,
     pub ids: bool,
+    /// Without them it is the monitor alone.
+    pub keeps_records: bool,
     pub fail_on_bad_row: bool,
 }
 
@@ -117,6 +120,8 @@ pub struct Run {
     pub open_sink: SinkOpener,
     pub resumption: Resumption,
     pub start: Start,
+    /// For the monitor alone, the values of each point of a fixed sample to compare with.
+    pub reference: Option<Arc<[f64]>>,
     pub rules: Rules,
     pub identity: Identity,
     pub state: Option<PathBuf>,
@@ -152,8 +157,14 @@ impl Run {
                     rejoin::describe(&inputs.unopened(), &mut identity)?;
                 }
                 let joined = cluster.join(&notify, &stop)?;
-                let standing =
-                    Standing::new(inputs, self.start, &rules, &mut identity, &notify, &stop)?;
+                let standing = Standing::new(
+                    inputs,
+                    (self.start, self.reference),
+                    &rules,
+                    &mut identity,
+                    &notify,
+                    &stop,
+                )?;
                 if let Some(state) = &mut state {
                     state.identity = identity.clone();
                     state.commit(0, &standing.checkpoint.stored())?;

@@ -9,7 +9,9 @@ use crate::state::{Change, Identity};
 use crate::{Options, Window};
 
 /// The options that the meaning of stored records depends on, and how. Any other may change.
-const FIXED: [(&[&str], &str); 7] = [
+const FIXED: [(&[&str], &str); 9] = [
+    (&["the command"], "run stores its records, and monitor stores none"),
+    (&["--reference"], "the state holds a sample of the reference, and what was found against it"),
     (&["--dims", "--text"], "the stored records have values for those dimensions only"),
     (
         &["--curve", "--bounds", "--bits"],
@@ -27,7 +29,13 @@ const SETTLED: [&str; 2] = ["--decimal", "--date-order"];
 /// A line for each option that differs from the `stored` ones, unless one of them may not.
 pub fn changes(given: &Identity, stored: &Identity, folder: &str) -> Result<Vec<String>> {
     let mut lines = Vec::new();
-    for Change { name, ours, theirs } in given.changes(stored) {
+    let mut changes = Vec::from_iter(given.changes(stored));
+    // Another command has other options too, which would only mislead.
+    changes.sort_by_key(|change| change.name != FIXED[0].0[0]);
+    for Change { name, ours, theirs } in changes {
+        let named =
+            |command| if name == FIXED[0].0[0] && command == "not given" { "run" } else { command };
+        let (ours, theirs) = (named(ours), named(theirs));
         let fixed = FIXED.iter().find(|(names, _)| names.contains(&name)).map(|fixed| fixed.1);
         let is_settled = SETTLED.contains(&name) && ![ours, theirs].contains(&"null");
         if let Some(why) = fixed.or(is_settled.then_some("the stored records were read by it")) {
@@ -109,7 +117,9 @@ impl Checkpoint {
     pub(super) fn retune(&mut self, old: &Options, new: &Options) {
         let Self { monitor, cursor, .. } = self;
         if cursor.next_epoch == 0 {
-            *monitor = MonitorState::with_values(monitor.curve.clone(), new);
+            let alarms = monitor.alarms.take();
+            *monitor =
+                MonitorState { alarms, ..MonitorState::with_values(monitor.curve.clone(), new) };
         } else {
             monitor.retune(old, new, cursor.clock.now());
         }

@@ -10,8 +10,10 @@ use anyhow::{Result, anyhow};
 
 use super::clock::Clock;
 use super::leg::Pace;
+use super::texts::TextCounter;
 use super::{Retain, Rules};
 use crate::Space;
+use crate::drift::alarm::texts::TextCount;
 use crate::drift::{Length, Slider, Tick};
 use crate::epoch::Totals;
 use crate::rows::{Micros, Row, Rows};
@@ -51,6 +53,7 @@ impl Cursor {
 #[derive(Debug)]
 pub struct Cut {
     pub rows: Rows,
+    pub texts: Vec<TextCount>,
     pub tick: Tick,
     /// Records born before this expire.
     pub horizon: Option<i64>,
@@ -76,6 +79,7 @@ pub struct Sequencer {
     cursor: Cursor,
     pace: Pace,
     rows: Rows,
+    texts: TextCounter,
     /// No more rows will be read, and the error that is the reason if there is one.
     drained: bool,
     failure: Option<anyhow::Error>,
@@ -91,7 +95,16 @@ impl Sequencer {
     ) -> Self {
         inputs.adopt(&Vec::from_iter(space.dimensions().iter().map(|dim| dim.column().clone())));
         let rows = Rows::new(space.dimensions().len());
-        Self { inputs, rules, cursor, pace: pace.clone(), rows, drained: false, failure: None }
+        Self {
+            inputs,
+            rules,
+            cursor,
+            pace: pace.clone(),
+            rows,
+            texts: TextCounter::new(space),
+            drained: false,
+            failure: None,
+        }
     }
 
     /// Whether the last epoch has been cut, of files that have no more to give now either.
@@ -153,6 +166,7 @@ impl Sequencer {
         let empty = self.rows.empty_like();
         Cut {
             rows: std::mem::replace(&mut self.rows, empty),
+            texts: self.texts.take(),
             tick,
             horizon,
             checkpoint: false,
@@ -161,7 +175,7 @@ impl Sequencer {
     }
 
     fn fill(&mut self, tick: &mut Tick, idle_until: Option<Instant>) -> Result<()> {
-        let Self { inputs, rules, cursor, pace, rows, .. } = self;
+        let Self { inputs, rules, cursor, pace, rows, texts, .. } = self;
         let (window, span) = (rules.options.window, rules.span());
         // No record is to be born and expire in one epoch.
         let most_points = match rules.retain {
@@ -222,6 +236,11 @@ impl Sequencer {
                 }
             }
             rows.push(row, time);
+            if texts.is_needed()
+                && let Row::Point { values, .. } = rows.get(rows.len() - 1)
+            {
+                texts.count(values, || inputs.entry());
+            }
             inputs.advance();
         }
         Ok(())

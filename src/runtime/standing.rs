@@ -1,5 +1,6 @@
 //! Where a run stands when it starts: at its beginning, or where its state folder left it.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, ensure};
@@ -10,7 +11,7 @@ use super::leg::Leg;
 use super::rejoin::{Rejoined, rejoin};
 use super::sequencer::{Cursor, Cut};
 use super::{Resumption, Retain, Rules, Start, retune};
-use crate::drift::MonitorState;
+use crate::drift::{Alarms, MonitorState};
 use crate::sink::{Lineage, Sink};
 use crate::source::WARNING;
 use crate::source::merge::{Inputs, Notify};
@@ -28,15 +29,21 @@ impl Standing {
     /// Waits for the first rows. Runs that must give the same epochs get the same name.
     pub fn new(
         inputs: Inputs,
-        start: Start,
+        (start, reference): (Start, Option<Arc<[f64]>>),
         rules: &Rules,
         identity: &mut Identity,
         notify: &Notify,
         stop: &AtomicBool,
     ) -> Result<Self> {
         let mut inputs = inputs.streaming(Vec::new());
-        let monitor =
-            MonitorState::with_values(start.curve(&mut inputs, notify, stop)?, &rules.options);
+        let curve = start.curve(&mut inputs, notify, stop)?;
+        let alarms = if rules.keeps_records {
+            Alarms::default()
+        } else {
+            Alarms::alone(curve.space(), reference)
+        };
+        let alarms = Some(Box::new(alarms));
+        let monitor = MonitorState { alarms, ..MonitorState::with_values(curve, &rules.options) };
         if inputs.any_live() {
             identity.add("nonce", getrandom::u64().context("the system gives no random numbers")?);
         }
@@ -77,7 +84,9 @@ impl Standing {
             cursor.bookmarks.clone_from(&bookmarks);
         }
         let (epoch, live) = (checkpoint.cursor.next_epoch, checkpoint.summary.live);
-        notify(&format!("resuming at epoch {epoch}, with {live} live records"));
+        let live =
+            if rules.keeps_records { format!(", with {live} live records") } else { String::new() };
+        notify(&format!("resuming at epoch {epoch}{live}"));
         changes.iter().for_each(|change| notify(change));
         let (bindings, is_repeatable) =
             (decisions::bindings(&checkpoint, decisions)?, is_same && !inputs.any_live());

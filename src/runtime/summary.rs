@@ -11,6 +11,8 @@ pub struct Summary {
     pub totals: Totals,
     pub epochs: u64,
     pub live: u64,
+    /// Those of the points, and those of the queries.
+    pub alarms: [u64; 2],
     pub triggers: u64,
     pub applied: u64,
     pub rekeyed: u64,
@@ -38,6 +40,7 @@ impl Summary {
         }
         for event in &epoch.events {
             match event {
+                Event::Alarm(alarm) => self.alarms[alarm.of as usize] += 1,
                 Event::Trigger(_) => self.triggers += 1,
                 Event::Retrain(retrain) => self.applied += u64::from(retrain.applied),
                 _ => {}

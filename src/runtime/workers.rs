@@ -110,7 +110,17 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
             let (query_input, queries) = scope.new_input::<Vec<_>>();
             let (notice_input, notices) = scope.new_input();
             let (queries, options) = (queries.as_collection(), rules.options.clone());
-            let outcomes = if rules.tracks_records() {
+            let outcomes = if !rules.keeps_records {
+                let events = dataflow::watch(
+                    points.as_collection(),
+                    queries,
+                    notices,
+                    monitor,
+                    options,
+                    observer,
+                );
+                events.map(|event| Outcome::Event(Box::new(event)))
+            } else if rules.tracks_records() {
                 let records = dataflow::latest(upserts, horizons.broadcast());
                 let records =
                     records.map(|(id, (cell, Held { record, values })): (Id, Numbered<N>)| {

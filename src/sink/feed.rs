@@ -4,11 +4,12 @@
 //! serde.
 
 use serde::Serialize;
+use serde_json::Value;
 
 use crate::drift::Event;
 use crate::epoch::{Epoch, IdRef};
 use crate::rows::Row;
-use crate::{Curve, Key, Placement, Score};
+use crate::{Curve, Key, Placement, Score, Space, Subject, Symptom};
 
 /// Appends each line of an epoch to `buffer`, with its line break, and then calls `line` with the
 /// buffer and the id that the line is about. `line` may drain the buffer.
@@ -28,7 +29,12 @@ pub fn render<E>(
         }),
         _ => None,
     });
-    for note in epoch.events.iter().filter_map(|event| Note::of(number, event)).chain(rejects) {
+    for note in epoch
+        .events
+        .iter()
+        .filter_map(|event| Note::of(number, event, &epoch.scored_on))
+        .chain(rejects)
+    {
         note.write(buffer);
         line(buffer, None)?;
     }
@@ -106,6 +112,17 @@ enum Note<'a> {
         epoch: u64,
         nodes: Vec<NodeLine<'a>>,
     },
+    Alarm {
+        epoch: u64,
+        of: Subject,
+        kind: Symptom,
+        r#where: Value,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        lengths: Option<Value>,
+        before: f64,
+        now: f64,
+        text: &'a str,
+    },
     Trigger {
         epoch: u64,
         scope: &'static str,
@@ -146,6 +163,7 @@ enum Note<'a> {
 #[derive(Serialize)]
 struct NodeLine<'a> {
     node: &'a str,
+    r#where: Value,
     keys: [Key; 2],
     data: f64,
     query: f64,
@@ -159,26 +177,52 @@ fn rounded(value: f64, steps: f64) -> f64 {
     (value * steps).round() / steps + 0.0
 }
 
-fn node_lines(scores: &[Score]) -> Vec<NodeLine<'_>> {
+fn node_lines<'a>(scores: &'a [Score], space: &Space) -> Vec<NodeLine<'a>> {
     let lines = scores.iter().map(|score| {
         let [data, query, shift, op] =
             [score.data, score.query, score.shift, score.op].map(|value| rounded(value, 1e7));
         let keys = [*score.keys.start(), *score.keys.end()];
-        NodeLine { node: &score.node, keys, data, query, shift, op, drifted: score.drifted }
+        let r#where = space.place(score.cells).to_json();
+        NodeLine {
+            node: &score.node,
+            r#where,
+            keys,
+            data,
+            query,
+            shift,
+            op,
+            drifted: score.drifted,
+        }
     });
     lines.collect()
 }
 
 impl<'a> Note<'a> {
-    fn of(epoch: u64, event: &'a Event) -> Option<Self> {
+    fn of(epoch: u64, event: &'a Event, space: &Space) -> Option<Self> {
         Some(match event {
             Event::Curve { curve, version, .. } => Note::Curve { epoch, version: *version, curve },
-            Event::Scores(scores) => Note::Drift { epoch, nodes: node_lines(scores) },
+            Event::Scores(scores) => Note::Drift { epoch, nodes: node_lines(scores, space) },
+            Event::Alarm(alarm) => {
+                let (place, is_size) = (alarm.place.to_json(), alarm.kind == Symptom::Size);
+                let (r#where, lengths) =
+                    if is_size { (serde_json::json!({}), Some(place)) } else { (place, None) };
+                let [before, now] = [alarm.before, alarm.now].map(|share| rounded(share, 1e7));
+                Note::Alarm {
+                    epoch,
+                    of: alarm.of,
+                    kind: alarm.kind,
+                    r#where,
+                    lengths,
+                    before,
+                    now,
+                    text: &alarm.text,
+                }
+            }
             Event::Trigger(trigger) => Note::Trigger {
                 epoch,
                 scope: if trigger.full { "full" } else { "partial" },
                 cause: trigger.cause.to_string(),
-                nodes: node_lines(&trigger.nodes),
+                nodes: node_lines(&trigger.nodes, space),
             },
             Event::Retrain(retrain) => Note::Retrain {
                 epoch,

@@ -4,6 +4,7 @@ pub(crate) mod bits;
 mod edges;
 mod grid;
 pub(crate) mod infer;
+pub(crate) mod naming;
 mod query;
 pub(crate) mod scale;
 pub(crate) mod spacing;

@@ -27,7 +27,7 @@ use crate::durable::{make_folder, sync_folder};
 
 const MAGIC: &[u8] = b"bmtree-state\n";
 /// The version that is written. Every earlier one is read.
-pub const VERSION: u32 = 3;
+pub const VERSION: u32 = 4;
 const CHECKPOINT: &str = "checkpoint";
 const UNFINISHED: &str = "checkpoint.new";
 const LOCK: &str = "lock";

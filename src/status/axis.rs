@@ -1,7 +1,7 @@
 //! The stretch of one dimension that the map shows, and places along it.
 //!
 //! An inferred scale reaches millions of times further than its data, so the axis is fitted to the
-//! samples. Places are small integers, which keeps the JSON short and free of infinities.
+//! samples. Places are integers, which keeps the JSON short and free of infinities.
 
 use serde::Serialize;
 
@@ -9,7 +9,7 @@ use crate::Dimension;
 use crate::space::scale::Ruler;
 
 /// The place of an axis's upper end. The lower is at zero.
-pub const SPAN: i32 = 4000;
+pub const SPAN: i32 = 1_000_000;
 /// One value in this many is left out at each end of a fit, since it may be wild.
 const OUTLIERS: usize = 200;
 
@@ -19,13 +19,19 @@ pub struct Axis<'a> {
     timestamp: bool,
     min: f64,
     max: f64,
+    /// For text, the value that each code from 1 on stands for.
+    labels: Option<&'a [String]>,
     #[serde(skip)]
     ruler: &'a Ruler,
 }
 
 impl<'a> Axis<'a> {
     /// The axis that shows the bulk of each of these samples.
-    pub fn fit(dimension: &'a Dimension, ruler: &'a Ruler, samples: [Vec<f64>; 2]) -> Self {
+    pub fn fit(
+        dimension: &'a Dimension,
+        ruler: &'a Ruler,
+        samples: impl IntoIterator<Item = Vec<f64>>,
+    ) -> Self {
         let (first, last) = ruler.bounds();
         let bulks = samples.into_iter().filter_map(bulk);
         let (min, max) = match bulks.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))) {
@@ -41,7 +47,15 @@ impl<'a> Axis<'a> {
             Some((min, max)) => rounded_out(min, max),
             None => (first, last),
         };
-        Self { name: dimension.name(), timestamp: dimension.is_timestamp(), min, max, ruler }
+        let labels = dimension.column().codebook().map(|codebook| codebook.splits());
+        Self {
+            name: dimension.name(),
+            timestamp: dimension.is_timestamp(),
+            min,
+            max,
+            labels,
+            ruler,
+        }
     }
 
     /// A value beyond either end is placed just outside it.

@@ -11,9 +11,10 @@ use crate::rows::{Micros, Row};
 use crate::runtime::Summary;
 use crate::simple::Priced;
 use crate::space::MAX_DIMS;
-use crate::{Curve, Retrain, Score, Space, Trigger};
+use crate::{Alarm, Curve, Retrain, Score, Space, Trigger};
 
 const DECISIONS: usize = 40;
+const ALARMS: usize = 100;
 /// The most drifted nodes that are kept with a decision.
 const WITNESSES: usize = 16;
 /// The slides with queries over which the present cost of a query is averaged.
@@ -35,9 +36,29 @@ pub struct Decision {
     pub retrain: Option<Retrain>,
 }
 
+/// An alarm, and when it was raised.
+#[derive(Clone)]
+pub struct Raised {
+    pub epoch: u64,
+    pub rows: u64,
+    pub time: Option<f64>,
+    pub alarm: Arc<Alarm>,
+}
+
+/// What the process does about drift.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Role {
+    #[default]
+    Learning,
+    /// No retrain answers its triggers.
+    Frozen,
+    /// It has no records, and no triggers.
+    Monitor,
+}
+
 #[derive(Clone, Default)]
 pub struct Board {
-    pub frozen: bool,
+    pub role: Role,
     pub finished: bool,
     pub summary: Summary,
     /// `None` until an epoch has been written.
@@ -47,6 +68,7 @@ pub struct Board {
     pub scores: Arc<[Score]>,
     /// The latest, oldest first.
     pub decisions: VecDeque<Decision>,
+    pub alarms: VecDeque<Raised>,
     /// The records in each partition.
     pub partitions: Vec<u64>,
     pub points: Recent<Values, 1024>,
@@ -63,6 +85,10 @@ pub struct Board {
 }
 
 impl Board {
+    pub fn of(role: Role) -> Self {
+        Self { role, ..Self::default() }
+    }
+
     pub fn observe(&mut self, epoch: &Epoch, summary: &Summary) {
         if self.curve.is_none() {
             self.resumed = epoch.number > 0;
@@ -78,6 +104,7 @@ impl Board {
         for event in &epoch.events {
             match event {
                 Event::Scores(scores) => self.score(scores),
+                Event::Alarm(alarm) => self.raise(epoch.number, alarm),
                 Event::Trigger(trigger) => self.trigger(epoch.number, trigger),
                 Event::Retrain(retrain) => self.answer(retrain),
                 _ => {}
@@ -104,12 +131,13 @@ impl Board {
     /// The trigger whose retrain is awaited.
     pub fn training(&self) -> Option<&Trigger> {
         let latest = self.decisions.back()?;
-        (latest.retrain.is_none() && !self.frozen && !self.finished).then_some(&latest.trigger)
+        (latest.retrain.is_none() && self.role == Role::Learning && !self.finished)
+            .then_some(&latest.trigger)
     }
 
     /// The triggers that were answered and not applied.
     pub fn declined(&self) -> u64 {
-        if self.frozen {
+        if self.role != Role::Learning {
             return 0;
         }
         // Whether the last trigger before a restart was answered is not known until the next one.
@@ -172,6 +200,13 @@ impl Board {
         self.decisions.push_back(Decision { epoch, rows, time, trigger, drifted, retrain: None });
         self.decisions.drain(..self.decisions.len().saturating_sub(DECISIONS));
         self.open.triggers += 1;
+    }
+
+    fn raise(&mut self, epoch: u64, alarm: &Alarm) {
+        let Step { rows, time, .. } = self.open;
+        self.alarms.push_back(Raised { epoch, rows, time, alarm: Arc::new(alarm.clone()) });
+        self.alarms.drain(..self.alarms.len().saturating_sub(ALARMS));
+        self.open.alarms += 1;
     }
 
     fn answer(&mut self, retrain: &Retrain) {

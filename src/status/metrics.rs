@@ -48,6 +48,9 @@ fn drift(text: &mut Exposition, board: &Board) {
         .with("state", "watched", scores.len())
         .with("state", "drifted", board.drifted().count())
         .with("state", "training", board.training().map_or(0, |trigger| trigger.nodes.len()));
+    text.counter("alarms_total", "Changes that have been told of.")
+        .with("of", "points", summary.alarms[0])
+        .with("of", "queries", summary.alarms[1]);
     text.counter("triggers_total", "Decisions to retrain.").is(summary.triggers);
     text.counter("retrains_total", "Retrains that have ended.")
         .with("outcome", "applied", summary.applied)

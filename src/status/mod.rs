@@ -23,6 +23,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use board::Board;
+pub use board::Role;
 use health::{Backlog, Health};
 pub use plan::Planner;
 use routes::Site;
@@ -47,14 +48,13 @@ struct Shared {
 
 impl Status {
     /// Health fails once work has waited for `stall_after` with no epoch finishing.
-    pub fn new(stall_after: Duration) -> Self {
+    pub fn new(stall_after: Duration, role: Role) -> Self {
         let backlog = Mutex::new(Backlog::new(stall_after));
-        Self(Arc::new(Shared { board: Mutex::default(), backlog, resumed: OnceLock::new() }))
-    }
-
-    /// No retrain will answer this run's triggers.
-    pub fn set_frozen(&self) {
-        lock(&self.0.board).frozen = true;
+        Self(Arc::new(Shared {
+            board: Mutex::new(Board::of(role)),
+            backlog,
+            resumed: OnceLock::new(),
+        }))
     }
 
     /// The run goes on from an earlier process, with this curve.

@@ -12,6 +12,8 @@ const SCRIPT: &str = concat!(
     include_str!("page/format.js"),
     include_str!("page/draw.js"),
     include_str!("page/map.js"),
+    include_str!("page/zoom.js"),
+    include_str!("page/alarms.js"),
     include_str!("page/timeline.js"),
     include_str!("page/panels.js"),
     include_str!("page/main.js"),

@@ -3,15 +3,16 @@
 use serde::Serialize;
 
 use super::axis::{Axis, SPAN};
-use super::board::{Board, Decision, Values};
+use super::board::{Board, Decision, Raised, Role, Values};
 use super::health::Health;
 use super::timeline::Step;
 use crate::runtime::Summary;
-use crate::{Retrain, Score, Space};
+use crate::{Retrain, Score, Space, Subject, Symptom};
 
 #[derive(Serialize)]
 struct View<'a> {
     frozen: bool,
+    monitor: bool,
     finished: bool,
     health: &'a Health,
     summary: &'a Summary,
@@ -26,6 +27,7 @@ struct View<'a> {
     map: Option<Map<'a>>,
     /// Newest first.
     decisions: Vec<Told<'a>>,
+    alarms: Vec<Listed<'a>>,
 }
 
 /// The best simple layout, and the mean rows of a query over the run: under the curve, and under it.
@@ -52,7 +54,9 @@ type Extent = Vec<[i32; 2]>;
 
 #[derive(Serialize)]
 struct Node<'a> {
-    name: &'a str,
+    /// Its bounds in words, and its path in the tree.
+    name: String,
+    path: &'a str,
     extent: Extent,
     data: f64,
     query: f64,
@@ -72,11 +76,23 @@ struct Told<'a> {
     retrain: Option<&'a Retrain>,
 }
 
+#[derive(Serialize)]
+struct Listed<'a> {
+    epoch: u64,
+    rows: u64,
+    time: Option<f64>,
+    of: Subject,
+    text: &'a str,
+    /// `None` if it is about no place.
+    extent: Option<Extent>,
+}
+
 pub fn json(board: &Board, health: &Health) -> String {
     let chart = board.curve.as_ref().map(|curve| Chart::fit(curve.space(), board));
     let told = |chart| board.decisions.iter().rev().map(move |each| Chart::told(chart, each));
     let view = View {
-        frozen: board.frozen,
+        frozen: board.role != Role::Learning,
+        monitor: board.role == Role::Monitor,
         finished: board.finished,
         health,
         summary: &board.summary,
@@ -92,6 +108,10 @@ pub fn json(board: &Board, health: &Health) -> String {
         skew: board.skew(),
         timeline: board.timeline.steps(),
         map: chart.as_ref().map(|chart| chart.map(board)),
+        alarms: chart
+            .iter()
+            .flat_map(|chart| board.alarms.iter().rev().map(|raised| chart.listed(raised)))
+            .collect(),
         decisions: chart.iter().flat_map(told).collect(),
     };
     serde_json::to_string(&view).expect("a view holds only text, numbers and lists")
@@ -108,7 +128,13 @@ impl<'a> Chart<'a> {
         let axis = |dim: usize| {
             let points = board.points.iter().map(|point| point[dim]).collect();
             let centres = board.queries.iter().map(|[min, max]| min[dim].midpoint(max[dim]));
-            Axis::fit(&space.dimensions()[dim], &space.rulers()[dim], [points, centres.collect()])
+            let alarms = board.alarms.iter().filter(|raised| raised.alarm.kind == Symptom::Place);
+            let sides = alarms.flat_map(|raised| raised.alarm.bounds[dim]).collect();
+            Axis::fit(
+                &space.dimensions()[dim],
+                &space.rulers()[dim],
+                [points, centres.collect(), sides],
+            )
         };
         Self { space, axes: (0..space.dimensions().len()).map(axis).collect() }
     }
@@ -139,7 +165,23 @@ impl<'a> Chart<'a> {
         let [min, max] = [cells.min, cells.max].map(|cell| self.space.coordinates(cell));
         let ends = |(dim, axis): (usize, &Axis)| [axis.edge(min[dim]), axis.edge(max[dim] + 1)];
         let extent = self.axes.iter().enumerate().map(ends).collect();
-        Node { name: &score.node, extent, data, query, shift, op, drifted }
+        Node {
+            name: self.space.describe(cells),
+            path: &score.node,
+            extent,
+            data,
+            query,
+            shift,
+            op,
+            drifted,
+        }
+    }
+
+    fn listed(&self, &Raised { epoch, rows, time, ref alarm }: &'a Raised) -> Listed<'a> {
+        let ends = |(axis, sides): (&Axis, &[f64; 2])| sides.map(|side| axis.place(side));
+        let has_place = matches!(alarm.kind, Symptom::Place | Symptom::NewValue);
+        let extent = has_place.then(|| self.axes.iter().zip(&alarm.bounds).map(ends).collect());
+        Listed { epoch, rows, time, of: alarm.of, text: &alarm.text, extent }
     }
 
     fn told(&self, decision: &'a Decision) -> Told<'a> {

@@ -88,7 +88,7 @@ impl Consumer {
                 self.touched.clear();
                 (self.points, self.epoch) = (line["points"].as_u64().unwrap(), self.epoch + 1);
             }
-            _ => assert!(["drift", "reject", "hotspot"].contains(&kind), "{text}"),
+            _ => assert!(["alarm", "drift", "reject", "hotspot"].contains(&kind), "{text}"),
         }
         self.notes.push(line);
     }

@@ -9,6 +9,7 @@ mod errors;
 mod feed;
 mod golden;
 mod inputs;
+mod monitor;
 mod recovery;
 mod retune;
 #[path = "../common/roaming.rs"]

@@ -1,6 +1,7 @@
 //! The operator through the public API: when it triggers, and what it moves.
 
 mod alarms;
+mod monitor;
 mod moves;
 #[allow(dead_code, reason = "the benchmarks use the rest")]
 #[path = "../../benches/common/replay.rs"]

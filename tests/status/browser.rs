@@ -37,6 +37,15 @@ impl Dom {
         Self::load(&format!("file://{}", file.display()))
     }
 
+    /// A report once a script has acted as its reader.
+    fn after(report: &Path, script: &str) -> Self {
+        // The policy lets in no script but the page's own, so it has to go for this one to run.
+        let page = std::fs::read_to_string(report).unwrap().replacen("http-equiv", "name", 1);
+        let copy = report.with_file_name("read.html");
+        std::fs::write(&copy, format!(r#"{page}<script type="module">{script}</script>"#)).unwrap();
+        Self::open(&copy)
+    }
+
     /// What is inside the element with this id, which holds none with the same tag.
     fn inside(&self, tag: &str, id: &str) -> &str {
         let rest = self.0.split_once(&format!("<{tag} id=\"{id}\"")).unwrap().1;
@@ -98,16 +107,11 @@ fn a_reader_can_pick_dimensions_and_decisions_and_sees_times_as_dates() {
     let folder = tempfile::tempdir().unwrap();
     let report = save_report(folder.path(), &rows, "x,y,day");
 
-    // The policy lets in no script but the page's own, so it has to go for this one to run.
-    let reader = r##"<script type="module">
+    let reader = r##"
         const across = document.getElementById("across");
         for (across.selectedIndex of [1, 2]) across.dispatchEvent(new Event("change"));
-        document.querySelector("#decisions li:last-child button").click();
-    </script>"##;
-    let page = std::fs::read_to_string(&report).unwrap().replacen("http-equiv", "name", 1);
-    std::fs::write(&report, page + reader).unwrap();
-
-    let dom = Dom::open(&report);
+        document.querySelector("#decisions li:last-child button").click();"##;
+    let dom = Dom::after(&report, reader);
     let map = dom.inside("svg", "map");
     assert!(map.contains(">2021-07<") && map.contains(">day<"));
     assert!(map.contains(">x<") && !map.contains(">y<"), "picking y should have swapped the two");
@@ -122,4 +126,69 @@ fn one_dimension_is_a_histogram() {
     let map = dom.inside("svg", "map");
     assert!(map.contains(r#"class="density""#) && map.contains(r#"class="node""#));
     assert!(dom.0.contains(r#"<div id="pickers" hidden="">"#));
+}
+
+#[test]
+#[ignore = "needs chromium"]
+fn a_monitors_alarms_are_listed_marked_and_zoomed_to() {
+    let row = |nth: u64| match nth {
+        _ if nth == 9000 => format!("{MARKUP},5,5\n"),
+        5000.. if nth.is_multiple_of(10) => {
+            format!("{},{},{}\n", ["a", "b"][nth as usize / 10 % 2], 700 + nth % 7, 300 + nth % 9)
+        }
+        _ => format!(
+            "{},{},{}\n",
+            ["a", "b"][nth as usize / 3 % 2],
+            nth * 7919 % 1000,
+            nth * nth % 997
+        ),
+    };
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(
+        folder.path().join("rows.csv"),
+        "kind,x,y\n".to_owned() + &String::from_iter((0..10_000).map(row)),
+    )
+    .unwrap();
+    let words = "monitor rows.csv --dims kind,x,y --window 3000 --report report.html".split(' ');
+    assert!(bmtree().current_dir(folder.path()).args(words).output().unwrap().status.success());
+    let report = folder.path().join("report.html");
+
+    let dom = Dom::open(&report);
+    let (alarms, map) = (dom.inside("ol", "alarms"), dom.inside("svg", "map"));
+    assert!(
+        alarms.matches("<button").count() == 2
+            && alarms.contains(AS_TEXT)
+            && alarms.contains(" of the points are in x "),
+        "{alarms}"
+    );
+    assert!(
+        map.matches(r#"<g class="alarm">"#).count() == 2
+            && map.contains(">b<")
+            && map.contains(">200<")
+    );
+    assert!(
+        dom.inside("svg", "timeline").contains("trigger alarm")
+            && !dom.inside("dl", "figures").contains("re-keyed")
+    );
+    assert!(dom.inside("tbody", "nodes").contains(" below "));
+
+    // It turns to the alarm's two dimensions, and shows only the values near it.
+    let pick = r##"document.querySelector("#alarms li:last-child button").click();"##;
+    let reset = r#"document.getElementById("zoom-reset").click();"#;
+    let closer = r#"document.getElementById("zoom-in").click();"#.repeat(2);
+    for (script, shown, hidden) in [
+        (pick.to_owned(), ">700<", ">200<"),
+        (format!("{pick}{reset}"), ">200<", ">710<"),
+        (format!("{pick}{reset}{closer}"), ">500<", ">200<"),
+    ] {
+        let dom = Dom::after(&report, &script);
+        let map = dom.inside("svg", "map");
+        assert!(
+            map.contains(">x<")
+                && map.contains(">y<")
+                && map.contains(shown)
+                && !map.contains(hidden),
+            "{script}"
+        );
+    }
 }

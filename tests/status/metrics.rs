@@ -54,6 +54,14 @@ impl Feed {
             ("rows_rejected_total", self.count("reject")),
             ("epochs_total", self.count("commit")),
             ("live_records", self.count("insert") - self.count("delete")),
+            (
+                r#"alarms_total{of="points"}"#,
+                self.all("alarm").filter(|line| line["of"] == "points").count() as f64,
+            ),
+            (
+                r#"alarms_total{of="queries"}"#,
+                self.all("alarm").filter(|line| line["of"] == "queries").count() as f64,
+            ),
             ("triggers_total", self.count("trigger")),
             (r#"retrains_total{outcome="applied"}"#, self.retrains(true)),
             (r#"retrains_total{outcome="declined"}"#, self.retrains(false)),
@@ -108,7 +116,7 @@ fn a_frozen_run_shows_its_shift_and_no_retrains() {
     run.send(&drifting(2));
     let (metrics, feed) = (run.settled(POINTS + QUERIES), Feed::read(&out));
     feed.agrees_with(&metrics);
-    assert!(metrics["triggers_total"] > 0.0);
+    assert!(metrics["triggers_total"] > 0.0 && feed.count("alarm") > 0.0);
     assert_eq!(metrics[r#"nodes{state="training"}"#], 0.0);
     let root = &feed.last("drift")["nodes"][0];
     assert_eq!(root["node"], "root");

@@ -1,11 +1,12 @@
-//! `bmtree run`
+//! `bmtree run`, and what `bmtree monitor` shares with it.
 
 mod asking;
+mod durable;
 mod machines;
+mod monitor;
 mod operator;
 mod output;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::{Duration, Instant};
@@ -15,20 +16,26 @@ use clap::Args;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use asking::AskingArgs;
+use durable::DurableArgs;
 use machines::MachineArgs;
+pub use monitor::MonitorArgs;
 use operator::OperatorArgs;
 use output::OutputArgs;
 
+use super::advise;
 use super::args::{self, LearnArgs, OnBadRow, RowArgs};
 use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
+use super::values::Amount;
 use super::watch::{Watch, WatchArgs};
-use super::{advise, values};
-use crate::runtime::endpoints::{self, Connectors};
+use crate::Space;
+use crate::runtime::endpoints::{self, Acknowledge, Connectors};
 use crate::runtime::{self, Rules, Run, Start, Summary};
-use crate::source::merge::{Gauge, Inputs};
+use crate::source::Layout;
+use crate::source::merge::{Gauge, Input, Inputs};
 use crate::state::Identity;
-use crate::{Space, source};
+use crate::status::Role;
+use crate::workload::Workload;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -59,34 +66,6 @@ pub struct RunArgs {
     machines: MachineArgs,
 }
 
-#[derive(Args)]
-#[command(next_help_heading = "Recovery and connectors")]
-struct DurableArgs {
-    /// Folder of recovery state; the same command then resumes after a crash
-    #[arg(long, value_name = "DIR")]
-    state: Option<PathBuf>,
-
-    /// Time between checkpoints, and the longest that a row waits for its Delta commit
-    #[arg(long, value_name = "DURATION", default_value = "1s", value_parser = values::duration)]
-    checkpoint_every: Duration,
-
-    /// A setting for the Kafka client, such as security.protocol=SSL; repeat it for more
-    #[arg(long, value_name = "KEY=VALUE", value_parser = values::setting)]
-    kafka_option: Vec<(String, String)>,
-
-    /// Stop at the ends that the Kafka inputs had at the start
-    #[arg(long)]
-    kafka_until_end: bool,
-
-    /// Read files and folders on as they grow and rotate, until a signal ends the run
-    #[arg(long)]
-    follow: bool,
-
-    /// Go on, with a warning, where a topic or a file lost rows before they were read
-    #[arg(long)]
-    accept_gaps: bool,
-}
-
 impl RunArgs {
     pub fn execute(mut self) -> Result<()> {
         let run = advise::Run {
@@ -106,9 +85,10 @@ impl RunArgs {
             options,
             retain,
             ids: self.rows.id.is_some(),
+            keeps_records: true,
             fail_on_bad_row: self.rows.on_bad_row == OnBadRow::Fail,
         };
-        let mut identity = self.identity(&start, &rules);
+        let mut identity = identity(&self.rows, &start, &rules, self.operator.retain);
         let cluster = self.machines.cluster(identity.clone())?;
         let (stop, notify) = (stop_on_signals()?, terminal::notify());
         if cluster.process > 0 {
@@ -117,29 +97,18 @@ impl RunArgs {
 
         let layout = self.output.layout(self.rows.layout(&start, true)?, self.rows.nulls);
         self.output.check(&self.rows, rules.options.partitions.is_some())?;
-        let (feed, report) = (self.output.path(), self.watch.report.as_deref());
-        self.rows.spare(self.space.curve.as_deref(), feed.as_deref(), "--out")?;
-        self.rows.spare(self.space.curve.as_deref(), report, "--report")?;
-        self.rows.spare(
-            None,
-            self.durable.state.as_deref().and_then(output::beside).as_deref(),
-            "--state",
+        self.durable.spare(
+            &self.rows,
+            self.space.curve.as_deref(),
+            self.output.path().as_deref(),
+            &self.watch,
         )?;
-        if let Some((feed, report)) = feed.zip(report) {
-            args::spare(&feed, "the feed", report, "--report")?;
-        }
-        let (resumption, kind) = self.output.kind();
+        let (resumption, kind) = output::kind(&self.output.out);
         identity.add("the number of inputs", self.rows.inputs().count());
         identity.add("the kind of --out", kind);
 
-        let DurableArgs {
-            state,
-            checkpoint_every,
-            kafka_option,
-            kafka_until_end,
-            follow,
-            accept_gaps,
-        } = self.durable;
+        let usual = self.durable.connectors();
+        let DurableArgs { state, checkpoint_every, .. } = self.durable;
         let OutputArgs { out, table, overwrite, .. } = self.output;
         let asking = self.asking.open(&layout, &notify)?;
         let connectors = Connectors {
@@ -153,35 +122,28 @@ impl RunArgs {
                 files: (self.rows.inputs().filter(|(name, _)| endpoints::is_file(name)))
                     .map(|(name, points)| (name.to_owned(), points))
                     .collect(),
-                is_live: follow || self.rows.inputs().any(|(name, _)| !endpoints::is_file(name)),
+                is_live: usual.tracking.follow
+                    || self.rows.inputs().any(|(name, _)| !endpoints::is_file(name)),
                 notify: Arc::clone(&notify),
             }),
             nulls: layout.nulls,
             asker: asking.from_table,
-            kafka_options: kafka_option,
-            kafka_until_end,
-            tracking: source::file::Tracking { resumable: state.is_some(), follow, accept_gaps },
+            ..usual
         };
-        let (mut inputs, acknowledge) =
-            endpoints::inputs(self.rows.inputs(), &layout, &connectors)?;
-        let workload = self.rows.workload(connectors.table.as_deref());
-        inputs.extend(workload.inputs(&layout, connectors.tracking)?);
-        inputs.extend(asking.input);
-        let (gauge, began) = (Arc::<Gauge>::default(), Instant::now());
-        let watch = Arc::new(Watch::start(&self.watch, rules.options.frozen, asking.planner)?);
-        let progress = if out == "-" { Progress::beside_output } else { Progress::start }(
-            "starting",
-            Arc::clone(&gauge),
-        );
+        let (workload, began) = (self.rows.workload(connectors.table.as_deref()), Instant::now());
+        let role = if rules.options.frozen { Role::Frozen } else { Role::Learning };
+        let (inputs, acknowledge, progress) =
+            inputs(&self.rows, &workload, asking.input, &layout, &connectors, &out)?;
+        let watch = Arc::new(Watch::start(&self.watch, role, asking.planner)?);
         let run = Run {
-            inputs: Inputs::new(inputs, layout.time.is_some(), Arc::clone(&notify), gauge)
-                .of(&layout),
+            inputs,
             acknowledge,
             open_sink: Box::new(move |space, lineage| {
                 endpoints::sink(&out, &connectors, space, lineage)
             }),
             resumption,
             start,
+            reference: None,
             rules,
             identity,
             state,
@@ -194,34 +156,61 @@ impl RunArgs {
         let (summary, space) = run.execute()?;
         drop(progress);
         super::workload::tell(&workload);
-        terminal::say(&tell(&summary, &space, began.elapsed()));
+        terminal::say(&format!(
+            "{}\n{}",
+            tell(&summary, &space, began.elapsed()),
+            watch.tell_alarms(&summary)
+        ));
         terminal::warn_of_saturation(summary.totals.saturated, summary.totals.points);
         watch.finish()
     }
+}
 
-    /// Every option that the feed depends on. The names and forms are stored, so they must stay.
-    fn identity(&self, start: &Start, rules: &Rules) -> Identity {
-        let mut identity = Identity::default();
-        match start {
-            Start::From(curve) => identity.add(
-                "--curve",
-                format!("one with checksum {:08x}", crc32fast::hash(curve.to_json().as_bytes())),
-            ),
-            Start::ZOrder(outline) => {
-                identity.add("--curve", "not given");
-                identity.add("--dims", outline.dims.join(","));
-                identity.add_json("--bounds", &outline.bounds);
-                identity.add("--bits", outline.bits);
-            }
+/// All that is read, what to tell once its rows are durable, and the line that shows how far that is.
+fn inputs(
+    rows: &RowArgs,
+    workload: &Workload,
+    asked: Option<Input>,
+    layout: &Layout,
+    connectors: &Connectors,
+    out: &str,
+) -> Result<(Inputs, Option<Acknowledge>, Progress)> {
+    let (mut inputs, acknowledge) = endpoints::inputs(rows.inputs(), layout, connectors)?;
+    inputs.extend(workload.inputs(layout, connectors.tracking)?.into_iter().chain(asked));
+    let (gauge, show) = (
+        Arc::<Gauge>::default(),
+        if out == "-" { Progress::beside_output } else { Progress::start },
+    );
+    let progress = show("starting", Arc::clone(&gauge));
+    Ok((
+        Inputs::new(inputs, layout.time.is_some(), terminal::notify(), gauge).of(layout),
+        acknowledge,
+        progress,
+    ))
+}
+
+/// Every option that the feed depends on. The names and forms are stored, so they must stay.
+fn identity(rows: &RowArgs, start: &Start, rules: &Rules, retain: Option<Amount>) -> Identity {
+    let mut identity = Identity::default();
+    match start {
+        Start::From(curve) => identity.add(
+            "--curve",
+            format!("one with checksum {:08x}", crc32fast::hash(curve.to_json().as_bytes())),
+        ),
+        Start::ZOrder(outline) => {
+            identity.add("--curve", "not given");
+            identity.add("--dims", outline.dims.join(","));
+            identity.add_json("--bounds", &outline.bounds);
+            identity.add("--bits", outline.bits);
         }
-        identity.add_json("--id", &self.rows.id);
-        identity.add_json("--time", &self.rows.time);
-        identity.add_json("--retain", &self.operator.retain.map(|retain| retain.to_string()));
-        identity.add_flags(&self.rows.dialect);
-        identity.add_flags(&rules.options);
-        self.rows.later_options().for_each(|(name, value)| identity.add_optional(name, value));
-        identity
     }
+    identity.add_json("--id", &rows.id);
+    identity.add_json("--time", &rows.time);
+    identity.add_json("--retain", &retain.map(|retain| retain.to_string()));
+    identity.add_flags(&rows.dialect);
+    identity.add_flags(&rules.options);
+    rows.later_options().for_each(|(name, value)| identity.add_optional(name, value));
+    identity
 }
 
 /// A flag that the first SIGINT or SIGTERM sets. The second ends the process at once.
@@ -236,20 +225,25 @@ pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
     Ok(stop)
 }
 
+/// The first of the lines with which a run or a monitor ends.
+fn tell_read(Summary { totals, .. }: &Summary, took: Duration) -> String {
+    let counted = terminal::counted;
+    let extras = [
+        (totals.deletes, "delete", ""),
+        (totals.rejects, "row", " rejected"),
+        (totals.late, "row", " late"),
+    ];
+    let extras = extras.iter().filter(|extra| extra.0 > 0);
+    let extras: String =
+        extras.map(|(number, what, how)| format!(", {}{how}", counted(*number, what))).collect();
+    let [points, queries] = [counted(totals.points, "point"), counted(totals.queries, "query")];
+    format!("read      {points}, {queries}{extras}, in {:.1} s", took.as_secs_f64())
+}
+
 /// The lines with which a run ends.
 pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
     use terminal::{count, rows};
     let Summary { totals, .. } = summary;
-    let extras = [
-        (totals.deletes, "deletes"),
-        (totals.rejects, "rows rejected"),
-        (totals.late, "rows late"),
-    ];
-    let extras: String = extras
-        .iter()
-        .filter(|extra| extra.0 > 0)
-        .map(|(number, what)| format!(", {} {what}", count(*number)))
-        .collect();
     let mut moved = format!(
         "{} records re-keyed ({:.2} a record)",
         count(summary.rekeyed),
@@ -268,14 +262,12 @@ pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
         )
     });
     format!(
-        "read      {} points, {} queries{extras}, in {:.1} s\n\
+        "{}\n\
          live      {} records after {} epochs\n\
          triggers  {}, with {} retrains applied\n\
          moved     {moved}\n\
          scanned   {scanned}",
-        count(totals.points),
-        count(totals.queries),
-        took.as_secs_f64(),
+        tell_read(summary, took),
         count(summary.live),
         count(summary.epochs),
         summary.triggers,

@@ -10,7 +10,7 @@ use crate::{Options, Training, Window};
 
 #[derive(Args)]
 #[command(next_help_heading = "Drift")]
-pub struct OperatorArgs {
+pub struct WindowArgs {
     /// The sliding window: a count of points, or event time such as 6h
     #[arg(long, value_name = "N|DURATION", default_value = "50000", value_parser = values::amount)]
     window: Amount,
@@ -22,6 +22,17 @@ pub struct OperatorArgs {
     /// How far the window moves between two assessments [default: a tenth of it]
     #[arg(long, value_name = "N|DURATION", value_parser = values::amount)]
     slide: Option<Amount>,
+
+    /// The greatest chance that one slide of a steady stream raises an alarm, or triggers
+    #[arg(long, value_name = "P", default_value_t = Options::default().false_alarms)]
+    false_alarms: f64,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Drift")]
+pub struct OperatorArgs {
+    #[command(flatten)]
+    window: WindowArgs,
 
     /// Delete records older than this many points, or this much event time [default: never]
     #[arg(long, value_name = "N|DURATION", value_parser = values::amount)]
@@ -38,10 +49,6 @@ pub struct OperatorArgs {
     /// The largest share of the space that a partial trigger names
     #[arg(long, value_name = "F", default_value_t = Options::default().max_area)]
     max_area: f64,
-
-    /// The greatest chance that one slide of a steady stream triggers
-    #[arg(long, value_name = "P", default_value_t = Options::default().false_alarms)]
-    false_alarms: f64,
 
     /// The price of re-keying one record, in rows scanned
     #[arg(long, value_name = "ROWS", default_value_t = Options::default().move_cost)]
@@ -68,15 +75,19 @@ pub struct OperatorArgs {
     partitions: Option<u32>,
 }
 
-impl OperatorArgs {
-    pub fn options(&self, training: Training, has_time: bool) -> Result<(Options, Option<Retain>)> {
-        for (flag, amount) in [("--window", Some(self.window)), ("--retain", self.retain)] {
-            if matches!(amount, Some(Amount::Time(_))) && !has_time {
-                return Err(usage(format!(
-                    "{flag} is a duration, so it needs event time\n  hint: name its column with --time"
-                )));
-            }
-        }
+fn check_time(flag: &str, amount: Option<Amount>, has_time: bool) -> Result<()> {
+    if matches!(amount, Some(Amount::Time(_))) && !has_time {
+        return Err(usage(format!(
+            "{flag} is a duration, so it needs event time\n  hint: name its column with --time"
+        )));
+    }
+    Ok(())
+}
+
+impl WindowArgs {
+    /// The defaults, but for these.
+    pub fn options(&self, has_time: bool) -> Result<Options> {
+        check_time("--window", Some(self.window), has_time)?;
         let window = match (self.window, self.slide) {
             (Amount::Count(points), None) => Window::count(points, self.query_window),
             (Amount::Count(points), Some(Amount::Count(slide))) => {
@@ -88,6 +99,14 @@ impl OperatorArgs {
             }
             _ => return Err(usage("--window and --slide must both be counts, or both durations")),
         };
+        Ok(Options { window, false_alarms: self.false_alarms, ..Options::default() })
+    }
+}
+
+impl OperatorArgs {
+    pub fn options(&self, training: Training, has_time: bool) -> Result<(Options, Option<Retain>)> {
+        let Options { window, false_alarms, .. } = self.window.options(has_time)?;
+        check_time("--retain", self.retain, has_time)?;
         let retain = self.retain.map(|retain| match retain {
             Amount::Count(points) => Retain::Points(points),
             Amount::Time(span) => Retain::Time(span),
@@ -99,7 +118,7 @@ impl OperatorArgs {
             threshold: self.threshold,
             alpha: self.alpha,
             max_area: self.max_area,
-            false_alarms: self.false_alarms,
+            false_alarms,
             move_cost: self.move_cost,
             max_moved: self.max_moved,
             frozen: self.frozen,

@@ -70,19 +70,6 @@ impl OutputArgs {
         delta_table(local).map_or(Some(local.into()), |folder| beside(Path::new(folder)))
     }
 
-    /// How it takes a restart, and what a state folder knows it as.
-    pub fn kind(&self) -> (Resumption, &str) {
-        match (scheme(&self.out), self.out.as_str()) {
-            _ if self.is_delta() => (Resumption::Skips, "a Delta table"),
-            (Some(scheme), _) => (Resumption::Skips, scheme.trim_end_matches("ql")),
-            (None, "-") => (Resumption::Repeats, "standard output"),
-            (None, out) if source::file::is_live(out) && out != "/dev/null" => {
-                (Resumption::Repeats, "a file")
-            }
-            (None, _) => (Resumption::Rewinds, "a file"),
-        }
-    }
-
     pub fn training(&self, learn: &LearnArgs) -> Training {
         match self.is_delta() {
             true => learn.training_for_files(self.file_rows.unwrap_or(FIRST_FILE_ROWS)),
@@ -108,4 +95,17 @@ impl OutputArgs {
 pub fn beside(folder: &Path) -> Option<PathBuf> {
     let is_hidden = folder.file_name()?.to_string_lossy().starts_with(['.', '_']);
     (!is_hidden).then(|| folder.with_added_extension("folder"))
+}
+
+/// How an output takes a restart, and what a state folder knows it as.
+pub fn kind(out: &str) -> (Resumption, &str) {
+    match (scheme(out), out) {
+        _ if delta_table(out).is_some() => (Resumption::Skips, "a Delta table"),
+        (Some(scheme), _) => (Resumption::Skips, scheme.trim_end_matches("ql")),
+        (None, "-") => (Resumption::Repeats, "standard output"),
+        (None, out) if source::file::is_live(out) && out != "/dev/null" => {
+            (Resumption::Repeats, "a file")
+        }
+        (None, _) => (Resumption::Rewinds, "a file"),
+    }
 }

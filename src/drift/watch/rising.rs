@@ -112,6 +112,23 @@ impl Rising {
         self.latest.drain(..self.latest.len().saturating_sub(MARKS));
     }
 
+    /// The dimensions that change by their nature: those that rise or fall, even in a sorted input, and
+    /// times that step on now and then.
+    pub fn moving(&self, space: &Space) -> DimSet {
+        let moves = |dim: usize| {
+            let mut bands = Vec::from_iter(self.latest.iter().filter_map(|mark| mark.bands[dim]));
+            let is_time = space.dimensions()[dim].is_timestamp();
+            let goes_up = |bands: &[Band]| {
+                trend::rises(bands) || is_time && bands.is_sorted_by_key(|band| band.quartiles[1])
+            };
+            goes_up(&bands) || {
+                bands.reverse();
+                goes_up(&bands)
+            }
+        };
+        (0..space.grid().dims).filter(|dim| self.dims.has(*dim) || moves(*dim)).collect()
+    }
+
     fn rises(&self, dim: usize) -> bool {
         let bands = |marks: &mut dyn Iterator<Item = &Mark>| -> Vec<Band> {
             marks.filter_map(|mark| mark.bands[dim]).collect()

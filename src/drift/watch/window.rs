@@ -96,7 +96,7 @@ pub(crate) const PANE_SIZE: u64 = 8192;
 
 impl<T: Clone> OpenPane<T> {
     /// Adds an epoch of `rows` rows, which left `arrivals` new items, of which `graded` is a sample.
-    pub fn add(&mut self, graded: Vec<Graded<T>>, arrivals: u64, rows: u64) {
+    pub fn add(&mut self, graded: impl IntoIterator<Item = Graded<T>>, arrivals: u64, rows: u64) {
         let before = level(self.arrivals, PANE_SIZE);
         self.arrivals += arrivals;
         self.rows += rows;

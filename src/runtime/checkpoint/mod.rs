@@ -1,5 +1,6 @@
 //! What a state folder's checkpoint and journal hold, and the forms in which they are stored.
 
+mod alarms;
 mod geometry;
 mod marks;
 mod monitor;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
+use alarms::{StoredAlarms, StoredTextCount};
 use marks::StoredMarks;
 use monitor::StoredMonitor;
 use rows::StoredRows;
@@ -50,7 +52,8 @@ pub struct Undated {
 
 twin!(StoredUndated of Undated { before: u64, at: Option<i64> });
 
-/// What versions 2 and 3 have in common. Version 3 goes on with marks and the undated.
+/// What versions 2 to 4 have in common. Version 3 goes on with marks and the undated, and version 4
+/// with the alarms after those.
 #[derive(Serialize, Deserialize)]
 struct StoredCheckpoint {
     run: String,
@@ -87,22 +90,36 @@ impl Checkpoint {
             tally: Twin::of(&self.tally.layouts),
             monitor: Twin::of(&self.monitor),
         };
-        (stored, StoredMarks::of(&self.cursor.bookmarks, None), StoredUndated::of(&self.undated))
+        let marks = StoredMarks::of(&self.cursor.bookmarks, None);
+        let alarms = (self.summary.alarms, self.monitor.alarms.as_deref().map(StoredAlarms::of));
+        (stored, marks, StoredUndated::of(&self.undated), alarms)
     }
 
     pub fn read(version: u32, bytes: &[u8]) -> Result<Self> {
+        let (mut checkpoint, rest) = Self::without_alarms(version, bytes)?;
+        let (counts, alarms): (_, Option<StoredAlarms>) =
+            if version > 3 { postcard::from_bytes(rest)? } else { Default::default() };
+        checkpoint.summary.alarms = counts;
+        checkpoint.monitor.alarms = Some(Box::new(alarms.load()?.unwrap_or_default()));
+        Ok(checkpoint)
+    }
+
+    /// Also gives the bytes that are left.
+    fn without_alarms(version: u32, bytes: &[u8]) -> Result<(Self, &[u8])> {
         if version == 1 {
-            return postcard::from_bytes::<version_1::OldCheckpoint>(bytes)?.load();
+            return Ok((postcard::from_bytes::<version_1::OldCheckpoint>(bytes)?.load()?, &[]));
         }
-        let (stored, rest) = postcard::take_from_bytes::<StoredCheckpoint>(bytes)?;
+        let (stored, mut rest) = postcard::take_from_bytes::<StoredCheckpoint>(bytes)?;
         let (mut cursor, mut undated): (Cursor, _) = (stored.cursor.load()?, Undated::default());
         if version > 2 {
-            let (marks, stored): (StoredMarks, StoredUndated) = postcard::from_bytes(rest)?;
+            let ((marks, stored), after) =
+                postcard::take_from_bytes::<(StoredMarks, StoredUndated)>(rest)?;
+            rest = after;
             marks.load(&mut cursor.bookmarks, &[])?;
             undated = stored.load()?;
         }
         let tally = Tally { layouts: stored.tally.load()? };
-        Ok(Self {
+        let checkpoint = Self {
             run: stored.run,
             mark: stored.mark,
             cursor,
@@ -111,7 +128,8 @@ impl Checkpoint {
             monitor: stored.monitor.load()?,
             undated,
             format: version,
-        })
+        };
+        Ok((checkpoint, rest))
     }
 }
 
@@ -131,7 +149,7 @@ impl KeptMonitor {
     }
 }
 
-/// An entry of the journal. From version 3 on, marks follow it.
+/// An entry of the journal. From version 3 on, marks follow it, and from version 4 on, its texts.
 #[derive(Serialize, Deserialize)]
 struct StoredCut {
     rows: StoredRows,
@@ -148,18 +166,33 @@ impl Cut {
             (Twin::of(&self.rows), Twin::of(&self.tick), Twin::of(&self.after));
         let stored =
             StoredCut { rows, tick, horizon: self.horizon, checkpoint: self.checkpoint, after };
-        (stored, StoredMarks::of(&self.after.bookmarks, before))
+        (
+            stored,
+            StoredMarks::of(&self.after.bookmarks, before),
+            <Vec<StoredTextCount>>::of(&self.texts),
+        )
     }
 
     pub fn read(bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
-        let (StoredCut { rows, tick, horizon, checkpoint, after }, rest) =
+        let (StoredCut { rows, tick, horizon, checkpoint, after }, mut rest) =
             postcard::take_from_bytes(bytes)?;
         let mut after: Cursor = after.load()?;
         if !rest.is_empty() {
             let before = before.map_or(&[][..], |cut| &cut.after.bookmarks);
-            postcard::from_bytes::<StoredMarks>(rest)?.load(&mut after.bookmarks, before)?;
+            let (marks, later) = postcard::take_from_bytes::<StoredMarks>(rest)?;
+            marks.load(&mut after.bookmarks, before)?;
+            rest = later;
         }
-        Ok(Self { rows: rows.load()?, tick: tick.load()?, horizon, checkpoint, after })
+        let texts: Vec<StoredTextCount> =
+            if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest)? };
+        Ok(Self {
+            rows: rows.load()?,
+            texts: texts.load()?,
+            tick: tick.load()?,
+            horizon,
+            checkpoint,
+            after,
+        })
     }
 }
 
@@ -231,7 +264,7 @@ impl Twin<Simple> for (u8, (usize, i32)) {
     }
 }
 
-/// The best layout is left out, since it follows from the tally.
+/// The best layout is left out, since it follows from the tally. The alarms are counted beside their state.
 #[derive(Serialize, Deserialize)]
 struct StoredSummary {
     totals: StoredTotals,
@@ -253,6 +286,7 @@ impl Twin<Summary> for StoredSummary {
             scanned,
             z_scanned,
             best: _,
+            alarms: _,
         } = *summary;
         let counts = [epochs, live, triggers, applied, rekeyed, repartitioned];
         Self { totals: Twin::of(&totals), counts, costs: [priced, scanned, z_scanned] }
@@ -273,6 +307,7 @@ impl Twin<Summary> for StoredSummary {
             scanned,
             z_scanned,
             best: None,
+            alarms: [0; 2],
         })
     }
 }

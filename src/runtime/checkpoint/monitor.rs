@@ -3,7 +3,7 @@
 use super::geometry::{
     StoredRect, StoredRegion, StoredScore, StoredSpot, StoredTrigger, StoredValueQuery,
 };
-use super::twin::{Twin, twin};
+use super::twin::{Derived, Twin, twin};
 use crate::drift::decide::evidence::Evidence;
 use crate::drift::decide::forecast::History;
 use crate::drift::decide::partitions::Partitions;
@@ -33,6 +33,7 @@ twin!(StoredMonitor of MonitorState {
     hot: Vec<u64>,
     evidence: Option<StoredEvidence>,
     upkeep: StoredUpkeep,
+    alarms: Derived,
 });
 
 twin!(StoredOpenPoints of OpenPane<Spot> { graded: Vec<(StoredSpot, u8, i64)>, arrivals: u64, rows: u64 });

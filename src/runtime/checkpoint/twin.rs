@@ -49,7 +49,36 @@ macro_rules! own_twins {
         }
     )*};
 }
-own_twins!(bool, u8, i8, u32, i32, u64, i64, usize, f32, f64, String, Arc<str>, Arc<[u64]>);
+own_twins!(
+    bool,
+    u8,
+    i8,
+    u32,
+    i32,
+    u64,
+    i64,
+    usize,
+    f32,
+    f64,
+    String,
+    Arc<str>,
+    Arc<[u64]>,
+    Arc<[f64]>
+);
+
+/// For a field that follows from the others, or is stored elsewhere. It takes no bytes.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Derived;
+
+impl<W> Twin<Option<W>> for Derived {
+    fn of(_: &Option<W>) -> Self {
+        Self
+    }
+
+    fn load(self) -> Result<Option<W>> {
+        Ok(None)
+    }
+}
 
 impl<W, T: Twin<W>> Twin<Option<W>> for Option<T> {
     fn of(working: &Option<W>) -> Self {

@@ -150,6 +150,7 @@ impl OldMonitor {
         let curve = self.curve.load()?;
         let pending = self.pending.map(|(job, slides)| anyhow::Ok((Arc::new(job.load()?), slides)));
         Ok(MonitorState {
+            alarms: None,
             version: self.version,
             level: self.level,
             arrivals: self.arrivals,

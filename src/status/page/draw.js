@@ -43,6 +43,21 @@ function write(id, text) {
   if (byId(id).textContent !== text) byId(id).textContent = text;
 }
 
+/**
+ * A list of buttons. Building it again would take the focus from it, so that waits for other `news`.
+ * @type {(list: HTMLElement, news: string, buttons: () => HTMLElement[], none: string, picked: ?string) => void}
+ */
+function drawList(list, news, buttons, none, picked) {
+  if (list.dataset.news !== news) {
+    list.dataset.news = news;
+    const items = buttons().map((button) => html("li", {}, button));
+    list.replaceChildren(...(items.length ? items : [html("li", { class: "empty" }, none)]));
+  }
+  for (const button of list.querySelectorAll("button")) {
+    button.setAttribute("aria-pressed", String(button.value === picked));
+  }
+}
+
 /** @type {(chart: Element, text: string) => void} */
 function drawNothing(chart, text) {
   chart.replaceChildren(svg("text", { x: "50%", y: "50%", class: "middle" }, text));

@@ -8,15 +8,22 @@ const saved = JSON.parse(byId("view").textContent ?? "null");
 let shown = saved;
 /** @type {?string} The decision that the map shows in place of the present. */
 let picked = null;
+/** @type {?number} The alarm that it shows alone. */
+let pickedAlarm = null;
+/** @type {?Projection} */
+let projection = null;
+const zoom = new Zoom();
 
 const pickers = /** @type {HTMLSelectElement[]} */ (["across", "up"].map(byId));
 const layers = /** @type {HTMLInputElement[]} */ (["show-points", "show-queries"].map(byId));
 
 function draw() {
   if (!shown) return;
+  document.querySelector("main")?.classList.toggle("monitor", shown.monitor);
   drawFigures(shown);
-  const projection = drawChosenMap(shown);
-  drawTimeline(shown.timeline);
+  projection = drawChosenMap(shown);
+  drawTimeline(shown);
+  drawAlarms(shown, pickedAlarm);
   drawDecisions(shown, picked);
   drawNodes(shown.map?.nodes ?? [], projection);
   drawPartitions(shown);
@@ -37,15 +44,18 @@ function drawChosenMap(view) {
     return null;
   }
   const names = map.axes.map(({ name }) => name);
-  write("subject", `${names.join(" × ")} · curve version ${view.version}`);
+  write("subject", names.join(" × ") + (view.monitor ? "" : ` · curve version ${view.version}`));
   offerDimensions(names);
   const [across, up] = pickers.map((picker) => picker.selectedIndex);
   const [points, queries] = layers.map((layer) => layer.checked);
   const marked = decision?.nodes ?? [];
   const nodes = chosen ? [...chosen.nodes, ...chosen.drifted] : map.nodes;
+  const alarms = numberedAlarms(view).filter(({ number }, nth) =>
+    pickedAlarm === null ? nth < MARKED_ALARMS : number === pickedAlarm,
+  );
   return drawMap(
     { ...map, nodes },
-    { across, up: names.length > 1 ? up : null, points, queries, marked, training },
+    { across, up: names.length > 1 ? up : null, points, queries, zoom, alarms, marked, training },
   );
 }
 
@@ -74,6 +84,26 @@ function pickDimension(picker, other) {
     other.selectedIndex = Number(picker.dataset.before);
   for (const each of pickers) each.dataset.before = String(each.selectedIndex);
   draw();
+}
+
+/**
+ * Turns the map to the dimensions that an alarm bounds, and goes close.
+ * @param {?number} number
+ */
+function pickAlarm(number) {
+  pickedAlarm = number;
+  zoom.values.clear();
+  const extent = shown && numberedAlarms(shown).find((alarm) => alarm.number === number)?.extent;
+  if (!extent || !shown?.map) return;
+  const { span } = shown.map;
+  const bounded = extent.flatMap(([min, max], dim) => (min >= 0 || max <= span ? [dim] : []));
+  const present = pickers.map((picker) => picker.selectedIndex);
+  const dims = [...new Set([...present.filter((dim) => bounded.includes(dim)), ...bounded, ...present])];
+  pickers.forEach((picker, nth) => {
+    picker.selectedIndex = dims[nth] ?? 0;
+    picker.dataset.before = String(picker.selectedIndex);
+  });
+  zoom.frame(shown.map, extent);
 }
 
 /** @type {(state: string, look?: string, alert?: string) => void} */
@@ -119,13 +149,20 @@ pickers.forEach((picker, nth) =>
   picker.addEventListener("change", () => pickDimension(picker, pickers[1 - nth])),
 );
 layers.forEach((layer) => layer.addEventListener("change", draw));
-byId("decisions").addEventListener("click", ({ target }) => {
-  const button = target instanceof Element && target.closest("button");
-  if (!button) return;
-  picked = button.value === picked ? null : button.value;
-  draw();
-  byId("map").scrollIntoView({ block: "nearest" });
-});
+/** @type {(list: string, pick: (value: string) => void) => void} */
+function onPick(list, pick) {
+  byId(list).addEventListener("click", ({ target }) => {
+    const button = target instanceof Element && target.closest("button");
+    if (!button) return;
+    pick(button.value);
+    draw();
+    byId("map").scrollIntoView({ block: "nearest" });
+  });
+}
+
+onPick("decisions", (value) => (picked = value === picked ? null : value));
+onPick("alarms", (value) => pickAlarm(+value === pickedAlarm ? null : +value));
+steer(zoom, () => projection, draw);
 addEventListener("resize", draw);
 
 if (saved) {

@@ -14,19 +14,38 @@ class Projection {
    * @param {Box} frame
    * @param {number} across
    * @param {?number} up
+   * @param {Zoom} zoom
    */
-  constructor({ span }, frame, across, up) {
-    this.span = span;
+  constructor(map, frame, across, up, zoom) {
+    this.map = map;
     this.frame = frame;
     this.across = across;
     this.up = up;
-    this.x = linear([0, span], [frame.x, frame.x + frame.width]);
-    this.y = linear([0, span], [frame.y + frame.height, frame.y]);
+    /** The places at the ends of the two axes. */
+    this.ends = [zoom.places(map, across), up === null ? [0, map.span] : zoom.places(map, up)];
+    this.x = linear(this.ends[0], [frame.x, frame.x + frame.width]);
+    this.y = linear(this.ends[1], [frame.y + frame.height, frame.y]);
   }
 
-  /** @param {number} place */
-  shows(place) {
-    return place >= 0 && place <= this.span;
+  /**
+   * @param {number} place
+   * @param {number} side 0 for across, and 1 for up.
+   */
+  shows(place, side) {
+    return place >= this.ends[side][0] && place <= this.ends[side][1];
+  }
+
+  /** @param {Extent} extent */
+  sides(extent) {
+    return [extent[this.across], this.up === null ? [-1, this.map.span + 1] : extent[this.up]];
+  }
+
+  /**
+   * Whether a box has a side on either axis.
+   * @param {Extent} extent
+   */
+  bounds(extent) {
+    return this.sides(extent).some(([min, max]) => min >= 0 || max <= this.map.span);
   }
 
   /**
@@ -35,12 +54,11 @@ class Projection {
    * @returns {Box | undefined}
    */
   box(extent) {
-    const ends = [extent[this.across], this.up === null ? [0, this.span] : extent[this.up]];
-    if (ends.some(([min, max]) => max < 0 || min > this.span)) return undefined;
-    const [[left, right], [low, high]] = ends.map(([min, max]) => [
-      Math.max(min, 0),
-      Math.min(max, this.span),
+    const [[left, right], [low, high]] = this.sides(extent).map(([min, max], side) => [
+      Math.max(min, this.ends[side][0]),
+      Math.min(max, this.ends[side][1]),
     ]);
+    if (left > right || low > high) return undefined;
     const [x, y] = [this.x(left), this.y(high)];
     return {
       x,
@@ -68,6 +86,8 @@ class Projection {
  * @property {?number} up
  * @property {boolean} points
  * @property {boolean} queries
+ * @property {Zoom} zoom
+ * @property {(Alarm & {number: number})[]} alarms
  * @property {TreeNode[]} marked
  * @property {boolean} training The marked nodes are being retrained.
  */
@@ -76,14 +96,14 @@ class Projection {
  * @param {MapView} map
  * @param {MapChoices} choices
  */
-function drawMap(map, { across, up, points, queries, marked, training }) {
+function drawMap(map, { across, up, points, queries, zoom, alarms, marked, training }) {
   const chart = byId("map");
   const { width, height } = chart.getBoundingClientRect();
-  const upTicks = up === null ? [] : axisTicks(map, up, height / 55);
+  const upTicks = up === null ? [] : axisTicks(map, up, zoom, height / 55);
   const left =
     up === null ? 14 : 28 + LETTER * Math.max(...upTicks.map(({ label }) => label.length), 1);
   const frame = { x: left, y: 6, width: width - left - 14, height: height - 44 };
-  const on = new Projection(map, frame, across, up);
+  const on = new Projection(map, frame, across, up, zoom);
   const nodes = [...map.nodes].sort(byHeat);
   const bottom = frame.y + frame.height;
   const upright = `translate(11 ${frame.y + frame.height / 2}) rotate(-90)`;
@@ -96,11 +116,12 @@ function drawMap(map, { across, up, points, queries, marked, training }) {
     svg("g", { class: "queries" }, ...(queries ? queryMarks(map, on) : [])),
     svg("rect", { ...frame, class: "axis" }),
     ...on.rects(marked, () => ({ class: training ? "marked training" : "marked" })),
-    ...ticksBelow(axisTicks(map, across, frame.width / 80), on.x, bottom),
+    ...alarmMarks(alarms, on),
+    ...ticksBelow(axisTicks(map, across, zoom, frame.width / 80), on.x, bottom),
     ...ticksBeside(upTicks, frame.x, on.y),
     svg(
       "text",
-      { class: "title middle", x: on.x(map.span / 2), y: bottom + 33 },
+      { class: "title middle", x: frame.x + frame.width / 2, y: bottom + 33 },
       map.axes[across].name,
     ),
     svg(
@@ -115,12 +136,18 @@ function drawMap(map, { across, up, points, queries, marked, training }) {
 
 /**
  * Ticks whose values are places.
- * @type {(map: MapView, dim: number, most: number) => Tick[]}
+ * @type {(map: MapView, dim: number, zoom: Zoom, most: number) => Tick[]}
  */
-function axisTicks({ axes, span }, dim, most) {
-  const { min, max, timestamp } = axes[dim];
+function axisTicks({ axes, span }, dim, zoom, most) {
+  const { min, max, timestamp, labels } = axes[dim];
   const place = linear([min, max], [0, span]);
-  const ticks = (timestamp ? timeTicks : numberTicks)(min, max, Math.max(most, 3));
+  const [first, last] = zoom.values.get(dim) ?? [min, max];
+  let ticks = (timestamp ? timeTicks : numberTicks)(first, last, Math.max(most, 3));
+  if (labels) {
+    ticks = ticks
+      .filter(({ value }) => value - 1 in labels)
+      .map(({ value }) => ({ value, label: labels[value - 1].slice(0, 14) }));
+  }
   return ticks.map(({ value, label }) => ({ value: place(value), label }));
 }
 
@@ -129,7 +156,7 @@ function scatter({ points }, on, up) {
   const layers = Array(POINT_LAYERS).fill("");
   points[on.across].forEach((x, nth) => {
     const y = points[up][nth];
-    if (on.shows(x) && on.shows(y))
+    if (on.shows(x, 0) && on.shows(y, 1))
       layers[nth % POINT_LAYERS] += `M${on.x(x).toFixed(1)} ${on.y(y).toFixed(1)}h0`;
   });
   return layers.map((d) => svg("path", { class: "points", d }));
@@ -141,8 +168,9 @@ function scatter({ points }, on, up) {
  */
 function density({ points, span }, on) {
   const bins = Array(DENSITY_BINS).fill(0);
-  for (const place of points[0].filter((place) => on.shows(place))) {
-    bins[Math.floor((place * DENSITY_BINS) / (span + 1))] += 1;
+  const [low, high] = on.ends[0];
+  for (const place of points[0].filter((place) => on.shows(place, 0))) {
+    bins[Math.floor(((place - low) * DENSITY_BINS) / (high - low + 1))] += 1;
   }
   const tallest = Math.max(...bins, 1);
   const steps = bins.map(
@@ -150,7 +178,7 @@ function density({ points, span }, on) {
   );
   return svg("path", {
     class: "density",
-    d: `M${on.x(0)} ${on.y(0)}${steps.join("")}V${on.y(0)}z`,
+    d: `M${on.frame.x} ${on.y(0)}${steps.join("")}V${on.y(0)}z`,
   });
 }
 
@@ -191,9 +219,10 @@ function probeNodes(nodes, on, x, y) {
     ["of the queries", score(node.query)],
     ["Optimisation potential", score(node.op)],
     ["Drifted", node.drifted ? "yes" : "no"],
+    ["Path in the tree", node.path],
   ];
   return {
-    title: `Node ${node.name}`,
+    title: node.name,
     facts,
     mark: on.rects([node], () => ({ class: "pointed" }))[0],
   };

@@ -19,15 +19,10 @@ function drawFigures(view) {
   const notes = troubles
     .filter(([number]) => number)
     .map(([number, what]) => `${brief(number)} ${what}`);
+  const alarms = view.summary.alarms[0] + view.summary.alarms[1];
   /** @type {Figure[]} */
-  const figures = [
+  const keying = [
     costFigure(view.best),
-    {
-      name: "Drifted nodes",
-      value: count(drifted.length),
-      note: `of ${nodes.length} watched; root shift ${score(nodes[0]?.shift ?? 0)}`,
-      look: drifted.length ? "drifted" : "",
-    },
     view.frozen
       ? { name: "Triggers", value: count(triggers), note: "frozen: the curve is kept" }
       : {
@@ -40,6 +35,22 @@ function drawFigures(view) {
       name: "Live records",
       value: brief(live),
       note: `after ${counted(view.summary.epochs, "epoch")}`,
+    },
+  ];
+  /** @type {Figure[]} */
+  const figures = [
+    ...(view.monitor ? [] : keying),
+    {
+      name: "Alarms",
+      value: count(alarms),
+      note: view.alarms.length ? `the latest at ${moment(view.alarms[0])}` : "",
+      look: alarms ? "drifted" : "",
+    },
+    {
+      name: "Drifted nodes",
+      value: count(drifted.length),
+      note: `of ${nodes.length} watched; root shift ${score(nodes[0]?.shift ?? 0)}`,
+      look: drifted.length ? "drifted" : "",
     },
     {
       name: "Points read",
@@ -80,31 +91,18 @@ const decisionId = ({ epoch, cause }) => `${epoch} ${cause}`;
 
 /** @type {(view: View, picked: ?string) => void} */
 function drawDecisions(view, picked) {
-  const list = byId("decisions");
-  // Building the list again would take the focus from it, so that waits for news.
   const news = view.decisions
     .map((decision) => decisionId(decision) + outcome(view, decision))
     .join();
-  if (list.dataset.news !== news) {
-    list.dataset.news = news;
-    const items = view.decisions.map((decision) => html("li", {}, decisionButton(view, decision)));
-    list.replaceChildren(
-      ...(items.length ? items : [html("li", { class: "empty" }, "No trigger so far.")]),
-    );
-  }
-  for (const button of list.querySelectorAll("button")) {
-    button.setAttribute("aria-pressed", String(button.value === picked));
-  }
+  const buttons = () => view.decisions.map((decision) => decisionButton(view, decision));
+  drawList(byId("decisions"), news, buttons, "No trigger so far.", picked);
 }
 
 /** @type {(view: View, decision: Decision) => HTMLElement} */
 function decisionButton(view, decision) {
   const { cause, nodes, retrain } = decision;
   const result = outcome(view, decision);
-  const where =
-    nodes.length > 2
-      ? `${nodes.length} nodes`
-      : html("code", {}, nodes.map(({ name }) => name).join(", "));
+  const where = nodes.length > 2 ? `${nodes.length} places` : nodes.map(({ name }) => name).join("; ");
   const shift = Math.max(0, ...nodes.map((node) => node.shift));
   const unanswered =
     result === "training" ? "new subtrees are being learned" : "the curve is left as it is";
@@ -116,7 +114,7 @@ function decisionButton(view, decision) {
       "span",
       {},
       html("strong", {}, capitalised(cause)),
-      " at ",
+      " in ",
       where,
       shift ? `, shift ${score(shift)}` : "",
     ),
@@ -140,7 +138,7 @@ function drawNodes(nodes, on) {
       const row = html(
         "tr",
         {},
-        html("td", { title: node.name }, swatch, html("code", {}, node.name)),
+        html("td", { title: node.name }, swatch, node.name),
         ...scores,
       );
       const marks = on?.rects([node], () => ({ class: "pointed" })) ?? [];

@@ -49,8 +49,8 @@ const LANES = [
 ];
 const LANE_SHARES = [0, 0.36, 0.76, 1];
 
-/** @param {Step[]} steps */
-function drawTimeline(steps) {
+/** @param {View} view */
+function drawTimeline({ timeline: steps, monitor }) {
   const chart = byId("timeline");
   if (!steps.length) return drawNothing(chart, "Waiting for the window to slide");
   const { width, height } = chart.getBoundingClientRect();
@@ -65,8 +65,9 @@ function drawTimeline(steps) {
   const xs = steps.map((step) => x(when(step)));
   const ticks = (dated ? timeTicks : numberTicks)(first, last, Math.max((right - left) / 75, 3));
 
-  const edges = LANE_SHARES.map(linear([0, 1], [top, bottom]));
-  const lanes = LANES.map((lane, nth) => {
+  const shown = monitor ? LANES.slice(0, 1) : LANES;
+  const edges = (monitor ? [0, 1] : LANE_SHARES).map(linear([0, 1], [top, bottom]));
+  const lanes = shown.map((lane, nth) => {
     const frame = {
       x: left,
       y: edges[nth] + 36,
@@ -88,7 +89,7 @@ function drawTimeline(steps) {
       0,
     );
     const mark = svg("path", { class: "cursor", d: `M${xs[nth]} ${top}V${bottom}` });
-    return { ...describeStep(steps[nth]), mark };
+    return { ...describeStep(steps[nth], shown), mark };
   });
 }
 
@@ -156,21 +157,26 @@ function triggerMarks(steps, xs, top, bottom) {
         return svg("g", { class: look }, ...rule, svg("circle", { cx: x, cy: top, r: 3.5 }));
       });
   // A rule for each of very many triggers would hide the lanes.
-  const few = steps.filter((step) => step.triggers).length <= 24;
+  const few = steps.filter((step) => step.triggers || step.alarms).length <= 24;
   return [
     ...marks("trigger", (step) => step.triggers, few),
     ...marks("trigger applied", (step) => step.applied, !few),
+    ...marks("trigger alarm", (step) => step.alarms, few),
   ];
 }
 
-/** @param {Step} step */
-function describeStep(step) {
-  const facts = LANES.flatMap(({ series, format }) =>
+/**
+ * @param {Step} step
+ * @param {Lane[]} lanes
+ */
+function describeStep(step, lanes) {
+  const facts = lanes.flatMap(({ series, format }) =>
     series.map(({ name, of }) => [
       name,
       Number.isFinite(of(step)) ? format(of(step)) : "no queries",
     ]),
   );
+  if (step.alarms) facts.push(["Alarms", count(step.alarms)]);
   if (step.triggers) facts.push(["Triggers", count(step.triggers)]);
   if (step.applied) facts.push(["New curves", count(step.applied)]);
   const rows = `${count(step.rows)} rows`;

@@ -3,6 +3,7 @@
 /**
  * @typedef {object} View
  * @property {boolean} frozen
+ * @property {boolean} monitor It keeps no records.
  * @property {boolean} finished
  * @property {{lag: number, in_flight: number, stall: ?string}} health
  * @property {Summary} summary
@@ -15,13 +16,17 @@
  * @property {Step[]} timeline
  * @property {?MapView} map
  * @property {Decision[]} decisions Newest first.
+ * @property {Alarm[]} alarms Newest first.
  */
+
+/** @typedef {{rows: number, time: ?number, text: string, extent: ?Extent}} Alarm */
 
 /**
  * @typedef {object} Summary
  * @property {Record<"points"|"queries"|"deletes"|"rejects"|"late"|"saturated", number>} totals
  * @property {number} epochs
  * @property {number} live
+ * @property {number[]} alarms Of the points, and of the queries.
  * @property {number} triggers
  * @property {number} applied
  * @property {number} rekeyed
@@ -39,6 +44,7 @@
  * @property {number} scanned
  * @property {number} z_scanned
  * @property {number} best_scanned Under the simple layout that had done best by then.
+ * @property {number} alarms
  * @property {number} triggers
  * @property {number} applied
  * @property {number} rekeyed
@@ -53,12 +59,13 @@
  * @property {TreeNode[]} nodes Parents before their children.
  */
 
-/** @typedef {{name: string, timestamp: boolean, min: number, max: number}} Axis */
+/** @typedef {{name: string, timestamp: boolean, min: number, max: number, labels: ?string[]}} Axis */
 /** @typedef {number[][]} Extent The two ends of a box along each dimension. */
 
 /**
  * @typedef {object} TreeNode
- * @property {string} name
+ * @property {string} name Its bounds in words.
+ * @property {string} path
  * @property {Extent} extent
  * @property {number} data
  * @property {number} query
