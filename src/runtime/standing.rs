@@ -36,7 +36,10 @@ impl Standing {
         stop: &AtomicBool,
     ) -> Result<Self> {
         let mut inputs = inputs.streaming(Vec::new());
-        let curve = start.curve(&mut inputs, notify, stop)?;
+        // Coarse scales are no matter to alarms.
+        let silent: Notify = Arc::new(|_| {});
+        let curve =
+            start.curve(&mut inputs, if rules.keeps_records { notify } else { &silent }, stop)?;
         let alarms = if rules.keeps_records {
             Alarms::default()
         } else {
