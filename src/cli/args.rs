@@ -49,7 +49,7 @@ pub struct RowArgs {
     #[arg(long, value_name = "A,B", help_heading = "Input")]
     text: Vec<String>,
 
-    /// Column that says whether a row is put or deleted, or none [default: by its name]
+    /// Column that says whether a row is written or deleted, or none [default: by its name]
     #[arg(long, value_name = "COL", requires = "id", help_heading = "Input")]
     op: Option<String>,
 
@@ -258,23 +258,23 @@ enum LearnerName {
     Mcts,
     /// The optimal tree to a depth, within 400 MB
     Exact,
-    /// Greedy action selection alone
+    /// The split that looks best at each node, with no search; the quickest
     Greedy,
     /// Monte Carlo tree search without greedy guidance
     Unguided,
-    /// Only Z-order or a C-curve in each region
+    /// Only Z-order or a plain sort in each region
     Zc,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
 enum CostName {
-    /// Both of the others
+    /// Both range and pages, for a store that does some of each
     Balanced,
     /// Rows in the one key range that covers a box
     Range,
     /// Rows in the pages that a box touches
     Pages,
-    /// Rows in the files that min/max cannot rule out; a page is a file
+    /// Rows in the files that min/max cannot rule out; --page-size is then the rows of a file
     Files,
 }
 
@@ -293,7 +293,7 @@ pub struct CostArgs {
     #[arg(long, value_name = "N")]
     depth: Option<u32>,
 
-    /// What a nearest-neighbour query counts for against one box
+    /// The weight of a nearest-neighbour query, where a box has 1
     #[arg(long, value_name = "W", default_value_t = Training::default().nearest_weight)]
     knn_weight: f64,
 
@@ -333,7 +333,7 @@ pub struct LearnArgs {
     #[arg(long, value_enum, default_value = "mcts")]
     learner: LearnerName,
 
-    /// Rollouts before the first choice of the search [default: 4 a dimension; 2 in run]
+    /// Trial runs of the search before its first choice [default: 4 a dimension; 2 in run]
     #[arg(long, value_name = "N")]
     rollouts: Option<u32>,
 

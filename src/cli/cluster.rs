@@ -41,11 +41,11 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1 << 32))]
     file_rows: Option<u64>,
 
-    /// The most bytes to rewrite, such as 500MB; the next call goes on [default: no limit]
+    /// The most bytes to rewrite, such as 500MB; the next call continues the work [default: no limit]
     #[arg(long, value_name = "BYTES", visible_alias = "max-bytes", value_parser = values::bytes)]
     budget: Option<u64>,
 
-    /// Tell the gain and the price, and change nothing
+    /// Say how much less a query would read and how much would be rewritten, and change nothing
     #[arg(long)]
     dry_run: bool,
 
@@ -53,15 +53,15 @@ pub struct ClusterArgs {
     #[arg(long)]
     json: bool,
 
-    /// The latest rows that are compared with those before
+    /// How many of the latest rows are checked for drift
     #[arg(long, value_name = "N", default_value_t = 50_000, help_heading = "Drift")]
     window: u64,
 
-    /// The latest queries that are
+    /// How many of the latest queries are checked for drift
     #[arg(long, value_name = "N", default_value_t = 2000, help_heading = "Drift")]
     query_window: u64,
 
-    /// The least shift, from 0 to 1, at which a node can trigger
+    /// The least drift score, from 0 to 1, at which a part of the curve may be retrained
     #[arg(long, value_name = "F", default_value_t = Options::default().threshold, help_heading = "Drift")]
     threshold: f64,
 
@@ -168,8 +168,8 @@ impl ClusterArgs {
         })?;
         if read.points > 0 {
             terminal::warn(&format!(
-                "{} rows of the query files are points, and are passed over",
-                count(read.points)
+                "ignored {} in the query files; the rows come only from the table",
+                terminal::counted(read.points, "point")
             ));
         }
         Ok(())
@@ -232,7 +232,7 @@ impl ClusterArgs {
         if let Some((before, after)) = outcome.share_read_before.zip(outcome.share_read_after) {
             let [before, after] = [before, after].map(|share| 100.0 * share);
             lines.push(format!(
-                "gain      a query reads about {after:.1}% of the rows, and {before:.1}% before"
+                "gain      a query reads about {after:.1}% of the rows, against {before:.1}% before"
             ));
         }
         lines.push(match self.dry_run {

@@ -178,7 +178,7 @@ impl Narrator {
         );
         writeln!(
             out,
-            "{:>9}  saved      {saved:.0}%: a query now scans {rows} rows, and would {z_rows} under Z-order",
+            "{:>9}  saved      {saved:.0}%: a query now scans {rows} rows, against {z_rows} under Z-order",
             count(self.live)
         )
     }

@@ -52,7 +52,7 @@ pub struct Generate {
     #[arg(long, value_name = "N", default_value_t = Stream::default().queries)]
     queries: u64,
 
-    /// Dimensions
+    /// The number of dimensions
     #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u8).range(1..=8))]
     dims: u8,
 
@@ -68,7 +68,7 @@ pub struct Generate {
     #[arg(long, value_enum, default_value = "none")]
     drift: DriftName,
 
-    /// Share of the stream after which it changes, and for a swing between turns
+    /// Share of the stream after which it changes; for a swing, the length of a turn
     #[arg(long, value_name = "F", default_value_t = Stream::default().drift_at)]
     drift_at: f64,
 

@@ -35,7 +35,7 @@ pub struct KeyArgs {
     #[arg(conflicts_with = "curve", requires = "sorted")]
     dims: Option<String>,
 
-    /// Write the points back instead, sorted by key and with it added: FILE.parquet, FILE.csv or -
+    /// Instead, write the rows sorted by key, with a column of keys: FILE.parquet, FILE.csv or -
     #[arg(long, value_name = "FILE")]
     sorted: Option<PathBuf>,
 
@@ -139,8 +139,8 @@ impl KeyArgs {
         terminal::say(&read.to_string());
         if written < read.points {
             terminal::say(&format!(
-                "wrote the {} that were not replaced or deleted",
-                terminal::count(written)
+                "wrote {}; the others were replaced or deleted",
+                terminal::counted(written, "point")
             ));
         }
         if key_column != "key" && self.key_column.is_none() {

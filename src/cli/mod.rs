@@ -30,7 +30,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 #[derive(Parser)]
 #[command(name = "bmtree", version, max_term_width = 100, after_help = EXAMPLES)]
 #[command(
-    about = "Keys points by a learned space-filling curve, and re-keys only what drift makes worth moving"
+    about = "Lays out rows by a space-filling curve learned from your queries, so that they read less"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -47,13 +47,13 @@ Examples:
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the whole pipeline on a built-in drifting stream, and tell what happens
+    /// Show what bmtree does, on a built-in stream whose data and queries change
     Demo(demo::Demo),
     /// Key a stream of points, watch for drift, retrain and re-key
     Run(Box<run::RunArgs>),
     /// Watch a stream, and say where it changes; it keeps no records
     Monitor(Box<run::MonitorArgs>),
-    /// Cluster a Delta table in place, and rewrite only what pays
+    /// Cluster a Delta table in place; later calls rewrite only the files that are worth it
     #[cfg(feature = "delta")]
     Cluster(Box<cluster::ClusterArgs>),
     /// Cluster a Delta table in place (not in this build)
@@ -66,7 +66,7 @@ enum Command {
     Advise(advise::Advise),
     /// Learn a curve from points and queries
     Train(train::Train),
-    /// Print the key of each point
+    /// Print the key of each point, or write the rows sorted by key
     Key(key::KeyArgs),
     /// Print the key ranges that cover each query
     Plan(plan::Plan),
@@ -74,7 +74,7 @@ enum Command {
     Eval(eval::Eval),
     /// Print the boxes that SQL statements or a PostgreSQL log ask for
     Queries(queries::Queries),
-    /// Write the paper's synthetic points and queries, with optional drift
+    /// Write synthetic points and queries, with optional drift
     Generate(generate::Generate),
     /// Print a completion script for a shell
     #[command(after_help = "Examples:\n  source <(bmtree completions bash)")]

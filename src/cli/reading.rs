@@ -25,9 +25,10 @@ pub struct Read {
 
 impl std::fmt::Display for Read {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let [points, queries, rejects] =
-            [self.points, self.queries, self.rejects].map(terminal::count);
-        write!(f, "read {points} points and {queries} queries; {rejects} rows rejected")
+        let points = terminal::counted(self.points, "point");
+        let queries = terminal::counted(self.queries, "query");
+        let rejects = terminal::counted(self.rejects, "row");
+        write!(f, "read {points} and {queries}; {rejects} rejected")
     }
 }
 

@@ -79,9 +79,9 @@ pub fn warn_of_saturation(saturated: u64, points: u64) {
     if saturated > 0 {
         let percent = 100.0 * saturated as f64 / points as f64;
         warn(&format!(
-            "{} points ({percent:.2}%) saturate: they lie beyond the end of a scale and share its last \
-             cell, so they are found, but by reading more rows",
-            count(saturated)
+            "a scale is saturated by {} ({percent:.2}%): values beyond its ends share a cell, so \
+             queries still find them, but read more rows",
+            counted(saturated, "point")
         ));
     }
 }

@@ -109,11 +109,11 @@ impl Train {
         let [before, after] = [trained.cost_before, trained.cost_after].map(terminal::rows);
         terminal::say(&if trained.cost_after < trained.cost_before {
             let (pieces, seconds) = (
-                terminal::count(trained.curve.tree().leaves() as u64),
+                terminal::counted(trained.curve.tree().leaves() as u64, "piece"),
                 began.elapsed().as_secs_f64(),
             );
             format!(
-                "learned {pieces} pieces in {seconds:.2} s; a held-out query costs {after} rows, and {before} before"
+                "learned a curve of {pieces} in {seconds:.2} s; a held-out query costs {after} rows, down from {before}"
             )
         } else {
             "nothing beat the starting curve on held-out queries, so that is the curve written"

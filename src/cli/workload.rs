@@ -71,12 +71,13 @@ pub fn tell(workload: &Workload) {
     }
     let tally = workload.tally().clone();
     let mut text = format!(
-        "workload: {} statements: {} used, {} partly used, {} passed over; {} boxes{}",
-        count(tally.statements()),
+        "workload: {}: {} used, {} partly used, {} passed over; {} {}{}",
+        terminal::counted(tally.statements(), "statement"),
         count(tally.used),
         count(tally.of(Fate::PartlyUsed)),
         count(tally.of(Fate::PassedOver)),
         count(tally.boxes),
+        if tally.boxes == 1 { "box" } else { "boxes" },
         workload.table().map_or(String::new(), |table| format!(" for the table {table}")),
     );
     for (fate, words) in [(Fate::PartlyUsed, "partly used"), (Fate::PassedOver, "passed over")] {

@@ -16,8 +16,11 @@ pub fn report(advice: &Advice) -> String {
         let error = percent_beside(layout.standard_error, layout.share_read);
         text += &format!("{share:>9} {:>8}  {name}\n", format!("±{error}"));
     }
-    text +=
-        &format!("{:>9} {:>8}  none can read less: these match\n\n", percent(advice.matched), "");
+    text += &format!(
+        "{:>9} {:>8}  the rows that match, which any layout must read\n\n",
+        percent(advice.matched),
+        ""
+    );
     let [rows, group, queries, held_out] =
         [advice.rows, advice.row_group_rows, advice.queries, advice.queries_held_out].map(count);
     let judged = match advice.queries_held_out {

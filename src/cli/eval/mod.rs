@@ -45,11 +45,11 @@ pub struct Eval {
     #[arg(long)]
     json: bool,
 
-    /// The number of planned ranges to measure beside one
+    /// Also measure a reader that fetches up to this many key ranges for a query
     #[arg(long, value_name = "K", default_value_t = 16, value_parser = clap::value_parser!(u32).range(1..))]
     ranges: u32,
 
-    /// Do not compute the optimum, which takes seconds in many dimensions
+    /// Do not compute the best possible tree, which takes seconds in many dimensions
     #[arg(long)]
     no_optimum: bool,
 
@@ -274,11 +274,11 @@ impl Evaluation {
             );
         }
         text += &format!(
-            "\n{} rows matched a query; a page is {} rows.\n",
+            "\nOn average, {} rows matched a query; a page is {} rows.\n",
             rows(self.rows_matched),
             self.page_rows
         );
-        text += "Hilbert's rows run from the first match to the last. The best single pattern, the family\nthat QUILTS chooses from, is fitted to these queries.";
+        text += "Hilbert's rows run from the first match to the last. The best single pattern takes the bits\nof a key in one order everywhere, and is fitted to these queries.";
         if let Some(Optimum { depth, ratio, .. }) = self.optimum {
             text += &format!(
                 "\nThe curve costs {ratio:.3} times the optimum: the best tree of depth {depth} for these very queries."

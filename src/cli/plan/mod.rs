@@ -85,7 +85,8 @@ impl Plan {
         terminal::say(&read.to_string());
         if nearest > 0 {
             terminal::warn(&format!(
-                "{nearest} nearest-neighbour queries got every key: only the store knows how far their neighbours are"
+                "{} got every key: only the store knows how far away the neighbours are",
+                terminal::counted(nearest, "nearest-neighbour query")
             ));
         }
         Ok(())
