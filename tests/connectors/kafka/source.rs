@@ -87,7 +87,7 @@ fn a_silent_partition_does_not_stall_time_and_its_late_rows_are_keyed() {
     rows.push(point("late", 250));
     input.send(&rows[300..], |_| 1);
     run.until("the late row", || Feed::of(&output).has_read(&rows));
-    assert!(run.stop().contains("1 rows late"));
+    assert!(run.stop().contains("1 row late"));
     assert_eq!(Feed::of(&output).records["late"].0, records["210"].0);
 }
 
