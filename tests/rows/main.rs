@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod feed;
+mod manual;
 #[path = "../common/python.rs"]
 mod python;
 mod sorted;
