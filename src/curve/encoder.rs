@@ -190,9 +190,9 @@ impl<B: BitOps> Tables<B> {
         let (mut entries, mut open) = ([0_u32; BLOCK], [0_u8; BLOCK]);
         for (cells, keys) in cells.chunks(BLOCK).zip(keys.chunks_mut(BLOCK)) {
             let mut count = 0;
-            let root = self.tables[0].0;
+            let (root, table) = (self.tables[0].0, &self.entries[..]);
             for (slot, (cell, entry)) in cells.iter().zip(&mut entries).enumerate() {
-                *entry = self.entries[self.ops.extract(cell.0, &root) as usize];
+                *entry = table[self.ops.extract(cell.0, &root) as usize];
                 open[count % BLOCK] = slot as u8;
                 count += usize::from(*entry & TABLE != 0);
             }
@@ -204,11 +204,14 @@ impl<B: BitOps> Tables<B> {
                     count += usize::from(entries[slot] & TABLE != 0);
                 }
             }
-            // The same loop twice: with a known length, the common case is unrolled.
+            // With a known length, the common case is unrolled.
             let work = keys.iter_mut().zip(cells).zip(&entries);
             if let [x, y] = self.dims[..] {
+                let (ops, patterns) = (self.ops, self.patterns.as_chunks().0);
                 for ((key, cell), entry) in work {
-                    *key = self.weave(&[x, y], *entry, *cell);
+                    let [to_x, to_y] = &patterns[*entry as usize];
+                    *key = Key(ops.deposit(ops.extract(cell.0, &x), to_x)
+                        | ops.deposit(ops.extract(cell.0, &y), to_y));
                 }
             } else {
                 for ((key, cell), entry) in work {

@@ -146,6 +146,13 @@ impl Curve {
         Self::new(self.space().clone(), grafts.into_iter().fold(self.tree().clone(), graft))
     }
 
+    /// A curve that gives the cells of a node the keys that grafting `subtree` there would, and
+    /// leaves all others in Z-order.
+    pub(crate) fn only_along(&self, node: Region, subtree: &Tree) -> Self {
+        let grid = self.space().grid();
+        Self::new(self.space().clone(), self.tree().path_to(grid, grid.whole(), node, subtree))
+    }
+
     /// This curve with the quantiles of a sample of the points.
     pub(crate) fn fitted_to(&self, sample: &[Cell]) -> Self {
         let keys = self.sorted_keys(sample);

@@ -74,6 +74,18 @@ impl Tree {
         }
     }
 
+    /// As `graft`, with a leaf for each node beside the path to the target.
+    pub fn path_to(&self, grid: &Grid, region: Region, target: Region, subtree: &Tree) -> Tree {
+        let Some((dim, children)) = self.step(grid, region).filter(|_| region != target) else {
+            return subtree.clone();
+        };
+        let halves = region.halves(grid.next_bit(region, dim));
+        let side = usize::from(halves[1].covers(target));
+        let mut kept = [Tree::Leaf, Tree::Leaf];
+        kept[side] = children[side].path_to(grid, halves[side], target, subtree);
+        Tree::join(grid, region, dim, kept)
+    }
+
     /// The order that this tree of `region` gives to the cells of `part`, as a tree of `part`.
     /// The part need not be one of its nodes.
     pub fn restrict(&self, grid: &Grid, region: Region, part: Region) -> Tree {

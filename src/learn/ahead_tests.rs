@@ -83,8 +83,14 @@ fn the_cost_ahead_is_that_of_asking_at_every_moment() {
             let training = Training { cost: Cost::Range, ..Training::default() };
             let points: Vec<_> = places.iter().map(|x| position(&[*x, now])).collect();
             let rows = (rate * (now - oldest)) as u64;
-            let observed =
-                Observed::new(points.clone(), rows, points, queries.clone(), Some(rise), &training);
+            let observed = Observed::new(
+                points[..].into(),
+                rows,
+                points.into(),
+                queries.clone(),
+                Some(rise),
+                &training,
+            );
             let modelled =
                 Problem::of(&space, &observed, &training).unsmoothed().cost(&tree, Part::All)
                     / many;

@@ -3,24 +3,18 @@
 //! A region's best cost is the least, over its dimensions, of that split's own cost and the best
 //! costs of its halves. Many paths lead to one region, and it is solved once.
 
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use foldhash::HashMap;
-
 use super::cost::{Model, Site};
-use super::search::Floor;
+use super::search::{self, Floor};
+use super::table::Table;
 use crate::curve::Tree;
-use crate::hash;
 use crate::space::{Grid, Region};
 
 /// The most memory that the table of regions may take.
 pub(super) const LIMIT_MB: usize = 400;
 /// An entry takes 33 bytes, in a table that is between 7/16 and 7/8 full.
 const MOST_REGIONS: usize = LIMIT_MB * 1_000_000 / 76;
-const SHARDS: usize = 256;
-/// Sites smaller than this are not worth handing to another thread.
-const PARALLEL: usize = 4096;
 
 /// Whether the regions of evenly spread points, to this depth, fit the limit.
 pub(super) fn fits(grid: &Grid, depth: u32) -> bool {
@@ -39,45 +33,32 @@ pub(super) fn fits(grid: &Grid, depth: u32) -> bool {
 
 /// The best tree for a site, or `None` if uneven points took the table past its limit after all.
 pub(super) fn solve(site: &mut Site, floor: Floor) -> Option<Tree> {
-    let shards = (0..SHARDS).map(|_| Mutex::default()).collect();
-    let table = Table { floor, shards, regions: AtomicUsize::new(0) };
-    table.cost(site)?;
-    Some(table.tree(site.model, site.region))
+    let solver = Solver { floor, table: Table::new(), regions: AtomicUsize::new(0) };
+    solver.cost(site)?;
+    Some(solver.tree(site.model, site.region))
 }
 
 /// A region's least cost, and the dimension that gives it unless it is a leaf.
 type Best = (f64, Option<u8>);
 
-/// Two threads may solve one region at once; they find the same answer.
-struct Table {
+struct Solver {
     floor: Floor,
-    shards: Vec<Mutex<HashMap<Region, Best>>>,
+    table: Table<Best>,
     regions: AtomicUsize,
 }
 
-impl Table {
-    fn shard(&self, region: Region) -> std::sync::MutexGuard<'_, HashMap<Region, Best>> {
-        let shard =
-            &self.shards[hash::mix(region.base ^ region.free.rotate_left(32)) as usize % SHARDS];
-        shard.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-    }
-
+impl Solver {
     fn cost(&self, site: &mut Site) -> Option<f64> {
-        if let Some(best) = self.shard(site.region).get(&site.region) {
-            return Some(best.0);
+        if let Some(cost) = self.table.with(site.region, |best| best.0) {
+            return Some(cost);
         }
         let mut best: Best = (0.0, None);
         if self.floor.is_leaf(site) {
             best.0 = site.cost(&Tree::Leaf);
         } else {
-            let parallel = site.size() >= PARALLEL;
             for dim in site.choices() {
-                let (own, [mut lower, mut upper]) = site.split(dim);
-                let (lower, upper) = if parallel {
-                    rayon::join(|| self.cost(&mut lower), || self.cost(&mut upper))
-                } else {
-                    (self.cost(&mut lower), self.cost(&mut upper))
-                };
+                let (own, halves) = site.split(dim);
+                let [lower, upper] = search::both(halves, |half| self.cost(half));
                 // Z-order's choice comes first, and keeps a tie.
                 let cost = own + lower? + upper?;
                 if best.1.is_none() || cost < best.0 - 1e-9 * best.0.abs() {
@@ -85,13 +66,14 @@ impl Table {
                 }
             }
         }
-        let added = self.shard(site.region).insert(site.region, best).is_none();
+        let added = self.table.insert(site.region, best);
         (self.regions.fetch_add(usize::from(added), Ordering::Relaxed) < MOST_REGIONS)
             .then_some(best.0)
     }
 
     fn tree(&self, model: &Model, region: Region) -> Tree {
-        let Some(dim) = self.shard(region)[&region].1.map(usize::from) else { return Tree::Leaf };
+        let best = self.table.with(region, |best| best.1).flatten();
+        let Some(dim) = best.map(usize::from) else { return Tree::Leaf };
         let halves = region.halves(model.grid.next_bit(region, dim));
         let lower = self.tree(model, halves[0]);
         let upper = if model.repeats(dim) { lower.clone() } else { self.tree(model, halves[1]) };

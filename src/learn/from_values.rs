@@ -53,7 +53,8 @@ impl Curve {
         let mut queries: Vec<Sides> = queries.iter().map(|query| query.sides(start)).collect();
         let rise = rise_of(start, &live, rows, &mut queries);
         let recent = rise.map_or(Vec::new(), |_| thin(&live[live.len() / 2..], RECENT));
-        let observed = Observed::new(live, rows, recent, queries.clone(), rise, training);
+        let observed =
+            Observed::new(live.into(), rows, recent.into(), queries.clone(), rise, training);
         let observed = scales::planned(start, observed, training, true);
 
         let Some(space) =

@@ -3,16 +3,17 @@
 //! A state is a region and an action is the dimension that halves it. As in the paper a rollout
 //! fills whole levels, so it follows both halves: it selects by UCT, expands one untried action,
 //! simulates the new regions with greedy action selection, and backs up the best result. After some
-//! rollouts the best action is fixed, and the halves are searched on, in parallel. Statistics are
+//! rollouts the best action is fixed, and the halves are searched on. Statistics are
 //! kept by region, so XY and YX share what lies below them, and a half inherits what is known of it.
 
-use foldhash::{HashMap, HashMapExt};
+use std::ops::ControlFlow;
 
 use super::cost::Site;
 use super::search::{self, Floor, Solution};
+use super::table::Table;
 use crate::curve::Tree;
 use crate::hash;
-use crate::space::Region;
+use crate::space::MAX_DIMS;
 
 #[derive(Clone, Copy)]
 pub(super) struct Mcts {
@@ -23,29 +24,12 @@ pub(super) struct Mcts {
     pub unguided: Option<u64>,
 }
 
-#[derive(Default)]
-struct Table {
-    states: HashMap<Region, State>,
+struct Search {
+    mcts: Mcts,
+    all_rows: f64,
+    states: Table<State>,
     /// Costs under Z-order. It soon cuts any region into squares, so few are worked out twice.
-    plain: HashMap<Region, f64>,
-}
-
-impl Table {
-    /// What is known of each half.
-    fn divide(self, halves: [Region; 2]) -> [Table; 2] {
-        fn divide<T>(all: HashMap<Region, T>, halves: [Region; 2]) -> [HashMap<Region, T>; 2] {
-            let mut parts = halves.map(|_| HashMap::with_capacity(all.len() / 2));
-            for (region, known) in all {
-                if let Some(side) = halves.iter().position(|half| half.covers(region)) {
-                    parts[side].insert(region, known);
-                }
-            }
-            parts
-        }
-        let ([lower, upper], plain) = (divide(self.states, halves), divide(self.plain, halves));
-        let [below, above] = plain;
-        [Table { states: lower, plain: below }, Table { states: upper, plain: above }]
-    }
+    plain: Table<f64>,
 }
 
 struct State {
@@ -87,111 +71,117 @@ impl State {
 
 impl Mcts {
     pub fn solve(self, site: &mut Site) -> Solution {
-        self.fix(site, Table::default(), site.rows())
+        Search { mcts: self, all_rows: site.rows(), states: Table::new(), plain: Table::new() }
+            .fix(site)
     }
+}
 
-    fn fix(self, site: &mut Site, mut table: Table, all_rows: f64) -> Solution {
-        let plain = (Tree::Leaf, self.plain(site, &mut table));
-        if self.floor.is_leaf(site) {
+impl Search {
+    fn fix(&self, site: &mut Site) -> Solution {
+        let plain = (Tree::Leaf, self.plain(site));
+        if self.mcts.floor.is_leaf(site) {
             return search::below_leaf(site, plain);
         }
         // Every level costs as much as the first, and matters less.
-        let share = site.rows() / all_rows;
-        for _ in 0..(f64::from(self.rollouts) * share.cbrt()).ceil() as u32 {
-            self.rollout(site, &mut table);
+        let share = site.rows() / self.all_rows;
+        for _ in 0..(f64::from(self.mcts.rollouts) * share.cbrt()).ceil() as u32 {
+            self.rollout(site);
         }
-        let dim = table.states[&site.region].best;
-        let halves = site.region.halves(site.model.grid.next_bit(site.region, dim));
-        let tables = table.divide(halves);
-        search::cheaper(
-            plain,
-            search::divide(site, dim, tables, |half, table| self.fix(half, table, all_rows)),
-        )
+        let dim = self.states.with(site.region, |state| state.best).expect("it had a rollout");
+        search::cheaper(plain, search::divide(site, dim, |half| self.fix(half)))
     }
 
     /// Returns the least cost known for the site, and whether none can be lower.
-    fn rollout(self, site: &mut Site, table: &mut Table) -> (f64, bool) {
-        let Some(state) = table.states.get_mut(&site.region) else {
-            return self.simulate(site, table);
+    fn rollout(&self, site: &mut Site) -> (f64, bool) {
+        let select = |state: &mut State| {
+            if state.solved {
+                return ControlFlow::Break(state.cost);
+            }
+            if state.actions.is_empty() {
+                state.actions = self.expand(site, state);
+            }
+            let chosen = state.select();
+            ControlFlow::Continue((chosen, state.actions[chosen].dim))
         };
-        if state.solved {
-            return (state.cost, true);
-        }
-        if state.actions.is_empty() {
-            state.actions = self.expand(site, state);
-        }
-        let chosen = state.select();
-        let (own, halves) = site.split(state.actions[chosen].dim);
-        let [lower, upper] = halves.map(|mut half| self.rollout(&mut half, table));
+        let (chosen, dim) = match self.states.with(site.region, select) {
+            None => return self.simulate_anew(site),
+            Some(ControlFlow::Break(cost)) => return (cost, true),
+            Some(ControlFlow::Continue(action)) => action,
+        };
+        let (own, halves) = site.split(dim);
+        let [lower, upper] = search::both(halves, |half| self.rollout(half));
         let cost = own + lower.0 + upper.0;
 
-        let state = table.states.get_mut(&site.region).expect("a rollout removes no state");
-        let action = &mut state.actions[chosen];
-        *action = Action { cost, visits: action.visits + 1, solved: lower.1 && upper.1, ..*action };
-        if cost < state.cost {
-            (state.cost, state.best) = (cost, action.dim);
-        }
-        state.solved = state.actions.iter().all(|action| action.solved);
-        (state.cost, state.solved)
+        let back_up = |state: &mut State| {
+            let action = &mut state.actions[chosen];
+            *action = Action { dim, cost, visits: action.visits + 1, solved: lower.1 && upper.1 };
+            if cost < state.cost {
+                (state.cost, state.best) = (cost, dim);
+            }
+            state.solved = state.actions.iter().all(|action| action.solved);
+            (state.cost, state.solved)
+        };
+        self.states.with(site.region, back_up).expect("a rollout removes no state")
     }
 
     /// The actions of a state, the most promising first. Its simulation has tried one already.
-    fn expand(self, site: &Site, state: &State) -> Vec<Action> {
+    fn expand(&self, site: &Site, state: &State) -> Vec<Action> {
         let action = |dim| Action {
             dim,
             cost: state.cost,
             visits: u32::from(dim == state.best),
             solved: false,
         };
-        let mut actions: Vec<(f64, Action)> =
-            site.choices().map(|dim| (0.0, action(dim))).collect();
+        let mut actions: Vec<Action> = site.choices().map(action).collect();
         if actions.len() > 2 {
-            for (rank, action) in &mut actions {
-                *rank = self.rank(site, action.dim);
-            }
-            actions.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let mut ranks = [0.0; MAX_DIMS];
+            site.choices().for_each(|dim| ranks[dim] = self.rank(site, dim));
+            actions.sort_by(|a, b| ranks[a.dim].total_cmp(&ranks[b.dim]));
         }
-        actions.into_iter().map(|(_, action)| action).collect()
+        actions
     }
 
-    fn simulate(self, site: &mut Site, table: &mut Table) -> (f64, bool) {
-        if let Some(state) = table.states.get(&site.region) {
-            return (state.cost, state.solved);
-        }
-        let solved = self.floor.is_leaf(site);
+    fn simulate(&self, site: &mut Site) -> f64 {
+        let known = self.states.with(site.region, |state| state.cost);
+        known.unwrap_or_else(|| self.simulate_anew(site).0)
+    }
+
+    fn simulate_anew(&self, site: &mut Site) -> (f64, bool) {
+        let solved = self.mcts.floor.is_leaf(site);
         let (cost, best) = if solved {
-            (self.plain(site, table), 0)
+            (self.plain(site), 0)
         } else {
             let ranked = site.choices().map(|dim| (self.rank(site, dim), dim));
             let dim = ranked.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
             let (own, halves) = site.split(dim);
-            let cost =
-                own + halves.map(|mut half| self.simulate(&mut half, table).0).iter().sum::<f64>();
-            (if site.near_pages() { cost.min(self.plain(site, table)) } else { cost }, dim)
+            let [lower, upper] = search::both(halves, |half| self.simulate(half));
+            let cost = own + (lower + upper);
+            (if site.near_pages() { cost.min(self.plain(site)) } else { cost }, dim)
         };
-        table.states.insert(site.region, State { cost, best, solved, actions: Vec::new() });
+        self.states.insert(site.region, State { cost, best, solved, actions: Vec::new() });
         (cost, solved)
     }
 
     /// The cost of a site under Z-order.
-    fn plain(self, site: &mut Site, table: &mut Table) -> f64 {
-        if let Some(cost) = table.plain.get(&site.region) {
-            return *cost;
+    fn plain(&self, site: &mut Site) -> f64 {
+        if let Some(cost) = self.plain.with(site.region, |cost| *cost) {
+            return cost;
         }
-        let cost = match site.choices().next().filter(|_| !self.floor.is_leaf(site)) {
+        let cost = match site.choices().next().filter(|_| !self.mcts.floor.is_leaf(site)) {
             Some(dim) => {
                 let (own, halves) = site.split(dim);
-                own + halves.map(|mut half| self.plain(&mut half, table)).iter().sum::<f64>()
+                let [lower, upper] = search::both(halves, |half| self.plain(half));
+                own + (lower + upper)
             }
             None => site.cost(&Tree::Leaf),
         };
-        table.plain.insert(site.region, cost);
+        self.plain.insert(site.region, cost);
         cost
     }
 
     /// Lower for an action that should be tried sooner.
-    fn rank(self, site: &Site, dim: usize) -> f64 {
-        match self.unguided {
+    fn rank(&self, site: &Site, dim: usize) -> f64 {
+        match self.mcts.unguided {
             Some(seed) => hash::stable(&(seed, site.region, dim)) as f64,
             None => site.guess(dim),
         }

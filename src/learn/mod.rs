@@ -13,8 +13,10 @@ mod options;
 mod pattern;
 mod problem;
 mod resolution;
+mod sample;
 mod scales;
 mod search;
+mod table;
 #[cfg(test)]
 mod tests;
 mod workload;

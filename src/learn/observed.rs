@@ -1,5 +1,7 @@
 //! Points and queries by their values, which can be laid on any space.
 
+use std::sync::Arc;
+
 use super::Training;
 use super::ahead::Rise;
 use super::cost::BALANCE;
@@ -16,10 +18,10 @@ const MOST_BALANCE: f64 = 32.0;
 #[derive(Clone)]
 pub(crate) struct Observed {
     /// An even sample of the store's rows.
-    pub live: Vec<Position>,
+    pub live: Arc<[Position]>,
     pub rows: u64,
     /// A sample of the latest arrivals.
-    pub recent: Vec<Position>,
+    pub recent: Arc<[Position]>,
     /// In a random order, which is the same on every space.
     pub queries: Vec<Sides>,
     pub rise: Option<Rise>,
@@ -29,9 +31,9 @@ pub(crate) struct Observed {
 
 impl Observed {
     pub fn new(
-        live: Vec<Position>,
+        live: Arc<[Position]>,
         rows: u64,
-        recent: Vec<Position>,
+        recent: Arc<[Position]>,
         queries: Vec<Sides>,
         rise: Option<Rise>,
         training: &Training,
@@ -79,8 +81,8 @@ impl Observed {
     /// The same with at most this many points of each kind, and queries.
     pub fn thinned(&self, points: usize, queries: usize) -> Self {
         Self {
-            live: thin(&self.live, points),
-            recent: thin(&self.recent, points),
+            live: thin(&self.live, points).into(),
+            recent: thin(&self.recent, points).into(),
             queries: self.queries[..self.queries.len().min(queries)].to_vec(),
             ..*self
         }
@@ -93,7 +95,7 @@ impl Observed {
 
     /// The same with the latest arrivals, which count again since more are likely to follow them.
     pub fn values_lately(&self, dim: usize) -> Vec<f64> {
-        sorted(self.live.iter().chain(&self.recent).map(|point| point[dim]))
+        sorted(self.live.iter().chain(&*self.recent).map(|point| point[dim]))
     }
 
     /// How far back along the rising dimension all but a tenth of the queries stay.
@@ -105,12 +107,16 @@ impl Observed {
     }
 
     /// The points that say where rows will fall: the recent ones, and older ones that queries reach.
-    pub fn expected(&self, rise: &Rise) -> Vec<Position> {
-        let since = sorted(self.recent.iter().map(|point| point[rise.dim]));
-        let since = since.get(since.len() / 100).copied().unwrap_or(f64::INFINITY);
+    pub fn expected(&self, rise: &Rise) -> Vec<&Position> {
+        let mut values = Vec::from_iter(self.recent.iter().map(|point| point[rise.dim]));
+        values.retain(|value| value.is_finite());
+        let since = match values.len() {
+            0 => f64::INFINITY,
+            count => *values.select_nth_unstable_by(count / 100, f64::total_cmp).1,
+        };
         let older = rise.now - self.reach(rise)..since;
         let older = self.live.iter().filter(|point| older.contains(&point[rise.dim]));
-        self.recent.iter().chain(older).copied().collect()
+        self.recent.iter().chain(older).collect()
     }
 }
 

@@ -4,6 +4,7 @@ use super::ahead::{Ahead, Rise};
 use super::cost::{Model, Site};
 use super::mcts::Mcts;
 use super::observed::{Observed, thin};
+use super::sample::Sample;
 use super::search::{self, Floor};
 use super::workload::{self, Weighted};
 use super::{Learner, Training, exact, pattern};
@@ -31,8 +32,8 @@ const MOST_EXPECTED: usize = 16_384;
 pub(crate) struct Problem<'a> {
     training: &'a Training,
     grid: &'a Grid,
-    /// The sample of the store, in order, and the rows that one of its points stands for.
-    live: Vec<Cell>,
+    /// The sample of the store, and the rows that one of its points stands for.
+    live: Sample<'a>,
     scale: f64,
     /// If a dimension rises: the store to come, and the places of its rows, in order.
     ahead: Option<(Ahead, Vec<Cell>)>,
@@ -78,12 +79,12 @@ impl<'a> Problem<'a> {
             .collect();
         shuffled.sort_unstable();
         let queries = shuffled.into_iter().map(|(_, query)| query);
-        Self::in_order(space, sample.to_vec(), rows, queries, training)
+        Self::in_order(space, Sample::of_cells(space, sample), rows, queries, training)
     }
 
     /// The same queries are held out on every space, so costs can be compared one by one.
     pub fn of(space: &'a Space, observed: &Observed, training: &'a Training) -> Self {
-        let live = observed.live.iter().map(|point| space.locate(point)).collect();
+        let live = Sample::of_points(space, &observed.live);
         let queries = observed.queries.iter().map(|query| query.on(space));
         let mut problem = Self::in_order(space, live, observed.rows, queries, training);
         problem.ahead = observed.rise.map(|rise| problem.look_ahead(space, observed, &rise));
@@ -92,13 +93,12 @@ impl<'a> Problem<'a> {
 
     fn in_order(
         space: &'a Space,
-        mut live: Vec<Cell>,
+        live: Sample<'a>,
         rows: u64,
         queries: impl Iterator<Item = Query>,
         training: &'a Training,
     ) -> Self {
-        live.sort_unstable();
-        let scale = (rows as f64 / live.len().max(1) as f64).max(1.0);
+        let scale = (rows as f64 / live.count().max(1) as f64).max(1.0);
         let z_order = Curve::z_order(space.clone());
         let weight = |query: &Query| match query.0 {
             Ask::Within(..) => 1.0,
@@ -108,7 +108,10 @@ impl<'a> Problem<'a> {
             .take(MOST_QUERIES)
             .zip(0..)
             .map(|(query, nth)| Weighted {
-                rect: workload::rect_of(query, &z_order, &live, scale),
+                rect: match query.0 {
+                    Ask::Within(rect, _) => rect,
+                    Ask::Nearest(..) => workload::rect_of(query, &z_order, live.cells(), scale),
+                },
                 weight: weight(&query),
                 query: nth,
             })
@@ -153,7 +156,7 @@ impl<'a> Problem<'a> {
         let latest =
             observed.recent.last().map_or(0, |point| space.locate(point).0 & rising & !time);
         let place = |point: &crate::space::Position| Cell(space.locate(point).0 & !rising | latest);
-        let mut places: Vec<Cell> = expected.iter().map(place).collect();
+        let mut places: Vec<Cell> = expected.into_iter().map(place).collect();
         places.sort_unstable();
         let scale = (&space.rulers()[dim], grid.bits(dim));
         let slight = Model::new(grid, self.training.cost, self.training.page_rows.into()).slight();
@@ -185,7 +188,7 @@ impl<'a> Problem<'a> {
 
     /// The points that the model counts.
     fn points(&self) -> &[Cell] {
-        self.ahead.as_ref().map_or(&self.live, |ahead| &ahead.1)
+        self.ahead.as_ref().map_or_else(|| self.live.cells(), |ahead| &ahead.1)
     }
 
     /// The rising dimension, with the first and last cell of the horizon.
@@ -207,7 +210,7 @@ impl<'a> Problem<'a> {
 
     /// The points of the store's sample that lie in a region.
     pub fn live_in(&self, region: Region) -> Vec<Cell> {
-        within(&self.live, region)
+        within(self.live.cells(), region)
     }
 
     /// Lets `work` have a region with its points, and those of some boxes that meet it.
@@ -279,7 +282,7 @@ impl<'a> Problem<'a> {
 
     /// The single pattern that costs all the queries least. It does not look ahead.
     pub fn best_pattern(&self) -> Tree {
-        pattern::best(&self.model(), &self.live, &self.boxes)
+        pattern::best(&self.model(), self.live.cells(), &self.boxes)
     }
 
     /// What a subtree adds to the cost of each query, in rows. Their mean is the weighted mean.

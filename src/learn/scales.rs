@@ -3,6 +3,8 @@
 //! Each candidate gets a quick, shallow tree, and is then priced on queries that neither it nor the
 //! tree has seen. The space in force stays unless a candidate beats it by more than their noise.
 
+use std::sync::OnceLock;
+
 use rayon::prelude::*;
 
 use super::ahead::Rise;
@@ -11,6 +13,7 @@ use super::problem::{Part, Problem};
 use super::resolution::{self, Pace};
 use super::{Cost, Learner, Training, mean_and_error};
 use crate::Space;
+use crate::space::MAX_DIMS;
 use crate::space::scale::{Ruler, Scale};
 use crate::space::spacing::{self, Spacing};
 
@@ -43,8 +46,8 @@ struct Chooser<'a> {
     observed: &'a Observed,
     trial: Observed,
     training: Training,
-    /// The values of each dimension, in order.
-    values: Vec<Vec<f64>>,
+    /// The values of each dimension, in order, once they are needed.
+    values: [OnceLock<Vec<f64>>; MAX_DIMS],
 }
 
 /// The best space for these points and queries, if that is not the current one. Bounds that were
@@ -135,8 +138,12 @@ impl<'a> Chooser<'a> {
             observed,
             trial: observed.thinned(TRIAL_POINTS, TRIAL_QUERIES),
             training: Training { learner: Learner::Greedy, depth, ..training.clone() },
-            values: (0..current.grid().dims).map(|dim| observed.values_lately(dim)).collect(),
+            values: Default::default(),
         }
+    }
+
+    fn values(&self, dim: usize) -> &[f64] {
+        self.values[dim].get_or_init(|| self.observed.values_lately(dim))
     }
 
     /// The candidate with one spacing for all the dimensions that may take one.
@@ -196,7 +203,7 @@ impl<'a> Chooser<'a> {
                 Some(match &paces[dim] {
                     Some(pace) => pace.need(),
                     None => resolution::need(
-                        &self.values[dim],
+                        self.values(dim),
                         queries,
                         dim,
                         (&ruler, DRAFT_BITS),
@@ -230,11 +237,11 @@ impl<'a> Chooser<'a> {
             fitted.iter().map(|query| [query.min[dim], query.max[dim]]).collect();
         // Queries tend to go where points are, and there are more points to tell where that is.
         let lengths: Vec<f64> = fitted.iter().filter_map(|query| query.length(dim)).collect();
-        let points = thin(&self.values[dim], 2 * lengths.len() + 1);
+        let points = thin(self.values(dim), 2 * lengths.len() + 1);
         let round = |(at, length): (f64, &f64)| [at - length / 2.0, at + length / 2.0];
         if spacing != Spacing::Edges {
             sides.extend(points.into_iter().zip(lengths.iter().cycle()).map(round));
         }
-        spacing::spaced(&self.values[dim], spacing, &sides, DRAFT_BITS)
+        spacing::spaced(self.values(dim), spacing, &sides, DRAFT_BITS)
     }
 }

@@ -5,7 +5,7 @@ use crate::curve::Tree;
 use crate::space::Grid;
 
 /// Sites smaller than this are not worth handing to another thread.
-const PARALLEL: usize = 2048;
+const PARALLEL: usize = 512;
 
 /// The bits of the other dimensions that may go before a rising one below a leaf.
 const PLACE_BITS: usize = 8;
@@ -22,32 +22,37 @@ pub(super) struct Floor {
 
 impl Floor {
     pub fn is_leaf(self, site: &Site) -> bool {
-        let points = site.points();
-        points.len() <= self.points
+        site.points().len() <= self.points
             || site.is_slight()
             || !site.has_evidence(self.evidence)
-            || points.iter().all(|cell| *cell == points[0])
+            || site.is_one_cell()
     }
 }
 
 /// A subtree and its cost.
 pub(super) type Solution = (Tree, f64);
 
-/// Halves a site along `dim` and solves the halves, each with its own `state`, in parallel.
-pub(super) fn divide<S: Send>(
+/// Does some work on each of two halves, in parallel if both are large.
+#[inline]
+pub(super) fn both<T: Send>(
+    [mut lower, mut upper]: [Site; 2],
+    work: impl Fn(&mut Site) -> T + Sync,
+) -> [T; 2] {
+    if lower.size().min(upper.size()) < PARALLEL {
+        return [work(&mut lower), work(&mut upper)];
+    }
+    rayon::join(|| work(&mut lower), || work(&mut upper)).into()
+}
+
+/// Halves a site along `dim` and solves the halves.
+pub(super) fn divide(
     site: &mut Site,
     dim: usize,
-    [first, second]: [S; 2],
-    solve: impl Fn(&mut Site, S) -> Solution + Sync,
+    solve: impl Fn(&mut Site) -> Solution + Sync,
 ) -> Solution {
-    let (grid, region, parallel) = (site.model.grid, site.region, site.size() >= PARALLEL);
-    let repeats = site.model.repeats(dim);
-    let (cost, [mut lower, mut upper]) = site.split(dim);
-    let (lower, upper) = if parallel && !repeats {
-        rayon::join(|| solve(&mut lower, first), || solve(&mut upper, second))
-    } else {
-        (solve(&mut lower, first), solve(&mut upper, second))
-    };
+    let (grid, region, repeats) = (site.model.grid, site.region, site.model.repeats(dim));
+    let (cost, halves) = site.split(dim);
+    let [lower, upper] = both(halves, solve);
     let later = if repeats { lower.0.clone() } else { upper.0 };
     (Tree::join(grid, region, dim, [lower.0, later]), cost + lower.1 + upper.1)
 }
@@ -87,7 +92,7 @@ pub(super) fn greedy(site: &mut Site, floor: Floor) -> Solution {
         return below_leaf(site, plain);
     }
     let dim = greedy_choice(site);
-    cheaper(plain, divide(site, dim, [(); 2], |half, ()| greedy(half, floor)))
+    cheaper(plain, divide(site, dim, |half| greedy(half, floor)))
 }
 
 /// Splits as Z-order does, and gives each region either Z-order or a C-curve.
@@ -99,7 +104,7 @@ pub(super) fn z_or_c(site: &mut Site, floor: Floor) -> Solution {
         let cost = site.cost(&tree);
         best = cheaper(best, (tree, cost));
     }
-    cheaper(best, divide(site, dim, [(); 2], |half, ()| z_or_c(half, floor)))
+    cheaper(best, divide(site, dim, |half| z_or_c(half, floor)))
 }
 
 /// All bits of one dimension, then all of the next, and so on round.

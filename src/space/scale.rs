@@ -98,6 +98,18 @@ impl Ruler {
         let float = |rank: i64| f64::from_bits(ordered(rank) as u64);
         let [mut low, mut high] =
             [f64::NEG_INFINITY, f64::INFINITY].map(|end| ordered(end.to_bits() as i64));
+        // It is nearly always within a few floats of where its piece says.
+        let index = self.pieces.partition_point(|piece| piece.last < coordinate);
+        if let Some(Piece { first, slope, .. }) = self.pieces.get(index) {
+            let guess = self.starts[index] + coordinate.saturating_sub(*first) as f64 / slope;
+            let [below, above] = [-16, 16]
+                .map(|by| ordered(guess.to_bits() as i64).saturating_add(by).clamp(low, high));
+            if (self.coordinate(float(below)) + 1..=self.coordinate(float(above)))
+                .contains(&coordinate)
+            {
+                [low, high] = [below, above];
+            }
+        }
         while low < high {
             let middle = low + (high.abs_diff(low) / 2) as i64;
             if self.coordinate(float(middle)) < coordinate {

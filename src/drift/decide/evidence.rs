@@ -1,5 +1,7 @@
 //! What a stream of values has shown, as the learner takes it.
 
+use std::sync::Arc;
+
 use crate::drift::watch::rising::Rising;
 use crate::learn::{self, Observed, Rise};
 use crate::space::spacing::sorted;
@@ -59,7 +61,7 @@ impl Evidence {
         }
     }
 
-    pub fn positions<'a>(&self, spots: impl IntoIterator<Item = &'a Spot>) -> Vec<Position> {
+    pub fn positions<'a>(&self, spots: impl IntoIterator<Item = &'a Spot>) -> Arc<[Position]> {
         spots.into_iter().map(|spot| spot.position(&self.home)).collect()
     }
 

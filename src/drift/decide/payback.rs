@@ -243,17 +243,21 @@ impl<'a> Appraiser<'a> {
         let (curve, problem) = (self.curve, self.problem);
         let tree =
             self.fitted_above(region).map_or_else(|| problem.fit(region, Part::Fitted), Ok)?;
-        let before = problem.costs(region, curve.root().find(region).tree, Part::HeldOut);
-        let gains = before
-            .iter()
-            .zip(problem.costs(region, &tree, Part::HeldOut))
-            .map(|(a, b)| a - b)
-            .collect();
-        let grafted = curve.grafted([(region, &tree)]);
+        let gains = || {
+            let costs = |tree: &Tree| problem.costs(region, tree, Part::HeldOut);
+            let before = costs(curve.root().find(region).tree);
+            before.iter().zip(costs(&tree)).map(|(before, after)| before - after).collect()
+        };
         let within = problem.live_in(region);
-        let moved = within.iter().filter(|cell| curve.key(**cell) != grafted.key(**cell));
-        let [moved, within] =
-            [moved.count(), within.len()].map(|count| count as f64 * problem.scale());
+        let moves = || {
+            let [mut before, mut after] = [Vec::new(), Vec::new()];
+            curve.keys(&within, &mut before);
+            // What lies outside the region makes no difference to the keys in it, and is slow to compile.
+            curve.only_along(region, &tree).keys(&within, &mut after);
+            before.iter().zip(after).filter(|(before, after)| **before != *after).count()
+        };
+        let (gains, moves) = rayon::join(gains, moves);
+        let [moved, within] = [moves, within.len()].map(|count| count as f64 * problem.scale());
         let offer =
             Rc::new(Offer { region, tree, gains, moved: self.terms.paid_for(moved, within) });
         self.offers.insert(region, Rc::clone(&offer));

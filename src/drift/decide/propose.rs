@@ -3,13 +3,15 @@
 //! Each is a whole new curve. It is priced against the curve in force on the same held-out
 //! queries, and judged by the same pay-back rule as any other.
 
+use std::sync::OnceLock;
+
 use super::payback::{Appraiser, GOOD_ENOUGH, Plan, Terms};
 use super::splice::Splice;
 use crate::curve::Tree;
 use crate::learn::mending::{self, Pins};
 use crate::learn::{self, Observed, Part, Problem, Rise};
 use crate::space::Region;
-use crate::{Curve, Error, Space, Training};
+use crate::{Cell, Curve, Error, Key, Space, Training};
 
 /// Where a dimension rises, a retrain may move this many times the records that queries still reach.
 const WITHIN_REACH: f64 = 2.0;
@@ -43,8 +45,16 @@ pub struct Proposer<'a> {
     /// The store is so young that one tree for all of it is best, and the curve in force has seen
     /// too few queries to be given the benefit of the doubt.
     is_young: bool,
-    /// What each held-out query costs under the curve in force.
-    before: Vec<f64>,
+    before: OnceLock<Before>,
+}
+
+/// How things stand under the curve in force.
+struct Before {
+    /// Of each held-out query.
+    costs: Vec<f64>,
+    /// Of each record in the sample.
+    cells: Vec<Cell>,
+    keys: Vec<Key>,
 }
 
 impl<'a> Proposer<'a> {
@@ -58,8 +68,28 @@ impl<'a> Proposer<'a> {
     ) -> Self {
         // The first curves serve all that is to come.
         let observed = if is_young { far.clone() } else { far.looking(1.0) };
-        let before = mending::costs_as_it_is(curve, &observed, training);
-        Self { curve, observed, far, training, terms, pins, is_young, before }
+        Self { curve, observed, far, training, terms, pins, is_young, before: OnceLock::new() }
+    }
+
+    fn before(&self) -> &Before {
+        self.before.get_or_init(|| {
+            let (cells, mut keys) = (self.cells(self.curve.space()), Vec::new());
+            self.curve.keys(&cells, &mut keys);
+            let costs = mending::costs_as_it_is(self.curve, &self.observed, self.training);
+            Before { costs, cells, keys }
+        })
+    }
+
+    fn cells(&self, space: &Space) -> Vec<Cell> {
+        self.observed.live.iter().map(|point| space.locate(point)).collect()
+    }
+
+    /// The records of the sample that have another key under this curve.
+    fn moves(&self, curve: &Curve) -> usize {
+        let (before, mut keys) = (self.before(), Vec::new());
+        let cells = (curve.space() != self.curve.space()).then(|| self.cells(curve.space()));
+        curve.keys(cells.as_ref().unwrap_or(&before.cells), &mut keys);
+        keys.iter().zip(&before.keys).filter(|(after, before)| after != before).count()
     }
 
     /// The terms that leave old periods alone.
@@ -72,8 +102,13 @@ impl<'a> Proposer<'a> {
         Terms { budget: self.terms.budget.min(WITHIN_REACH * records), ..self.terms }
     }
 
-    fn fit(&self, space: &Space) -> Result<Tree, Error> {
-        Problem::of(space, self.far, self.training).fit(space.grid().whole(), Part::Fitted)
+    /// A whole new tree for a space, and the problem to price it on.
+    fn fit<'s>(&'s self, space: &'s Space) -> Result<(Tree, Problem<'s>), Error> {
+        let (tree, (problem, _)) = rayon::join(
+            || Problem::of(space, self.far, self.training).fit(space.grid().whole(), Part::Fitted),
+            || (Problem::of(space, &self.observed, self.training), self.before()),
+        );
+        Ok((tree?, problem))
     }
 
     /// The best scales, with a whole new tree. Nearly every record moves.
@@ -92,10 +127,8 @@ impl<'a> Proposer<'a> {
     }
 
     fn whole(&self, space: &Space, how: &str) -> Result<Proposal, Error> {
-        let (problem, curve) = (
-            Problem::of(space, &self.observed, self.training),
-            Curve::new(space.clone(), self.fit(space)?),
-        );
+        let (tree, problem) = self.fit(space)?;
+        let curve = Curve::new(space.clone(), tree);
         Ok(self.price(&problem, curve, vec![space.grid().whole()], how))
     }
 
@@ -124,9 +157,24 @@ impl<'a> Proposer<'a> {
     /// On a space with the same grid: the tree in force with the new subtrees that pay, and a whole
     /// new tree.
     fn retrained(&self, space: &Space, how: &str) -> Result<[Proposal; 2], Error> {
-        let (problem, whole) =
-            (Problem::of(space, &self.observed, self.training), space.grid().whole());
-        let tree = self.fit(space)?;
+        let (tree, problem) = self.fit(space)?;
+        let all = Curve::new(space.clone(), tree.clone());
+        let (some, all) = rayon::join(
+            || self.grafted(space, &problem, tree, how),
+            || self.price(&problem, all, vec![space.grid().whole()], how),
+        );
+        Ok([some?, all])
+    }
+
+    /// The tree in force with those parts of a new one that pay.
+    fn grafted(
+        &self,
+        space: &Space,
+        problem: &Problem,
+        tree: Tree,
+        how: &str,
+    ) -> Result<Proposal, Error> {
+        let whole = space.grid().whole();
         let mut base = Curve::new(space.clone(), self.curve.tree().clone());
         let mut nodes = Vec::new();
         if let Some((rise, (dim, horizon))) = self
@@ -142,36 +190,31 @@ impl<'a> Proposer<'a> {
             };
             let grafts = Splice { dim, horizon, oldest, tree: &tree }.grafts(&base);
             let spliced = base.grafted(grafts.iter().map(|(region, tree)| (*region, tree)));
-            if problem.cost(spliced.tree(), Part::HeldOut)
-                < problem.cost(base.tree(), Part::HeldOut)
-            {
+            let cost = |curve: &Curve| problem.cost(curve.tree(), Part::HeldOut);
+            let (with, without) = rayon::join(|| cost(&spliced), || cost(&base));
+            if with < without {
                 (base, nodes) = (spliced, grafts.iter().map(|graft| graft.0).collect());
             }
         }
-        let mut appraiser = Appraiser::of_tree(&base, &problem, self.sparing(), tree.clone());
+        let mut appraiser = Appraiser::of_tree(&base, problem, self.sparing(), tree);
         let grafts = if self.is_young { Vec::new() } else { appraiser.grafts(whole)? };
         nodes.retain(|node: &Region| !grafts.iter().any(|graft| graft.0.covers(*node)));
         nodes.extend(grafts.iter().map(|graft| graft.0));
         let curve = base.grafted(grafts.iter().map(|(region, tree)| (*region, tree)));
 
         let nodes = if space == self.curve.space() { nodes } else { vec![whole] };
-        let all = Curve::new(space.clone(), tree);
-        Ok([self.price(&problem, curve, nodes, how), self.price(&problem, all, vec![whole], how)])
+        Ok(self.price(problem, curve, nodes, how))
     }
 
     fn price(&self, problem: &Problem, curve: Curve, nodes: Vec<Region>, how: &str) -> Proposal {
-        let after = problem.each_cost(curve.tree(), Part::HeldOut);
+        let (after, moves) =
+            rayon::join(|| problem.each_cost(curve.tree(), Part::HeldOut), || self.moves(&curve));
+        let before = &self.before().costs;
         let gains: Vec<f64> =
-            self.before.iter().zip(after).map(|(before, after)| before - after).collect();
-        let key = |curve: &Curve, point: &[f64]| curve.key(curve.space().locate(point));
-        let moves = self
-            .observed
-            .live
-            .iter()
-            .filter(|point| key(self.curve, *point) != key(&curve, *point));
-        let moved = moves.count() as f64 * problem.scale();
+            before.iter().zip(after).map(|(before, after)| before - after).collect();
+        let moved = moves as f64 * problem.scale();
         let plan = self.terms.plan(Vec::new(), &gains, self.terms.paid_for(moved, moved));
-        let cost = learn::mean_and_error(&self.before).0;
+        let cost = learn::mean_and_error(before).0;
         let doubted = if self.is_young {
             self.terms.plan(Vec::new(), &[plan.gain], plan.moved)
         } else {

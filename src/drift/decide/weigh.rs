@@ -51,7 +51,7 @@ impl Work<'_> {
         evidence: &Evidence,
         forecast: &Forecast,
         sample: &[Spot],
-        regraft: impl FnOnce() -> Result<Verdict, Error>,
+        regraft: impl FnOnce() -> Result<Verdict, Error> + Send,
     ) -> Result<Verdict, Error> {
         let (options, is_warm_up) = (self.options, self.stage() == 0);
         let observed = evidence.observed(&self.store(sample), &forecast.queries, &options.training);
@@ -66,9 +66,11 @@ impl Work<'_> {
         let afresh = if is_warm_up { proposer.afresh()?.filter(applies) } else { None };
         let (verdict, wanting) = match (afresh, observed.rise) {
             (Some(proposal), _) => (self.verdict(proposal, &case), false),
-            (None, Some(_)) => self.rescaled(self.verdict(proposer.ahead()?, &case), &case)?,
+            (None, Some(_)) => {
+                self.rescaled(|| Ok(self.verdict(proposer.ahead()?, &case)), &case)?
+            }
             (None, None) => {
-                let (verdict, wanting) = self.rescaled(regraft()?, &case)?;
+                let (verdict, wanting) = self.rescaled(regraft, &case)?;
                 let review =
                     if self.reviews_scales { self.review(&case, &training)? } else { None };
                 match review {
@@ -80,12 +82,12 @@ impl Work<'_> {
             }
         };
         let (next, rising) = (verdict.curve_or(&self.curve), evidence.rising.dims);
-        let findings = Findings {
-            rising,
-            expiry: proposer.expiry(next),
-            wanting: wanting || mending::is_outrun(next.space(), &observed),
-            cramped: mending::cramped_share(next.space(), &observed.recent, rising),
-        };
+        let (expiry, cramped) = rayon::join(
+            || proposer.expiry(next),
+            || mending::cramped_share(next.space(), &observed.recent, rising),
+        );
+        let wanting = wanting || mending::is_outrun(next.space(), &observed);
+        let findings = Findings { rising, expiry, wanting, cramped };
         Ok(Verdict { findings, ..verdict })
     }
 
@@ -95,9 +97,15 @@ impl Work<'_> {
 
     /// A verdict, or one with new scales that is worth clearly more. Also tells whether new scales
     /// are needed and would gain, but do not pay yet.
-    fn rescaled(&self, mut verdict: Verdict, case: &Case) -> Result<(Verdict, bool), Error> {
+    fn rescaled(
+        &self,
+        verdict: impl FnOnce() -> Result<Verdict, Error> + Send,
+        case: &Case,
+    ) -> Result<(Verdict, bool), Error> {
         let (Case { evidence, observed, proposer, .. }, space) = (case, self.curve.space());
-        let cramped = mending::cramped_share(space, &observed.recent, evidence.rising.dims);
+        let cramped = || mending::cramped_share(space, &observed.recent, evidence.rising.dims);
+        let (verdict, cramped) = rayon::join(verdict, cramped);
+        let mut verdict = verdict?;
         let is_cramped = cramped >= evidence.tolerated + mending::CRAMPED / 4.0;
         let is_needed = is_cramped || mending::is_outrun(space, observed);
         let moves_most = verdict.swap.is_some() && verdict.moved >= MOST_RECORDS;
@@ -145,7 +153,8 @@ impl Work<'_> {
         let Proposal { curve, nodes, plan, cost, at_best, outcome } = proposal;
         let (first, whole) = (answer(cost, &plan, outcome), vec![curve.space().grid().whole()]);
         let taken = if first.applied { plan.gain } else { 0.0 };
-        let cells: Vec<Cell> = sample.iter().map(|spot| spot.cell(curve.space())).collect();
+        let cells =
+            || -> Vec<Cell> { sample.iter().map(|spot| spot.cell(curve.space())).collect() };
         let load = Load {
             lasted: forecast.lasted as u64,
             swings: forecast.swings,
@@ -153,7 +162,7 @@ impl Work<'_> {
             nodes: whole.clone(),
         };
         Verdict {
-            swap: first.applied.then(|| (curve.fitted_to(&cells), nodes)),
+            swap: first.applied.then(|| (curve.fitted_to(&cells()), nodes)),
             worth: if first.applied { plan.worth } else { 0.0 },
             first,
             second: None,

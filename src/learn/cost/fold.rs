@@ -3,36 +3,49 @@
 use super::{Site, Span};
 use crate::curve::Tree;
 use crate::learn::ahead::{Ahead, Level};
+use crate::learn::workload::Weighted;
+use crate::space::Region;
 
 impl Site<'_> {
     /// What halving time costs a box, with the pages that it skips counted at this worth.
-    pub(super) fn fold_price(&self, span: &Span, worth: f64) -> f64 {
-        let [whole, half] = [0, 1].map(|level| &self.slots[level].seen[usize::from(span.query)]);
+    #[inline]
+    pub(super) fn fold_price(&self, (span, query): (Span, &Weighted), worth: f64) -> f64 {
+        let [whole, half] = [0, 1].map(|level| &self.slots[level].seen[usize::from(query.query)]);
         let range = self.model.range * self.corners(span, whole.passed);
-        f64::from(span.weight) * self.points.len() as f64 * (range - worth * (whole.met - half.met))
+        f64::from(query.weight)
+            * self.points.len() as f64
+            * (range - worth * (whole.met - half.met))
     }
 
     /// An amount for a box's highest corner less one for its lowest, of those in the region.
-    fn corners(&self, span: &Span, [min, max]: [f64; 2]) -> f64 {
-        let all = self.model.all;
-        f64::from(span.max_within == all) * max - f64::from(span.min_within == all) * min
+    #[inline]
+    fn corners(&self, span: Span, [min, max]: [f64; 2]) -> f64 {
+        let has = span.corners(self.model.all).map(f64::from);
+        has[1] * max - has[0] * min
+    }
+
+    /// The same places in another stretch of time.
+    fn during<'s>(&'s mut self, region: Region, slots: &'s [Level]) -> Site<'s> {
+        let Self { model, varied, boxes, .. } = *self;
+        Site { model, region, points: self.points, varied, boxes, spans: self.spans.clone(), slots }
+            .narrowed()
     }
 
     pub(super) fn fold(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
         let (model, worth) = (self.model, self.model.skip_worth(self.rows()));
-        self.spans.iter().for_each(|span| charge(span.query, self.fold_price(span, worth)));
+        self.each().for_each(|each| charge(each.1.query, self.fold_price(each, worth)));
         let [lower, upper] = self.region.halves(model.grid.next_bit(self.region, dim));
         let slots = &self.slots[1..];
-        [
-            Site::of_spans(model, lower, self.points, self.spans.iter().copied(), slots),
-            Site { model, region: upper, points: &mut [], spans: Vec::new(), slots },
-        ]
+        let (points, spans) = (&mut [], Vec::new());
+        let empty = Site { model, region: upper, points, varied: 0, boxes: &[], spans, slots };
+        [self.during(lower, slots), empty]
     }
 
     /// What a box costs if each of its corners lies in the middle of its slot's rows.
-    pub(super) fn middle(&self, span: &Span, slots: &Level) -> f64 {
-        let corners = self.corners(span, slots.seen[usize::from(span.query)].fill);
-        self.model.range * f64::from(span.weight) * self.points.len() as f64 * corners / 2.0
+    #[inline]
+    pub(super) fn middle(&self, (span, query): (Span, &Weighted), slots: &Level) -> f64 {
+        let corners = self.corners(span, slots.seen[usize::from(query.query)].fill);
+        self.model.range * f64::from(query.weight) * self.points.len() as f64 * corners / 2.0
     }
 
     pub(super) fn charge_ahead(
@@ -44,13 +57,14 @@ impl Site<'_> {
         let (model, slots) = (self.model, &self.slots[0]);
         let step = tree.step(model.grid, self.region);
         let Some((dim, trees)) = step.filter(|_| !self.is_slight()) else {
-            for span in &self.spans {
+            for (span, query) in self.each() {
                 // A range takes in the whole of a single cell, at either end.
-                let fill = slots.seen[usize::from(span.query)].fill[1];
-                let whole = model.range * f64::from(span.weight) * self.points.len() as f64;
-                let cost = step
-                    .map_or(whole * self.corners(span, [0.0, fill]), |_| self.middle(span, slots));
-                charge(span.query, cost);
+                let fill = slots.seen[usize::from(query.query)].fill[1];
+                let whole = model.range * f64::from(query.weight) * self.points.len() as f64;
+                let cost = step.map_or(whole * self.corners(span, [0.0, fill]), |_| {
+                    self.middle((span, query), slots)
+                });
+                charge(query.query, cost);
             }
             return;
         };
@@ -66,8 +80,7 @@ impl Site<'_> {
         }
         for (region, tree) in [lower.region, upper.region].into_iter().zip(trees) {
             let table = ahead.table(model.grid.extent(region, dim));
-            let spans = lower.spans.iter().copied();
-            Site::of_spans(model, region, lower.points, spans, &table.levels).charge(tree, charge);
+            lower.during(region, &table.levels).charge(tree, charge);
         }
     }
 }

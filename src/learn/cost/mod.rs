@@ -10,6 +10,9 @@
 //! the box sees of the node's slot of time: see [`ahead`](super::ahead).
 
 mod fold;
+mod span;
+
+use span::{Cut, Matters, Span};
 
 use super::Cost;
 use super::ahead::{Ahead, Level, Seen};
@@ -79,59 +82,17 @@ impl<'a> Model<'a> {
     fn skip_worth(&self, points: f64) -> f64 {
         self.pages * (points / self.page - 1.0).clamp(0.0, 1.0)
     }
-}
 
-/// A box that meets a region without covering it.
-#[derive(Clone, Copy)]
-struct Span {
-    min: u64,
-    max: u64,
-    weight: f32,
-    /// Its place in the workload.
-    query: u16,
-    /// The dimensions in which its lower side, and its upper side, lie within the region.
-    min_within: u8,
-    max_within: u8,
-}
-
-impl Span {
-    /// Whether it misses the lower half, and the upper half, of a split.
-    #[inline]
-    fn misses(&self, dim: usize, bit: u64) -> [bool; 2] {
-        [
-            (self.min_within >> dim & 1 == 1) & (self.min & bit != 0),
-            (self.max_within >> dim & 1 == 1) & (self.max & bit == 0),
-        ]
+    /// The boxes that the order of so many rows matters to.
+    fn matters(&self, rows: f64) -> Matters {
+        Matters { by_corner: self.range > 0.0 && rows > 0.0, by_side: self.skip_worth(rows) > 0.0 }
     }
-}
 
-/// A split, with all that is needed to price it for one box.
-struct Cut {
-    dim: usize,
-    bit: u64,
-    all: u8,
-    /// The cost of a corner in the upper half.
-    passed: f64,
-    /// What a box saves by missing each half.
-    skipped: [f64; 2],
-}
-
-impl Cut {
     /// Each point stands for `rows` rows.
-    fn new(model: &Model, dim: usize, bit: u64, counts: [usize; 2], rows: f64) -> Self {
-        let worth = model.skip_worth((counts[0] + counts[1]) as f64 * rows);
+    fn cut(&self, dim: usize, bit: u64, counts: [usize; 2], rows: f64) -> Cut {
+        let worth = self.skip_worth((counts[0] + counts[1]) as f64 * rows);
         let skipped = counts.map(|count| worth * count as f64);
-        Self { dim, bit, all: model.all, passed: model.range * counts[0] as f64, skipped }
-    }
-
-    #[inline]
-    fn price(&self, span: &Span, seen: &Seen) -> f64 {
-        let [lower, upper] = span.misses(self.dim, self.bit);
-        let max_passes = (span.max_within == self.all) & !upper;
-        let min_passes = (span.min_within == self.all) & lower;
-        let corners = f64::from(max_passes) * seen.fill[1] - f64::from(min_passes) * seen.fill[0];
-        let saved = f64::from(lower) * self.skipped[0] + f64::from(upper) * self.skipped[1];
-        f64::from(span.weight) * (corners * self.passed - saved * seen.met)
+        Cut { dim, bit, all: self.all, passed: self.range * counts[0] as f64, skipped }
     }
 }
 
@@ -143,6 +104,9 @@ pub(super) struct Site<'a> {
     pub model: &'a Model<'a>,
     pub region: Region,
     points: &'a mut [Cell],
+    /// The bits in which its points differ.
+    varied: u64,
+    boxes: &'a [Weighted],
     spans: Vec<Span>,
     /// Its slots of time, and their halves, and so on. There are none unless the model looks ahead.
     slots: &'a [Level],
@@ -154,51 +118,48 @@ impl<'a> Site<'a> {
         model: &'a Model<'a>,
         region: Region,
         points: &'a mut [Cell],
-        boxes: &[Weighted],
+        boxes: &'a [Weighted],
         slots: &'a [Level],
     ) -> Self {
         let time = model.ahead.map_or(0, |ahead| model.grid.masks()[ahead.dim]);
         let within = |corner: Cell| {
             let outside = (corner.0 ^ region.base) & !region.free & !time;
             let masks = model.grid.masks().iter().enumerate();
-            masks.fold(0, |dims, (dim, mask)| dims | u8::from(outside & mask == 0) << dim)
+            masks.fold(0, |dims, (dim, mask)| dims | u32::from(outside & mask == 0) << dim)
         };
-        let spans = (boxes.iter())
-            .filter(|query| model.grid.clip(query.rect, region).is_some())
-            .map(|&Weighted { rect, weight, query }| Span {
-                min: rect.min.0,
-                max: rect.max.0,
-                weight,
-                query,
-                min_within: within(rect.min),
-                max_within: within(rect.max),
+        let spans = (boxes.iter().zip(0..))
+            .filter(|(query, _)| model.grid.clip(query.rect, region).is_some())
+            .map(|(Weighted { rect, .. }, nth)| Span {
+                nth,
+                within: within(rect.min) | within(rect.max) << 8,
             });
-        Self::of_spans(model, region, points, spans, slots)
+        let (varied, spans) = (varied(points), spans.collect());
+        Self { model, region, points, varied, boxes, spans, slots }.narrowed()
     }
 
-    fn of_spans(
-        model: &'a Model<'a>,
-        region: Region,
-        points: &'a mut [Cell],
-        spans: impl Iterator<Item = Span>,
-        slots: &'a [Level],
-    ) -> Self {
-        let mut site = Self { model, region, points, spans: Vec::new(), slots };
-        let meets =
-            |span: &Span| slots.is_empty() || slots[0].seen[usize::from(span.query)].met > 0.0;
-        site.spans = spans.filter(Self::matters(model, site.rows())).filter(meets).collect();
-        site
+    /// Drops the boxes that its subtree cannot affect.
+    fn narrowed(mut self) -> Self {
+        let (matters, all) = (self.model.matters(self.rows()), self.model.all);
+        let (boxes, slots) = (self.boxes, self.slots.first());
+        let meets = |span: Span| {
+            slots.is_none_or(|slots| {
+                slots.seen[usize::from(boxes[span.nth as usize].query)].met > 0.0
+            })
+        };
+        self.spans.retain(|span| matters.to(*span, all) & meets(*span));
+        self
     }
 
-    /// A box matters to a range by its corners, and to pages by any of its sides.
+    /// Each of its spans, with its box.
     #[inline]
-    fn matters(model: &Model, rows: f64) -> impl Fn(&Span) -> bool + use<> {
-        let (by_corner, by_side) = (model.range > 0.0 && rows > 0.0, model.skip_worth(rows) > 0.0);
-        let all = model.all;
-        move |span| {
-            let corner = (span.min_within == all) | (span.max_within == all);
-            (by_corner & corner) | (by_side & (span.min_within | span.max_within != 0))
-        }
+    fn each(&self) -> impl Iterator<Item = (Span, &'a Weighted)> {
+        let boxes = self.boxes;
+        self.spans.iter().map(move |span| (*span, &boxes[span.nth as usize]))
+    }
+
+    /// Whether all its points are in one cell.
+    pub fn is_one_cell(&self) -> bool {
+        self.varied == 0
     }
 
     pub fn points(&self) -> &[Cell] {
@@ -233,8 +194,8 @@ impl<'a> Site<'a> {
 
     /// Whether boxes of this much weight, or more, care how the region is ordered.
     pub fn has_evidence(&self, mut weight: f32) -> bool {
-        self.spans.iter().any(|span| {
-            weight -= span.weight;
+        self.each().any(|(_, query)| {
+            weight -= query.weight;
             weight <= 0.0
         })
     }
@@ -259,7 +220,7 @@ impl<'a> Site<'a> {
         match self.slots {
             [] => self.part(dim, charge, |_| &ALL),
             _ if self.model.repeats(dim) => self.fold(dim, charge),
-            [slots, ..] => self.part(dim, charge, |span| &slots.seen[usize::from(span.query)]),
+            [slots, ..] => self.part(dim, charge, |query| &slots.seen[usize::from(query)]),
         }
     }
 
@@ -268,36 +229,43 @@ impl<'a> Site<'a> {
         &mut self,
         dim: usize,
         charge: &mut impl FnMut(u16, f64),
-        seen: impl Fn(&Span) -> &'s Seen,
+        seen: impl Fn(u16) -> &'s Seen,
     ) -> [Site<'_>; 2] {
-        let (model, slots, rows) = (self.model, self.slots, self.rows_each());
+        let (model, boxes, slots, rows) = (self.model, self.boxes, self.slots, self.rows_each());
         let bit = model.grid.next_bit(self.region, dim);
-        let (lower, upper) = partition(self.points, bit);
-        let counts = [lower.len(), upper.len()];
-        let cut = Cut::new(model, dim, bit, counts, rows);
-        let matters = counts.map(|points| Self::matters(model, points as f64 * rows));
-
-        // Every box is written to both halves, and kept by moving on: no branch to mispredict.
-        let [mut below, mut above] = [self.spans.clone(), self.spans.clone()];
-        let mut kept = [0, 0];
-        for span in &self.spans {
-            charge(span.query, cut.price(span, seen(span)));
-            let misses = span.misses(dim, bit);
-            let max_within = span.max_within & !(u8::from(!misses[1]) << dim);
-            let min_within = span.min_within & !(u8::from(!misses[0]) << dim);
-            let parts = [Span { max_within, ..*span }, Span { min_within, ..*span }];
-            below[kept[0]] = parts[0];
-            above[kept[1]] = parts[1];
-            kept[0] += usize::from(!misses[0] & matters[0](&parts[0]));
-            kept[1] += usize::from(!misses[1] & matters[1](&parts[1]));
-        }
-        below.truncate(kept[0]);
-        above.truncate(kept[1]);
+        let [lower, upper] = match self.points.first() {
+            // In a crowd most splits leave all the points on one side.
+            Some(first) if self.varied & bit == 0 => {
+                let is_upper = first.0 & bit != 0;
+                let mut halves = [(&mut *self.points, self.varied), (&mut [], 0)];
+                halves.swap(0, usize::from(is_upper));
+                halves
+            }
+            _ => partition(self.points, bit).map(|half| {
+                let varied = varied(half);
+                (half, varied)
+            }),
+        };
+        let counts = [lower.0.len(), upper.0.len()];
+        let cut = model.cut(dim, bit, counts, rows);
+        let matters = counts.map(|points| model.matters(points as f64 * rows));
+        let [below, above] = cut.part(&self.spans, matters, |span| {
+            let Weighted { rect, weight, query } = &boxes[span.nth as usize];
+            let stance = cut.stance(span, rect);
+            charge(*query, f64::from(*weight) * cut.price(stance, seen(*query)));
+            stance
+        });
+        let half = |region, (points, varied), spans| Site {
+            model,
+            region,
+            points,
+            varied,
+            boxes,
+            spans,
+            slots,
+        };
         let regions = self.region.halves(bit);
-        [
-            Site { model, region: regions[0], points: lower, spans: below, slots },
-            Site { model, region: regions[1], points: upper, spans: above, slots },
-        ]
+        [half(regions[0], lower, below), half(regions[1], upper, above)]
     }
 
     /// A guess at the cost of the region if it is halved along `dim`, from this level's counts.
@@ -310,31 +278,32 @@ impl<'a> Site<'a> {
         let urgency = (4.0 * model.page / self.rows()).min(1.0);
         if model.repeats(dim) {
             let worth = model.skip_worth(self.rows()) * urgency;
-            let guess = |span| self.fold_price(span, worth) + self.middle(span, &self.slots[1]);
-            return self.spans.iter().map(guess).sum();
+            let guess = |each| self.fold_price(each, worth) + self.middle(each, &self.slots[1]);
+            return self.each().map(guess).sum();
         }
         let bit = model.grid.next_bit(self.region, dim);
-        let upper = self.points.iter().filter(|cell| cell.0 & bit != 0).count();
+        let upper = match self.points.first() {
+            Some(first) if self.varied & bit == 0 => {
+                self.points.len() * usize::from(first.0 & bit != 0)
+            }
+            _ => self.points.iter().map(|cell| (cell.0 >> bit.trailing_zeros() & 1) as usize).sum(),
+        };
         let counts = [self.points.len() - upper, upper];
-        let mut cut = Cut::new(model, dim, bit, counts, self.rows_each());
+        let mut cut = model.cut(dim, bit, counts, self.rows_each());
         cut.skipped = cut.skipped.map(|rows| rows * urgency);
         let middle = counts.map(|count| model.range * count as f64 / 2.0);
-        let guess = |span: &Span, seen: &Seen, whole: f64| {
-            let [lower, upper] = span.misses(dim, bit);
-            let min = f64::from(span.min_within == model.all) * middle[usize::from(lower)];
-            let max = f64::from(span.max_within == model.all) * middle[usize::from(!upper)];
-            let stays_whole = (lower | upper) & (span.min_within & span.max_within == model.all);
+        let guess = |(span, query): (Span, &Weighted), seen: &Seen, whole: f64| {
+            let (stance, weight) = (cut.stance(span, &query.rect), f64::from(query.weight));
+            let [min, max] = [0, 1].map(|nth| stance.has[nth] * middle[stance.halves[nth] % 2]);
             let corners = max * seen.fill[1] - min * seen.fill[0];
-            cut.price(span, seen)
-                + f64::from(span.weight) * (corners + f64::from(stays_whole) * max * whole)
+            weight * cut.price(stance, seen) + weight * (corners + stance.stays_whole * max * whole)
         };
         match self.slots {
-            [] => self.spans.iter().map(|span| guess(span, &ALL, 0.5)).sum(),
+            [] => self.each().map(|each| guess(each, &ALL, 0.5)).sum(),
             // Halving time leaves nearly every box whole, so here that would tell nothing.
             [slots, ..] => self
-                .spans
-                .iter()
-                .map(|span| guess(span, &slots.seen[usize::from(span.query)], 0.0))
+                .each()
+                .map(|each| guess(each, &slots.seen[usize::from(each.1.query)], 0.0))
                 .sum(),
         }
     }
@@ -368,21 +337,26 @@ impl<'a> Site<'a> {
         let below = |end: u64| {
             self.points.iter().map(|cell| cell.0.wrapping_sub(end) >> 63).sum::<u64>() as f64
         };
-        for span in &self.spans {
-            let max = if span.max_within == model.all { below(span.max + 1) } else { 0.0 };
-            let min = if span.min_within == model.all { below(span.min) } else { 0.0 };
-            charge(span.query, model.range * f64::from(span.weight) * (max - min));
+        for (span, &Weighted { rect, weight, query }) in self.each() {
+            let [min, max] = span.corners(model.all);
+            let max = if max { below(rect.max.0 + 1) } else { 0.0 };
+            let min = if min { below(rect.min.0) } else { 0.0 };
+            charge(query, model.range * f64::from(weight) * (max - min));
         }
     }
 }
 
+fn varied(cells: &[Cell]) -> u64 {
+    cells.iter().fold(0, |bits, cell| bits | (cell.0 ^ cells[0].0))
+}
+
 /// Moves the cells without `bit` before those with it, with no branch on either.
-fn partition(cells: &mut [Cell], bit: u64) -> (&mut [Cell], &mut [Cell]) {
+fn partition(cells: &mut [Cell], bit: u64) -> [&mut [Cell]; 2] {
     let mut lower = 0;
     for index in 0..cells.len() {
         let is_lower = cells[index].0 & bit == 0;
         cells.swap(index, lower);
         lower += usize::from(is_lower);
     }
-    cells.split_at_mut(lower)
+    cells.split_at_mut(lower).into()
 }
