@@ -1,8 +1,8 @@
 //! One finished epoch, as every sink receives it.
 
 use std::fmt;
-use std::sync::Arc;
 
+use ecow::EcoString;
 use serde::{Deserialize, Serialize};
 
 use crate::drift::Event;
@@ -15,7 +15,8 @@ use crate::{Curve, Placement, Space};
 pub enum Id {
     /// Its number among the points read, without `--id`.
     Serial(u64),
-    Text(Arc<str>),
+    /// Up to 15 bytes of it take no allocation.
+    Text(EcoString),
 }
 
 /// An id that borrows its text.

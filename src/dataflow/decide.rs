@@ -1,7 +1,8 @@
 //! The operator round the monitor. It runs on the first worker, and trains on rayon.
 //!
 //! A verdict takes effect at an epoch that the input alone fixes. If training is not done by then,
-//! the operator holds that epoch back while its worker goes on with other work.
+//! the operator holds that epoch back while its worker goes on with other work. Only rows
+//! that come live are not kept waiting: then the verdict takes effect in the first epoch after it.
 
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, mpsc};
@@ -29,6 +30,8 @@ pub(crate) enum Notice {
     /// Asks for the monitor's state as it is after the epoch.
     Remember,
     Bound(Binding),
+    /// The epoch's rows are taken as fast as they happen, so nobody gains if it waits for training.
+    Live,
 }
 
 /// Is shown the monitor when a notice asks for its state.
@@ -41,6 +44,7 @@ struct Inbox {
     restore: bool,
     remember: bool,
     binding: Option<Binding>,
+    live: bool,
 }
 
 /// The job that is on rayon, or its result.
@@ -123,6 +127,7 @@ pub(super) fn decide<'s>(
                         Notice::Tick(tick) => inbox.tick = Some(tick),
                         Notice::Restore => inbox.restore = true,
                         Notice::Remember => inbox.remember = true,
+                        Notice::Live => inbox.live = true,
                         Notice::Bound(binding) => inbox.binding = Some(binding),
                     }
                 }
@@ -147,13 +152,21 @@ pub(super) fn decide<'s>(
                     let tick = *inbox
                         .tick
                         .get_or_insert_with(|| tick_of(&mut slider, window, *time, &inbox.report));
-                    let verdict = if monitor.is_due(tick) { trainer.verdict() } else { None };
-                    if verdict.is_none() && monitor.is_due(tick) {
+                    // An epoch that is done again does as it did before.
+                    let unawaited = inbox.binding.as_ref().map(|binding| binding.unawaited);
+                    let is_due = monitor.is_due(tick);
+                    let verdict = (is_due && unawaited != Some(true)).then(|| trainer.verdict());
+                    let verdict = verdict.flatten();
+                    let is_missing = is_due && verdict.is_none();
+                    if is_missing && !unawaited.unwrap_or(inbox.live) {
                         held = Some((time, inbox));
                         break;
                     }
                     clock = tick.clock;
-                    monitor.step(tick, inbox.report, verdict, inbox.binding.as_ref())
+                    let mut events =
+                        monitor.step(tick, inbox.report, verdict, inbox.binding.as_ref());
+                    events.extend(is_missing.then_some(Event::Unawaited));
+                    events
                 };
                 if inbox.remember {
                     observer(monitor);

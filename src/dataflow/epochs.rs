@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use timely::dataflow::operators::{Capability, InputCapability};
+use timely::ExchangeData;
+use timely::dataflow::StreamVec;
+use timely::dataflow::channels::pact::{Exchange, Pipeline};
+use timely::dataflow::operators::{Capability, InputCapability, Operator};
 use timely::progress::frontier::MutableAntichain;
 
 /// What has come for each epoch that is not finished, and the right to send at the first of them.
@@ -54,4 +57,31 @@ pub(super) fn least(frontiers: &[&MutableAntichain<u64>]) -> Option<u64> {
 
 pub(crate) fn time_of(message: &InputCapability<u64>) -> u64 {
     *message.least().expect("a message with data has a time")
+}
+
+/// An operator that hands `step` each complete epoch: its time, the items that `route` sends to this
+/// worker, its horizon, and a list to put the output in.
+pub(super) fn with_horizons<'s, T: ExchangeData + Clone, U: Clone + 'static>(
+    items: StreamVec<'s, u64, T>,
+    horizons: StreamVec<'s, u64, i64>,
+    name: &str,
+    route: impl Fn(&T) -> u64 + 'static,
+    mut step: impl FnMut(u64, Vec<T>, Option<i64>, &mut Vec<U>) + 'static,
+) -> StreamVec<'s, u64, U> {
+    let mut epochs = Epochs::<(Vec<T>, Option<i64>)>::new();
+    items.binary_frontier(horizons, Exchange::new(route), Pipeline, name, |_, _| {
+        move |(items, item_frontier), (horizons, horizon_frontier), output| {
+            items.for_each(|message, items| match &mut epochs.of(&message).0 {
+                held if held.is_empty() => std::mem::swap(held, items),
+                held => held.append(items),
+            });
+            horizons.for_each(|message, horizons| epochs.of(&message).1 = horizons.drain(..).max());
+            let frontier = least(&[item_frontier, horizon_frontier]);
+            while let Some((time, (items, horizon))) = epochs.next_complete(frontier) {
+                let mut updates = Vec::with_capacity(items.len());
+                step(*time, items, horizon, &mut updates);
+                output.session(&time).give_container(&mut updates);
+            }
+        }
+    })
 }

@@ -6,7 +6,7 @@ use serde::de::{Error, SeqAccess, Visitor};
 use serde::ser::SerializeTuple;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::space::Spot;
+use crate::space::{Spot, SpotBits};
 use crate::{Cell, Space};
 
 /// A record with room for `N` values. Where there is room and the first value is NaN, the record
@@ -34,11 +34,15 @@ impl<const N: usize> Bits<N> {
 }
 
 /// Calls a generic function with the least room that a number of dimensions fits in. Each size is
-/// compiled apart, which takes long, so there are only two.
+/// compiled apart, which takes long, so there are only three.
 macro_rules! with_room {
     ($dims:expr, $room:ident => $work:expr) => {
         match $dims {
-            ..=3 => {
+            ..=2 => {
+                const $room: usize = 2;
+                $work
+            }
+            3 => {
                 const $room: usize = 3;
                 $work
             }
@@ -74,7 +78,12 @@ impl<V, const N: usize> Held<V, N> {
     }
 
     pub fn spot(&self, home: Cell) -> Spot {
-        Spot { home, bits: self.bits().map(|bits| bits[..].into()) }
+        // Three values take no allocation, so fewer are padded.
+        let bits = |bits: &[u64; N]| match N {
+            ..3 => SpotBits::Few(Bits::of(bits).0),
+            _ => bits[..].into(),
+        };
+        Spot { home, bits: self.bits().map(bits) }
     }
 }
 

@@ -23,13 +23,15 @@ pub(super) struct Layer<V> {
     pub time: u64,
     /// In order. A merged layer may hold a record twice.
     pub records: Vec<(Cell, V)>,
-    /// The copies of each record that came or went. Those missing at the end are all 1.
+    /// The copies of each record that came or went. Empty if all are 1.
     diffs: Vec<isize>,
+    /// How many of its records went.
+    pub gone: usize,
 }
 
 impl<V: ExchangeData> Layer<V> {
     pub fn with_capacity(time: u64, capacity: usize) -> Self {
-        Self { time, records: Vec::with_capacity(capacity), diffs: Vec::new() }
+        Self { time, records: Vec::with_capacity(capacity), diffs: Vec::new(), gone: 0 }
     }
 
     /// Each record once, with the sum of its differences, unless that is zero.
@@ -40,7 +42,9 @@ impl<V: ExchangeData> Layer<V> {
             same.sort_unstable();
         }
         let mut layer = Self::with_capacity(time, updates.len());
+        layer.diffs.reserve(updates.len());
         updates.into_iter().for_each(|(record, diff)| layer.push(record, diff));
+        layer.shrink();
         layer
     }
 
@@ -57,19 +61,17 @@ impl<V: ExchangeData> Layer<V> {
         self.records.iter().enumerate().map(|(index, record)| (record, self.diff(index)))
     }
 
-    /// Adds a record that is no less than the last.
+    /// Adds a record that is no less than the last. No difference may be missing.
     #[inline]
     fn push(&mut self, record: (Cell, V), mut diff: isize) {
         if self.records.pop_if(|last| *last == record).is_some() {
-            diff += self.diff(self.records.len());
-            self.diffs.truncate(self.records.len());
+            let before = self.diffs.pop().unwrap_or(1);
+            (diff, self.gone) = (diff + before, self.gone - usize::from(before < 0));
         }
         if diff != 0 {
-            if diff != 1 {
-                self.diffs.resize(self.records.len(), 1);
-                self.diffs.push(diff);
-            }
             self.records.push(record);
+            self.diffs.push(diff);
+            self.gone += usize::from(diff < 0);
         }
     }
 
@@ -80,27 +82,36 @@ impl<V: ExchangeData> Layer<V> {
         let rest = [left.len() - i, right.len() - j];
         // Within this many steps, neither side can run out unless it has already.
         let count = rest.into_iter().filter(|rest| *rest > 0).min().unwrap_or(0).min(fuel);
-        if a.only_adds() && b.only_adds() && !rest.contains(&0) {
-            self.records.extend((0..count).map(|_| {
-                let (a, b) = (&left[i], &right[j]);
-                let second = (b.0 < a.0) | (b.0 == a.0 && b.1 < a.1);
-                (i, j) = (i + usize::from(!second), j + usize::from(second));
-                select_unpredictable(second, b, a).clone()
-            }));
-        } else {
+        let is_less = |b: &(Cell, V), a: &(Cell, V)| (b.0 < a.0) | (b.0 == a.0 && b.1 < a.1);
+        if !(a.only_adds() && b.only_adds()) {
+            self.diffs.reserve_exact(self.records.capacity() - self.diffs.len());
             for _ in 0..count {
-                let second = i == left.len() || right.get(j).is_some_and(|b| *b < left[i]);
+                let second = i == left.len() || right.get(j).is_some_and(|b| is_less(b, &left[i]));
                 let (from, index) = select_unpredictable(second, (b, j), (a, i));
                 (i, j) = (i + usize::from(!second), j + usize::from(second));
                 self.push(from.records[index].clone(), from.diff(index));
             }
+        } else if rest.contains(&0) {
+            let (from, at) = if rest[0] > 0 { (left, &mut i) } else { (right, &mut j) };
+            self.records.extend_from_slice(&from[*at..][..count]);
+            *at += count;
+        } else {
+            self.records.extend((0..count).map(|_| {
+                let (a, b) = (&left[i], &right[j]);
+                let second = is_less(b, a);
+                (i, j) = (i + usize::from(!second), j + usize::from(second));
+                select_unpredictable(second, b, a).clone()
+            }));
         }
         *at = [i, j];
         count
     }
 
-    /// Gives back the room of what cancelled.
+    /// Gives back the room of what cancelled, and of differences that go without saying.
     pub fn shrink(&mut self) {
+        if self.diffs.iter().all(|diff| *diff == 1) {
+            self.diffs.clear();
+        }
         self.records.shrink_to_fit();
         self.diffs.shrink_to_fit();
     }
@@ -159,7 +170,9 @@ mod tests {
                 let (new, mut both, mut at) =
                     (Layer::of(0, updates), Layer::with_capacity(0, 0), [0; 2]);
                 while both.merge([&merged, &new], &mut at, rng.random_range(1..200)) > 0 {}
+                both.shrink();
                 merged = both;
+                assert_eq!(merged.gone, merged.iter().filter(|update| update.1 < 0).count());
             }
             let curve = testing::curve(rng, &space);
             let (cell, mut node) = (testing::cell(rng, &space), curve.root());

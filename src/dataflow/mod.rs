@@ -9,12 +9,15 @@
 mod census;
 mod decide;
 mod epochs;
+mod expiry;
 mod held;
+mod index;
 mod key;
 mod latest;
 mod layer;
 mod outputs;
 mod place;
+mod register;
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
@@ -38,6 +41,7 @@ pub use watch::{MonitorExt, Monitored};
 #[cfg(feature = "cli")]
 pub(crate) use {
     epochs::time_of,
+    expiry::expiring,
     latest::{Upsert, latest},
     watch::watch,
 };
@@ -103,7 +107,7 @@ pub trait BmTreeValuesExt<'s, V> {
     /// be over another space, and a reader plans its boxes on that curve's own.
     ///
     /// Points and queries come from the space of the starting `curve`, for ever. A live record takes
-    /// 24 bytes more in up to three dimensions, and 64 in more.
+    /// 16 bytes more in up to two dimensions, 24 in three, and 64 in more.
     ///
     /// ```
     /// use bmtree::{BmTreeValuesExt, Curve, Dimension, Options, Space};

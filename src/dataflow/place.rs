@@ -20,6 +20,13 @@ use timely::progress::frontier::{Antichain, AntichainRef};
 use super::layer::{Layer, Updates};
 use crate::{Cell, hash};
 
+/// A layer is not merged again, but to cancel deletes, once it has this many records and this
+/// fraction of its batch. A merge holds its records twice, and a few more layers cost a re-key little.
+const LARGE: usize = if cfg!(test) { 64 } else { 1 << 16 };
+const MOST_LAYERS: usize = 16;
+/// All of a batch is merged when one of this many updates is a delete.
+const CANCELLING: usize = 8;
+
 type Update<V> = ((Cell, V), u64, isize);
 pub(super) type Trace<V> = TraceAgent<Spine<Batch<V>>>;
 
@@ -103,7 +110,9 @@ impl<V: ExchangeData> SpineBatch for Batch<V> {
 pub(super) struct Compaction<V> {
     /// The largest first.
     waiting: Vec<Rc<Layer<V>>>,
-    later: Vec<Rc<Layer<V>>>,
+    /// Those that stay as they are, and the records from which a merged layer joins them.
+    apart: Vec<Rc<Layer<V>>>,
+    large: usize,
     /// What the last two are becoming, and how far each has been taken.
     merged: Option<(Layer<V>, [usize; 2])>,
 }
@@ -111,10 +120,14 @@ pub(super) struct Compaction<V> {
 impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
     fn new(first: &Batch<V>, second: &Batch<V>, since: AntichainRef<u64>) -> Self {
         let layers = first.0.iter().chain(&second.0).cloned();
-        let (later, mut waiting): (_, Vec<_>) =
+        let (mut apart, mut waiting): (Vec<_>, Vec<_>) =
             layers.partition(|layer| since.less_than(&layer.time));
+        let all: usize = waiting.iter().map(|layer| layer.records.len()).sum();
+        let gone: usize = waiting.iter().map(|layer| layer.gone).sum();
+        let large = if gone * CANCELLING < all { LARGE.max(all / MOST_LAYERS) } else { usize::MAX };
+        apart.extend(waiting.extract_if(.., |layer| layer.records.len() >= large));
         waiting.sort_by_key(|layer| Reverse(layer.records.len()));
-        Self { waiting, later, merged: None }
+        Self { waiting, apart, large, merged: None }
     }
 
     fn work(&mut self, _: &Batch<V>, _: &Batch<V>, fuel: &mut isize) {
@@ -125,17 +138,21 @@ impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
                     [0; 2],
                 )
             });
-            // The spine gives fuel for one pass over the records, so only the last merge may use any.
-            let is_last = self.waiting.len() == 2;
+            // The spine gives fuel for one pass over the records, so small merges use none.
+            let is_fuelled = self.waiting.len() == 2 || a.records.len() >= LARGE;
             let taken =
-                merged.merge([a, b], &mut at, if is_last { *fuel as usize } else { usize::MAX });
-            *fuel -= if is_last { taken as isize } else { 0 };
+                merged.merge([a, b], &mut at, if is_fuelled { *fuel as usize } else { usize::MAX });
+            *fuel -= if is_fuelled { taken as isize } else { 0 };
             if taken > 0 {
                 self.merged = Some((merged, at));
                 continue;
             }
             merged.shrink();
             self.waiting.truncate(self.waiting.len() - 2);
+            if merged.records.len() >= self.large {
+                self.apart.push(Rc::new(merged));
+                continue;
+            }
             let place =
                 self.waiting.partition_point(|layer| layer.records.len() > merged.records.len());
             self.waiting.insert(place, Rc::new(merged));
@@ -143,7 +160,7 @@ impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
     }
 
     fn done(self) -> Option<Batch<V>> {
-        Batch::of(self.waiting.into_iter().chain(self.later))
+        Batch::of(self.waiting.into_iter().chain(self.apart))
     }
 }
 

@@ -7,6 +7,7 @@ use rand::RngExt;
 use timely::dataflow::operators::{Input, Inspect, Probe};
 
 use super::*;
+use crate::drift::Binding;
 use crate::drift::scratch::{Scratch, Snapshot};
 use crate::{Key, Learner, Space, Window, testing};
 
@@ -16,6 +17,7 @@ const EPOCHS: u64 = 40;
 struct Rows {
     upserts: Vec<(u32, Option<Cell>)>,
     queries: Vec<Query>,
+    notice: Option<Notice>,
 }
 
 /// What the dataflow gave in one epoch.
@@ -99,6 +101,7 @@ fn run(workers: usize, stream: &[Rows], curve: &Curve, options: &Options) -> Vec
                 queries.send((*query, epoch, 1));
             }
             notices.send(Notice::Remember);
+            rows.notice.iter().for_each(|notice| notices.send(notice.clone()));
             upserts.advance_to(epoch + 1);
             queries.advance_to(epoch + 1);
             notices.advance_to(epoch + 1);
@@ -200,6 +203,36 @@ fn every_epoch_equals_a_from_scratch_answer_for_any_number_of_workers() {
                 assert_eq!((&told.changes, &told.events), (&alone.changes, &alone.events));
             }
         }
+    }
+}
+
+#[test]
+fn live_epochs_do_not_wait_for_training_and_come_out_the_same_when_done_again() {
+    let (rng, space) = (&mut testing::rng(3), testing::integers(2, 10));
+    let curve = Curve::z_order(space.clone());
+    let (window, review_every) = (Window::count(600, 200), Some(2));
+    let mut options = Options { window, review_every, move_cost: 0.0, ..Options::default() };
+    options.training.rollouts = Some(100);
+    let mut stream = stream(rng, &space);
+    stream.iter_mut().for_each(|rows| rows.notice = Some(Notice::Live));
+    let live = run(1, &stream, &curve, &options);
+    check(&stream, &live, curve.clone(), &options);
+    let is_unawaited = |told: &Told| told.events.iter().any(|event| event.1 == Event::Unawaited);
+    assert!(live.iter().any(is_unawaited));
+
+    let mut binding =
+        Binding { curve: curve.clone(), version: 0, starts: Vec::new(), unawaited: false };
+    for (rows, told) in stream.iter_mut().zip(&live) {
+        for (_, event) in &told.events {
+            if let Event::Curve { curve, version, .. } = event {
+                (binding.curve, binding.version) = (curve.clone(), *version);
+            }
+        }
+        binding.unawaited = is_unawaited(told);
+        rows.notice = Some(Notice::Bound(binding.clone()));
+    }
+    for (again, told) in run(2, &stream, &curve, &options).iter().zip(&live) {
+        assert_eq!((&again.changes, &again.events), (&told.changes, &told.events));
     }
 }
 

@@ -131,6 +131,8 @@ pub(crate) enum Event {
         partitions: Vec<u64>,
         rising: DimSet,
     },
+    /// A verdict was due, and the epoch did not wait for it.
+    Unawaited,
     /// The epoch's records were live before a restart, so the store has them already.
     Restored,
 }

@@ -24,6 +24,8 @@ pub(crate) struct Binding {
     pub version: u64,
     /// Where each partition may start. The last range is also for any further partitions.
     pub starts: Vec<RangeInclusive<Key>>,
+    /// The epoch did not wait for a verdict that was due.
+    pub unawaited: bool,
 }
 
 impl Binding {

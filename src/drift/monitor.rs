@@ -89,10 +89,10 @@ impl Monitor {
         self.state
             .pending
             .as_ref()
-            .is_some_and(|(_, slides)| tick.last || (tick.slides && *slides <= 1))
+            .is_some_and(|(_, slides)| tick.last || *slides <= u32::from(tick.slides))
     }
 
-    /// Takes an epoch, with a verdict exactly when one is due.
+    /// Takes an epoch, with a verdict only if one is due. Without it, it is due at each epoch from then on.
     pub fn step(
         &mut self,
         tick: Tick,
@@ -132,7 +132,7 @@ impl Monitor {
             let scores = watch::scores(&mut self.histograms, &self.options);
             events.push(Event::Scores(scores.clone()));
             match &mut self.state.pending {
-                Some((_, slides)) => *slides -= 1,
+                Some((_, slides)) => *slides = slides.saturating_sub(1),
                 None if !tick.last && !scores.is_empty() => self.assess(scores, &mut events),
                 None => {}
             }

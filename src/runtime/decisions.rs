@@ -19,9 +19,19 @@ use crate::{Curve, Key};
 /// What an epoch changed, in its stored form.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Decision {
-    /// The text of a curve file, and the number of swaps that led to it.
-    curve: Option<(String, u64)>,
+    curve: Swap,
     starts: Option<Vec<u64>>,
+}
+
+/// What became of the curve. State format 3 has only the first two.
+#[derive(Default, Serialize, Deserialize)]
+enum Swap {
+    #[default]
+    None,
+    /// The text of a curve file, and the number of swaps that led to it.
+    To(String, u64),
+    /// It stayed, since the epoch did not wait for a verdict that was due.
+    Unawaited,
 }
 
 impl Decision {
@@ -30,7 +40,10 @@ impl Decision {
         for event in &epoch.events {
             match event {
                 Event::Curve { curve, version, .. } => {
-                    decision.curve = Some((curve.to_json(), *version))
+                    decision.curve = Swap::To(curve.to_json(), *version)
+                }
+                Event::Unawaited if matches!(decision.curve, Swap::None) => {
+                    decision.curve = Swap::Unawaited
                 }
                 Event::Partitions(starts) => {
                     decision.starts = Some(starts.iter().map(|start| start.0).collect())
@@ -49,7 +62,8 @@ pub type Bindings = BTreeMap<u64, Binding>;
 pub fn bindings(checkpoint: &Checkpoint, decisions: Vec<Decision>) -> Result<Bindings> {
     let (mut binding, mut bindings) = (in_force(checkpoint), Bindings::new());
     for (epoch, Decision { curve, starts }) in (checkpoint.cursor.next_epoch..).zip(decisions) {
-        if let Some((curve, version)) = curve {
+        binding.unawaited = matches!(curve, Swap::Unawaited);
+        if let Swap::To(curve, version) = curve {
             (binding.curve, binding.version) = (Curve::from_json(&curve)?, version);
         }
         if let Some(starts) = starts {
@@ -91,6 +105,7 @@ fn in_force(Checkpoint { monitor, .. }: &Checkpoint) -> Binding {
         curve: monitor.curve.clone(),
         version: monitor.version,
         starts: starts.unwrap_or_default(),
+        unawaited: false,
     }
 }
 

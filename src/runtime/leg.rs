@@ -46,6 +46,8 @@ pub struct Pace {
     /// The first release wrote the epochs before this one to the sink.
     pub first_release_until: u64,
     pub stop: Arc<AtomicBool>,
+    /// The latest epoch went on without a verdict, which needs another epoch even if no rows come.
+    pub overdue: Arc<AtomicBool>,
 }
 
 impl Leg {
@@ -126,7 +128,8 @@ impl Leg {
         let spawned = std::thread::Builder::new()
             .name("sequencer".into())
             .spawn(move || pump.run(records, journal));
-        let writer = Writer { assembler, outlets, decisions, yardstick, restored };
+        let overdue = Arc::clone(&pace.overdue);
+        let writer = Writer { assembler, outlets, decisions, yardstick, restored, overdue };
         match spawned
             .context("cannot start a thread")
             .and_then(|pump| writer.run(epochs).map(|()| pump))

@@ -1,13 +1,13 @@
 //! What the first worker feeds to the dataflow at one time, made ready on the sequencer's thread.
 
 use anyhow::Result;
+use ecow::EcoString;
 
 use super::Rules;
 use super::checkpoint::Undated;
 use super::sequencer::Cut;
 use crate::dataflow::{Bits, Held, Notice, Upsert};
 use crate::drift::Report;
-use crate::epoch::Id;
 use crate::rows::Row;
 use crate::state::Records;
 use crate::{Cell, Space, ValueQuery};
@@ -28,8 +28,10 @@ pub struct Load<const N: usize> {
     pub time: u64,
     /// Records that can never go.
     pub points: Vec<(Numbered<N>, u64, isize)>,
-    /// Records that can, and deletes.
-    pub upserts: Vec<Upsert<Id, Numbered<N>>>,
+    /// Records without ids that expire, each with the time of its birth.
+    pub expiring: Vec<(i64, Numbered<N>)>,
+    /// Records with ids, and deletes.
+    pub upserts: Vec<Upsert<EcoString, Numbered<N>>>,
     pub horizon: Option<i64>,
     pub queries: Vec<(ValueQuery, u64, isize)>,
     pub notices: Vec<Notice>,
@@ -45,7 +47,11 @@ impl<const N: usize> Load<N> {
             ..Self::default()
         };
         load.notices.extend(cut.checkpoint.then_some(Notice::Remember));
-        load.points.reserve(if rules.tracks_records() { 0 } else { cut.tick.points as usize });
+        match (rules.ids, rules.retain) {
+            (true, _) => load.upserts.reserve(cut.rows.len()),
+            (false, Some(_)) => load.expiring.reserve(cut.tick.points as usize),
+            (false, None) => load.points.reserve(cut.tick.points as usize),
+        }
         let mut serial = cut.after.totals.points - cut.tick.points;
         // A query is told the point before it, which says how far a rising dimension had come.
         let mut latest = None;
@@ -63,25 +69,16 @@ impl<const N: usize> Load<N> {
                         space.locate(values),
                         Held { record: serial, values: Bits::of_values(values) },
                     );
-                    if rules.tracks_records() {
-                        let id =
-                            if id.is_empty() { Id::Serial(serial) } else { Id::Text(id.into()) };
-                        let born = rules
-                            .retain
-                            .map(|retain| retain.born(cut.dated(cut.rows.time(index)), serial));
-                        load.upserts.push(Upsert { id, order, value: Some(record), born });
-                    } else {
-                        load.points.push((record, time, 1));
-                    }
+                    let born = rules
+                        .retain
+                        .map(|retain| retain.born(cut.dated(cut.rows.time(index)), serial));
+                    load.add(rules.ids.then(|| id.into()), order, record, born);
                     serial += 1;
                 }
                 Row::Reject { id: "", .. } => {}
-                Row::Delete { id } | Row::Reject { id, .. } => load.upserts.push(Upsert {
-                    id: Id::Text(id.into()),
-                    order,
-                    value: None,
-                    born: None,
-                }),
+                Row::Delete { id } | Row::Reject { id, .. } => {
+                    load.upserts.push(Upsert { id: id.into(), order, value: None, born: None })
+                }
                 Row::Query { min, max } => {
                     load.queries.push(asked(space.value_query(min, max)?, latest))
                 }
@@ -106,14 +103,23 @@ impl<const N: usize> Load<N> {
                 None => (Cell(stored.cell), Bits::of_values(&[f64::NAN])),
             };
             let record = (cell, Held { record: stored.serial, values });
-            if rules.tracks_records() {
-                let time = if stored.serial < undated.before { undated.at } else { stored.born };
-                let (id, order) = (stored.id(), stored.serial);
-                let born = rules.retain.map(|retain| retain.born(time, order));
-                self.upserts.push(Upsert { id, order, value: Some(record), born });
-            } else {
-                self.points.push((record, self.time, 1));
-            }
+            let time = if stored.serial < undated.before { undated.at } else { stored.born };
+            let born = rules.retain.map(|retain| retain.born(time, stored.serial));
+            self.add(stored.id.clone(), stored.serial, record, born);
+        }
+    }
+
+    /// The records that it adds or deletes.
+    pub fn len(&self) -> usize {
+        self.points.len() + self.expiring.len() + self.upserts.len()
+    }
+
+    #[inline]
+    fn add(&mut self, id: Option<EcoString>, order: u64, record: Numbered<N>, born: Option<i64>) {
+        match (id, born) {
+            (Some(id), _) => self.upserts.push(Upsert { id, order, value: Some(record), born }),
+            (None, Some(born)) => self.expiring.push((born, record)),
+            (None, None) => self.points.push((record, self.time, 1)),
         }
     }
 }

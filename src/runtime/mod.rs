@@ -20,6 +20,7 @@ mod pump;
 mod rejoin;
 mod retune;
 mod sequencer;
+mod slack;
 mod standing;
 mod start;
 mod summary;
@@ -93,13 +94,6 @@ pub struct Rules {
     /// Without them it is the monitor alone.
     pub keeps_records: bool,
     pub fail_on_bad_row: bool,
-}
-
-impl Rules {
-    /// Whether a record can ever go, so that it must be found again by its id.
-    fn tracks_records(&self) -> bool {
-        self.ids || self.retain.is_some()
-    }
 }
 
 /// Follows a run from outside it.
@@ -180,8 +174,13 @@ impl Run {
         let Standing { checkpoint, mut leg, .. } = standing;
         let (next_epoch, format) = (checkpoint.cursor.next_epoch, checkpoint.format);
         let first_release_until = if format == 1 { held } else { 0 };
-        let pace =
-            Pace { checkpoint_every: self.checkpoint_every, journals, first_release_until, stop };
+        let pace = Pace {
+            checkpoint_every: self.checkpoint_every,
+            journals,
+            first_release_until,
+            stop,
+            overdue: Arc::default(),
+        };
         let (decided, acknowledge, watcher) =
             (next_epoch + leg.bindings.len() as u64, self.acknowledge, self.watcher);
         let mut outlets =

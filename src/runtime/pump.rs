@@ -69,7 +69,7 @@ impl<const N: usize> Pump<N> {
         records.map_or(Ok(()), |records| self.restore(&records))?;
         for mut cut in journal {
             cut.checkpoint = self.is_checkpoint(&cut, cut.checkpoint);
-            self.submit(cut)?;
+            self.submit(cut, false)?;
         }
         let (mut since, mut unsaved, mut journalled) = (Instant::now(), false, None);
         while self.until.is_none_or(|until| self.sequencer.next_epoch() < until) {
@@ -88,13 +88,14 @@ impl<const N: usize> Pump<N> {
                 journal.append(cut.number(), &cut.stored(journalled.as_deref()), cut.checkpoint)?;
                 journalled = unsaved.then(|| cut.after.bookmarks.clone());
             }
-            self.submit(cut)?;
+            let is_live = !cut.tick.last && self.sequencer.is_live();
+            self.submit(cut, is_live)?;
             if !unsaved {
                 since = Instant::now();
             }
             if stops {
                 let last = (!self.resumable).then(|| self.sequencer.last());
-                return last.map_or(Ok(()), |last| self.submit(last));
+                return last.map_or(Ok(()), |last| self.submit(last, false));
             }
         }
         Ok(())
@@ -114,7 +115,7 @@ impl<const N: usize> Pump<N> {
                 let middle = || position(&self.home.values(Cell(stored.cell)));
                 sample.insert(stored.serial, || values.map_or_else(middle, position));
             }
-            if load.points.len() + load.upserts.len() >= RESTORE {
+            if load.len() >= RESTORE {
                 let next = Load::restoring(load.time + 1);
                 self.load(std::mem::replace(&mut load, next))?;
             }
@@ -124,10 +125,11 @@ impl<const N: usize> Pump<N> {
         self.load(load)
     }
 
-    fn submit(&mut self, cut: Cut) -> Result<()> {
+    fn submit(&mut self, cut: Cut, is_live: bool) -> Result<()> {
         self.watcher.submitted(cut.number());
         let mut load = Load::of_epoch(&cut, &self.home, &self.rules)?;
         load.notices.extend(self.bindings.remove(&cut.number()).map(Notice::Bound));
+        load.notices.extend(is_live.then_some(Notice::Live));
         self.load(load)?;
         self.submitted.send(Ok(cut)).ok().context("the feed is no longer written")
     }

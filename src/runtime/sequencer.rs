@@ -10,6 +10,7 @@ use anyhow::{Result, anyhow};
 
 use super::clock::Clock;
 use super::leg::Pace;
+use super::slack::Slack;
 use super::texts::TextCounter;
 use super::{Retain, Rules};
 use crate::Space;
@@ -80,6 +81,7 @@ pub struct Sequencer {
     pace: Pace,
     rows: Rows,
     texts: TextCounter,
+    slack: Slack,
     /// No more rows will be read, and the error that is the reason if there is one.
     drained: bool,
     failure: Option<anyhow::Error>,
@@ -102,6 +104,7 @@ impl Sequencer {
             pace: pace.clone(),
             rows,
             texts: TextCounter::new(space),
+            slack: Slack::new(Instant::now()),
             drained: false,
             failure: None,
         }
@@ -115,6 +118,11 @@ impl Sequencer {
         Ok(self.drained)
     }
 
+    /// Whether the latest rows came as they happened.
+    pub fn is_live(&self) -> bool {
+        self.slack.is_live()
+    }
+
     pub fn next_epoch(&self) -> u64 {
         self.cursor.next_epoch
     }
@@ -124,7 +132,7 @@ impl Sequencer {
     }
 
     /// The next epoch; `None` after the last. An epoch without rows comes only when a slide ends, a
-    /// stop is asked for, or `idle_until` passes. The rows before an error are given first.
+    /// stop is asked for, a verdict is overdue, or `idle_until` passes. The rows before an error are given first.
     pub fn next(&mut self, idle_until: Option<Instant>) -> Result<Option<Cut>> {
         if let Some(failure) = self.failure.take() {
             return Err(failure);
@@ -155,6 +163,9 @@ impl Sequencer {
     }
 
     fn cut(&mut self, tick: Tick) -> Cut {
+        if tick.slides {
+            self.slack.end_slide(Instant::now());
+        }
         self.drained |= tick.last;
         self.cursor.ended = tick.last;
         self.cursor.next_epoch += 1;
@@ -175,7 +186,7 @@ impl Sequencer {
     }
 
     fn fill(&mut self, tick: &mut Tick, idle_until: Option<Instant>) -> Result<()> {
-        let Self { inputs, rules, cursor, pace, rows, texts, .. } = self;
+        let Self { inputs, rules, cursor, pace, rows, texts, slack, .. } = self;
         let (window, span) = (rules.options.window, rules.span());
         // No record is to be born and expire in one epoch.
         let most_points = match rules.retain {
@@ -188,9 +199,13 @@ impl Sequencer {
             && rows.text_bytes() < MOST_TEXT
             && cursor.totals.points < most_points
         {
-            let began = (!wait.is_zero() && !rows.is_empty()).then(Instant::now);
+            let began = (!wait.is_zero()).then(Instant::now);
+            let has_paused = began.is_some();
             let next = inputs.peek(std::mem::take(&mut wait))?;
-            waited += began.map_or(Duration::ZERO, |began| began.elapsed());
+            if let Some(spent) = began.map(|began| began.elapsed()) {
+                slack.add(spent);
+                waited += if rows.is_empty() { Duration::ZERO } else { spent };
+            }
             let (mut row, time) = match next {
                 Next::Row(row, time) => (row, time),
                 Next::End => {
@@ -199,6 +214,7 @@ impl Sequencer {
                 }
                 Next::Idle if waited >= PATIENCE || pace.stop.load(Ordering::Relaxed) => break,
                 Next::Idle if idle_until.is_some_and(|until| Instant::now() >= until) => break,
+                Next::Idle if has_paused && pace.overdue.load(Ordering::Relaxed) => break,
                 Next::Idle => {
                     wait = PATIENCE - waited;
                     continue;

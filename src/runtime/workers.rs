@@ -1,13 +1,14 @@
 //! The timely workers. The first takes the loads and gathers the results; all share the work.
 
 use std::collections::BTreeMap;
-use std::hash::Hash;
+use std::hash::{Hash, Hasher};
 use std::sync::Mutex;
 use std::thread::Thread;
 
 use anyhow::{Result, anyhow};
 use crossbeam_channel::{Receiver, Sender, TryRecvError};
 use differential_dataflow::{AsCollection, ExchangeData};
+use ecow::EcoString;
 use serde::{Deserialize, Serialize};
 use timely::communication::{AllocatorBuilder, WorkerGuards};
 use timely::dataflow::StreamVec;
@@ -32,6 +33,21 @@ pub enum Outcome {
     Delete(Delete),
     Move(Move),
     Event(Box<(u32, Event)>),
+}
+
+/// A record that has an id.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+struct Named {
+    serial: u64,
+    id: EcoString,
+}
+
+/// The id is left out, so the same rows are sampled with and without `--id`.
+impl Hash for Named {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.serial.hash(state);
+    }
 }
 
 /// What the dataflow tells the thread that writes the epochs.
@@ -102,9 +118,10 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
     let observer: StateObserver =
         Box::new(move |monitor| keep(Output::MonitorState(Box::new(monitor.state().clone()))));
 
-    let (mut points, mut upserts, mut horizons, mut queries, mut notices) =
-        worker.dataflow(|scope| {
+    let (mut points, mut expiring, mut upserts, mut horizons, mut queries, mut notices) = worker
+        .dataflow(|scope| {
             let (point_input, points) = scope.new_input::<Vec<(Numbered<N>, u64, isize)>>();
+            let (expiring_input, expiring) = scope.new_input();
             let (upsert_input, upserts) = scope.new_input();
             let (horizon_input, horizons) = scope.new_input::<Vec<i64>>();
             let (query_input, queries) = scope.new_input::<Vec<_>>();
@@ -120,29 +137,25 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
                     observer,
                 );
                 events.map(|event| Outcome::Event(Box::new(event)))
-            } else if rules.tracks_records() {
+            } else if rules.ids {
                 let records = dataflow::latest(upserts, horizons.broadcast());
-                let records =
-                    records.map(|(id, (cell, Held { record, values })): (Id, Numbered<N>)| {
-                        (cell, Held { record: (record, id), values })
-                    });
-                outcomes(
-                    dataflow::build(records, queries, notices, monitor, options, observer),
-                    |record| record,
-                )
+                let records = records.map(|(id, (cell, held)): (EcoString, Numbered<N>)| {
+                    (cell, Held { record: Named { serial: held.record, id }, values: held.values })
+                });
+                let outputs =
+                    dataflow::build(records, queries, notices, monitor, options, observer);
+                outcomes(outputs, |Named { serial, id }| (serial, Id::Text(id)))
             } else {
-                let outputs = dataflow::build(
-                    points.as_collection(),
-                    queries,
-                    notices,
-                    monitor,
-                    options,
-                    observer,
-                );
+                let records = match rules.retain {
+                    Some(_) => dataflow::expiring(expiring, horizons.broadcast()),
+                    None => points.as_collection(),
+                };
+                let outputs =
+                    dataflow::build(records, queries, notices, monitor, options, observer);
                 outcomes(outputs, |serial| (serial, Id::Serial(serial)))
             };
             gather(outcomes, send);
-            (point_input, upsert_input, horizon_input, query_input, notice_input)
+            (point_input, expiring_input, upsert_input, horizon_input, query_input, notice_input)
         });
 
     let Some(loads) = loads else { return };
@@ -156,7 +169,9 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
                         $input.advance_to(load.time + 1);
                     )*};
                 }
-                feed!(points: load.points, upserts: load.upserts, horizons: Vec::from_iter(load.horizon), queries: load.queries, notices: load.notices);
+                feed!(points: load.points, expiring: load.expiring, upserts: load.upserts);
+                feed!(horizons: Vec::from_iter(load.horizon));
+                feed!(queries: load.queries, notices: load.notices);
             }
             Err(TryRecvError::Empty) => drop(worker.step_or_park(None)),
             Err(TryRecvError::Disconnected) => return,

@@ -1,6 +1,7 @@
 //! The end of the line: each finished epoch is priced, written to the sink, and then to the state.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Result, ensure};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
@@ -51,6 +52,7 @@ pub struct Writer<'a> {
     pub yardstick: Yardstick,
     /// After a restart, a sample of the stored records comes before the first epoch.
     pub restored: Receiver<Sample>,
+    pub overdue: Arc<AtomicBool>,
 }
 
 impl Writer<'_> {
@@ -62,6 +64,7 @@ impl Writer<'_> {
                 self.yardstick.restore(sample);
             }
             let (mut epoch, monitor) = self.assembler.finish(&mut cut)?;
+            self.overdue.store(epoch.events.contains(&Event::Unawaited), Ordering::Relaxed);
             self.price(&mut epoch, cut.tick.queries as usize);
             self.write(&epoch, cut.checkpoint)?;
             self.log(&epoch, &cut)?;

@@ -234,7 +234,9 @@ impl<'a> Note<'a> {
             },
             Event::Partitions(starts) => Note::Partitions { epoch, starts },
             Event::HotSpot(spot) => Note::Hotspot { epoch, key: spot.key, records: spot.records },
-            Event::Slid { .. } | Event::Home(_) | Event::Restored => return None,
+            Event::Slid { .. } | Event::Home(_) | Event::Unawaited | Event::Restored => {
+                return None;
+            }
         })
     }
 

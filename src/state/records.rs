@@ -8,11 +8,11 @@ use std::io::{BufReader, BufWriter, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
+use ecow::EcoString;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::frame::{self, Frame};
-use crate::epoch::Id;
 
 /// A log with fewer dead records than this is never worth copying.
 const LEAST_DEAD: u64 = 20_000;
@@ -23,15 +23,9 @@ pub struct Stored {
     pub cell: u64,
     pub serial: u64,
     /// `None` without `--id`.
-    pub id: Option<std::sync::Arc<str>>,
+    pub id: Option<EcoString>,
     /// Its event time, if it has one. Before format 3 it was whatever `--retain` counted from.
     pub born: Option<i64>,
-}
-
-impl Stored {
-    pub fn id(&self) -> Id {
-        self.id.clone().map_or(Id::Serial(self.serial), Id::Text)
-    }
 }
 
 /// Records that were logged together.

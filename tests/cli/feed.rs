@@ -130,3 +130,24 @@ fn a_slow_consumer_stops_the_source_and_a_closed_one_ends_the_run_quietly() {
     assert!(sent.into_inner() < ENDLESS / 10);
     assert_eq!(run.wait(), (Some(0), String::new()));
 }
+
+/// The rows come slowly enough to count as live, and stop before so long a search can have ended.
+#[test]
+fn a_retrain_that_live_rows_did_not_wait_for_is_answered_though_they_fall_silent() {
+    let shell = Shell::new();
+    let rows = shell.ok("generate --points 3000 --queries 600");
+    let grid = "--dims x,y --bounds 0:1048575,0:1048575";
+    let mut run =
+        shell.start(&format!("run - {grid} --window 10000 --rollouts 300 --out feed.jsonl"));
+    let lines: Vec<&str> = rows.split_inclusive('\n').collect();
+    for burst in lines.chunks(200) {
+        run.send(&burst.concat());
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    wait_for("the answer", || {
+        shell.size("feed.jsonl") > 0 && shell.read("feed.jsonl").contains(r#""type":"retrain""#)
+    });
+    run.finish();
+    let consumer = Consumer::of(&shell.read("feed.jsonl"));
+    assert!(consumer.records.len() == 3000 && consumer.rekeys > 0);
+}

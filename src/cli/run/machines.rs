@@ -15,7 +15,7 @@ const SECRET: &str = "BMTREE_SECRET";
 #[derive(Args)]
 #[command(next_help_heading = "Machines")]
 pub struct MachineArgs {
-    /// Worker threads in each process [default: the cores]
+    /// Worker threads in each process [default: half of the cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     workers: Option<u16>,
 

@@ -56,10 +56,9 @@ type Links = Vec<[Option<TcpStream>; 2]>;
 impl Cluster {
     /// One process, with a worker for each core.
     pub fn alone() -> Self {
-        Self {
-            workers: std::thread::available_parallelism().map_or(1, usize::from),
-            ..Self::default()
-        }
+        // The other cores are for reading, writing and training.
+        let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get() / 2);
+        Self { workers: workers.max(1), ..Self::default() }
     }
 
     /// From then on, `stop` is set in the first process once it is in any.
