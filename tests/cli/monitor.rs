@@ -151,8 +151,8 @@ fn queries_that_move_or_change_shape_are_alarms() {
 #[test]
 fn a_stream_of_nothing_but_rejects_is_an_alarm() {
     let shell = Shell::new();
-    shell.write("rows.jsonl", text(&rows(0..5000, |_, _| {})));
-    let mut monitor = shell.start(&format!("monitor rows.jsonl - {WATCH} --out feed.jsonl"));
+    let mut monitor = shell.start(&format!("monitor - {WATCH} --out feed.jsonl"));
+    monitor.send(&text(&rows(0..5000, |_, _| {})));
     monitor.send(&text(&rows(5000..6000, |_, row| row["x"] = json!([1]))));
     wait_for("the alarm", || {
         shell.size("feed.jsonl") > 0

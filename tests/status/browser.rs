@@ -161,8 +161,9 @@ fn a_monitors_alarms_are_listed_marked_and_zoomed_to() {
             && alarms.contains(" of the points are in x "),
         "{alarms}"
     );
+    // The new value lies beyond the map's axis, so only the crowd has a mark.
     assert!(
-        map.matches(r#"<g class="alarm">"#).count() == 2
+        map.matches(r#"<g class="alarm">"#).count() == 1
             && map.contains(">b<")
             && map.contains(">200<")
     );

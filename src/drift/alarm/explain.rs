@@ -104,6 +104,12 @@ impl<'a> Explainer<'a> {
         for (track, restart) in self.detector.tracks.iter_mut().zip(self.restarts) {
             restart.inspect(|(kept, is_fixed)| track.restart(*kept, *is_fixed));
         }
+        // A view goes back to the fixed sample only once all its dimensions have.
+        let (tracks, dims) = (&mut self.detector.tracks, self.setting.dims);
+        let departed: DimSet = (0..dims).filter(|dim| !tracks[dims + dim].is_fixed).collect();
+        for (track, view) in tracks.iter_mut().zip(self.views).skip(2 * dims) {
+            track.is_fixed &= !view.depends_on(departed);
+        }
         findings
     }
 
@@ -137,7 +143,11 @@ impl<'a> Explainer<'a> {
             let rows = panes.into_iter().flat_map(|pane| pane.chunks_exact(*dims));
             rows.filter(|row| !spots.iter().any(|spot| spot.holds(row))).collect()
         });
-        Rows { sides, dims: (0..*dims).filter(|dim| !moving.has(*dim)).collect() }
+        // A dimension whose change has been told would draw every box to itself.
+        let is_told = |dim: usize| {
+            self.spent.has(dim) || *is_fixed && !self.detector.tracks[dims + dim].is_fixed
+        };
+        Rows { sides, dims: (0..*dims).filter(|dim| !moving.has(*dim) && !is_told(*dim)).collect() }
     }
 
     /// The change behind a suspect, unless it has been told already.

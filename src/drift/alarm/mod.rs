@@ -193,8 +193,13 @@ fn centre(sides: &Sides, dim: usize) -> f64 {
 /// To three digits, since the last ones depend on where the box lies.
 fn length(sides: &Sides, dim: usize) -> f64 {
     let rounded = |length: f64| {
-        let unit = 10_f64.powf(2.0 - length.log10().floor());
-        if unit.is_normal() { (length * unit).round() / unit } else { 0.0 }
+        // A power of ten is exact only if it is whole, so no fraction is multiplied by.
+        let power = length.log10().floor() - 2.0;
+        match 10_f64.powf(power.abs()) {
+            unit if !unit.is_finite() => 0.0,
+            unit if power >= 0.0 => (length / unit).round() * unit,
+            parts => (length * parts).round() / parts,
+        }
     };
     sides.length(dim).map_or(EMPTY, rounded)
 }

@@ -144,6 +144,9 @@ impl Rows<'_> {
             let values = self.values(usize::from(split.rises()), &area, dim);
             let Some(low) = values.get(values.len() / 20) else { break };
             let (spread, [min, max]) = (values[19 * values.len() / 20] - low, area.sides[dim]);
+            if !(2.0 * spread).is_finite() {
+                continue;
+            }
             // The fewer the rows, the further those that are yet to come may lie.
             let doubt =
                 if values.len() < 100 { (FEW_ROWS / values.len() as f64).min(1.0) } else { 0.0 };

@@ -29,7 +29,9 @@ impl Rejects {
             series.push(vec![used + rejected, *rejected, *used]);
         }
         let suspects = series.assess(&mut self.track, terms);
-        let found = suspects.into_iter().max_by(|a, b| a.gain.total_cmp(&b.gain))?;
+        // Node 1 has the rejects. Node 2, which has the rest, changes by just as much.
+        let of_rejects = suspects.into_iter().filter(|suspect| suspect.node == 1);
+        let found = of_rejects.max_by(|a, b| a.gain.total_cmp(&b.gain))?;
         self.track.restart(found.span - 1, false);
         (found.split.rises() && std::mem::replace(&mut self.rest, terms.window) == 0)
             .then_some(found.split)
