@@ -181,7 +181,7 @@ fn text_booleans_and_nulls_hold_in_train_key_plan_and_eval() {
 }
 
 #[test]
-fn a_run_keys_text_as_its_curve_says_and_holds_to_its_options() {
+fn a_run_keys_text_as_its_curve_says_and_tells_when_its_options_change() {
     let folder = tenants();
     let words = "run queries.csv points.csv --dims tenant,flag --window 1000 --workers 2 --state state --out feed.jsonl";
     bmtree(&folder, 0, &format!("{words} --nulls keep"));
@@ -193,7 +193,7 @@ fn a_run_keys_text_as_its_curve_says_and_holds_to_its_options() {
     assert_eq!(feed.curve["version"], 2);
 
     assert!(bmtree(&folder, 0, &format!("{words} --nulls keep")).1.contains("resuming"));
-    assert!(bmtree(&folder, 1, words).1.contains("--nulls is not given here, and keep in"));
+    assert!(bmtree(&folder, 0, words).1.contains("--nulls is now not given; it was keep"));
 }
 
 #[test]

@@ -69,6 +69,10 @@ impl Tracker {
         let mut heads = BTreeMap::new();
         bookmarks.iter().position(|bookmark| {
             let Some(Bookmark { input, files, .. }) = bookmark else { return false };
+            // A file in a folder that was an input takes only its own mark, by `adopt`.
+            if !self.root.is_folder && Root::new(input).is_folder {
+                return false;
+            }
             let mut has = |(path, mark): (&Arc<str>, &FileMark)| {
                 let head = heads.entry(Arc::clone(path)).or_insert_with(|| self.head(path));
                 *head == Some(mark.head) && self.check(path, mark).is_ok()

@@ -100,7 +100,13 @@ fn each_row_comes_once_through_growth_rotation_and_restarts() {
         for _ in 0..12 {
             let stopped = rng.random_bool(0.4).then(|| follower.inputs.bookmarks().remove(0));
             for _ in 0..rng.random_range(0..3) {
+                let before = log.rows;
                 log.write(rng.random_range(1..5));
+                // While a reader is up, each generation lasts until it has been looked at.
+                while stopped.is_none() && !taken.iter().any(|row| *row >= before) {
+                    let count = taken.len() + 1;
+                    follower.take(&mut taken, count);
+                }
                 log.rotate(rng.random());
             }
             log.write(rng.random_range(1..5));
