@@ -170,8 +170,9 @@ pub fn choose(table: &Table, filters: &[Filter], group_rows: u64) -> Result<Vec<
     ensure!(!filters.is_empty(), "there are no queries to choose columns by");
     let small = table.thinned(TRIAL_ROWS);
     let store = Store::new(&small, group_rows);
-    let [fitted, judged, _] =
-        thirds(filters, &matches(table, filters)).map(|part| thin(&part, TRIAL_QUERIES));
+    // Nothing is priced afterwards, so no queries are held out.
+    let [fitted, judged, more] = thirds(filters, &matches(table, filters));
+    let [fitted, judged] = [fitted, [judged, more].concat()].map(|part| thin(&part, TRIAL_QUERIES));
     let dims = Search { store: &store, fitted: &fitted, judged: &judged }
         .curve(&training(store.group_rows))?;
     Ok(dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect())

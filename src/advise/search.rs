@@ -59,8 +59,8 @@ impl Search<'_> {
 
     /// The columns for a curve, the first to be found worth having first.
     pub fn curve(&self, training: &Training) -> Result<Vec<usize>, Error> {
-        let training = Training { learner: Learner::Greedy, ..training.clone() };
-        let lay = |dims: &[usize]| self.quick_curve(dims, &training);
+        let greedy = Training { learner: Learner::Greedy, ..training.clone() };
+        let lay = |dims: &[usize]| self.quick_curve(dims, &greedy);
         let Some(first) = best(trials(self.extensions(&[]), self.judged, &lay)?) else {
             return Ok(Vec::new());
         };
@@ -78,7 +78,16 @@ impl Search<'_> {
                 _ => break,
             }
         }
-        Ok(chosen.dims)
+        // A column that few queries bound may be of use only to a tree that is searched for.
+        let lay = |dims: &[usize]| self.quick_curve(dims, training);
+        let mut searched = trials(
+            [vec![chosen.dims.clone()], self.extensions(&chosen.dims)].concat(),
+            self.judged,
+            &lay,
+        )?;
+        let chosen = searched.remove(0);
+        searched.retain(|longer| longer.beats(&chosen));
+        Ok(best(searched).unwrap_or(chosen).dims)
     }
 
     /// Adds the best column for as long as that pays.
@@ -102,7 +111,7 @@ impl Search<'_> {
         (0..self.store.table.candidates.len()).filter(|other| !dims.contains(other))
     }
 
-    /// The table along a tree that is learned on the ranks of some columns, with no search.
+    /// The table along a tree that is learned on the ranks of some columns.
     fn quick_curve(&self, dims: &[usize], training: &Training) -> Result<Stored, Error> {
         let table = self.store.table;
         let space = table.space(dims)?;

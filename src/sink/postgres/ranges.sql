@@ -4,7 +4,7 @@ DECLARE
     -- Starting a range reads about as many pages as passing over this many rows.
     seek CONSTANT float8 := 320;
     -- A node with fewer rows than this is not worth halving.
-    grain CONSTANT float8 := 24;
+    grain CONSTANT float8 := 40;
     effort CONSTANT integer := 1024;
     most_ranges CONSTANT integer := 64;
 
