@@ -32,6 +32,7 @@ struct Answers {
     rows: Vec<f64>,
     /// The mean of a box.
     buffers: f64,
+    millis: f64,
 }
 
 fn main() -> Result<()> {
@@ -105,7 +106,7 @@ impl Server {
             [0, 1, 2].map(|nth| each.iter().map(|one| one[nth]).sum::<f64>() / each.len() as f64);
         let pages = self.number(&format!("SELECT pg_relation_size('{index}') / 8192"))?;
         print!("| {name} | {pages} | {rows:.0} | {buffers:.1} | {millis:.2} |");
-        Ok(Answers { rows: each.iter().map(|one| one[0]).collect(), buffers })
+        Ok(Answers { rows: each.iter().map(|one| one[0]).collect(), buffers, millis })
     }
 
     /// The rows, buffers and milliseconds of a query's execution.
@@ -197,19 +198,28 @@ fn buffers(server: &mut Server) -> Result<()> {
     let boxes: Vec<Vec<String>> = (0..BOXES).map(|nth| mixed(&test, nth)).collect();
     table(
         &format!("The paper's workload, the mean of {BOXES} test boxes"),
-        &["index", "its pages", "rows", "buffers", "ms", "buffers against GiST"],
+        &[
+            "index",
+            "its pages",
+            "rows",
+            "buffers",
+            "ms",
+            "buffers against GiST",
+            "time against GiST",
+        ],
     );
     let gist = server.ask("covering GiST, built afterwards", "rival_index", &boxes, |sides| {
         let [left, right, low, high] = [0, 1, 2, 3].map(|side| &sides[side]);
         format!("rival WHERE place <@ box(point({left}, {low}), point({right}, {high}))")
     })?;
-    println!(" |");
+    println!(" | |");
     let within = |sides: &[String]| format!("live_within({})", sides.join(", "));
     let live = server.ask("`NAME_within`, fed live", "live_pkey", &boxes, within)?;
-    println!(" {} |", at_most(live.buffers / gist.buffers, 1.0));
+    let time = at_most(live.millis / gist.millis, 1.2);
+    println!(" {} | {time} |", at_most(live.buffers / gist.buffers, 1.0));
     server.client.batch_execute("REINDEX TABLE live")?;
     let packed = server.ask("`NAME_within`, after REINDEX", "live_pkey", &boxes, within)?;
-    println!(" {:.3} |", packed.buffers / gist.buffers);
+    println!(" {:.3} | {:.3} |", packed.buffers / gist.buffers, packed.millis / gist.millis);
     ensure!(live.rows == gist.rows && packed.rows == gist.rows, "the indexes find different rows");
     Ok(())
 }

@@ -19,7 +19,7 @@ def load(table: str, rows: str) -> float:
 
 def append(table: str, rows: str, nth: str) -> float:
     """Appends a hundredth of the rows again. They come from all over the table, which is the hard case."""
-    source: pyarrow.Table = pyarrow.parquet.read_table(rows)
+    source: pyarrow.Table = pyarrow.parquet.read_table(rows, schema=pyarrow.schema(DeltaTable(table).schema().to_arrow()))
     part: pyarrow.Table = source.take(pyarrow.array(range(int(nth), source.num_rows, 100)))
     write_deltalake(table, part, mode="append")
     return part.num_rows

@@ -3,39 +3,16 @@
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::process::Command;
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use bmtree::Curve;
 use tempfile::TempDir;
 
-use crate::common::{self, at_least, at_most, table, timed};
+use crate::common::{at_least, at_most, table, timed};
 use crate::driver;
-
-const POLL: Duration = Duration::from_millis(2);
-
-fn start(folder: &Path, words: &str, out: &str) -> Result<Child> {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_bmtree"));
-    command.args(words.split_whitespace()).current_dir(folder).stderr(Stdio::null());
-    Ok(command.stdout(File::create(folder.join(out))?).spawn()?)
-}
-
-/// The seconds that a command takes, with its output going to a file.
-fn bmtree(folder: &Path, words: &str, out: &str) -> Result<f64> {
-    let mut child = start(folder, words, out)?;
-    let (status, seconds) = timed(|| child.wait());
-    ensure!(status?.success(), "bmtree {words} failed");
-    Ok(seconds)
-}
-
-/// A folder with points.csv and queries.csv, which can be merged by their column `time`.
-pub fn generate(points: u64, queries: u64) -> Result<TempDir> {
-    let folder = tempfile::tempdir()?;
-    bmtree(folder.path(), &format!("generate --points {points} --queries 0"), "points.csv")?;
-    bmtree(folder.path(), &format!("generate --points 0 --queries {queries}"), "queries.csv")?;
-    Ok(folder)
-}
+use crate::process::{POLL, bmtree, generate, start};
 
 /// The seconds that delta-rs takes to load points.csv and to Z-order it, if it is installed.
 pub fn delta_rs(folder: &TempDir) -> Result<Option<[f64; 2]>> {
@@ -147,27 +124,5 @@ pub fn state() -> Result<()> {
         "| their recovery: times faster | {recovery:.2} | {} |",
         at_least(replay / recovery, 3.0)
     );
-    Ok(())
-}
-
-pub fn quakes() -> Result<()> {
-    let Some(data) = common::data("quakes") else { return Ok(()) };
-    let folder = tempfile::tempdir()?;
-    for name in ["points.csv", "queries.csv"] {
-        std::fs::copy(data.join(name), folder.path().join(name))?;
-    }
-    let words = "run points.csv queries.csv --dims longitude,latitude --time time --window 20000";
-    let mut memory = 0.0_f64;
-    let [seconds] = crate::least([&mut || {
-        let (began, mut child) = (Instant::now(), start(folder.path(), words, "feed.jsonl")?);
-        while child.try_wait()?.is_none() {
-            memory = memory.max(common::peak_memory(child.id()).unwrap_or(0.0));
-            std::thread::sleep(POLL);
-        }
-        ensure!(child.wait()?.success() && memory > 0.0, "bmtree {words} failed");
-        Ok(began.elapsed().as_secs_f64())
-    }])?;
-    table("run on the earthquakes", &["seconds", "peak MB"]);
-    println!("| {} | {} |", at_most(seconds, 5.0), at_most(memory / 1e6, 200.0));
     Ok(())
 }

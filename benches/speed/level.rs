@@ -1,12 +1,13 @@
 //! Whether memory and the state folder stay level in a long run with `--retain`.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::common::{at_most, peak_memory, table};
+use crate::process::command;
 
 const USUAL: u64 = 2_000_000;
 const RUN: &str = "run - --dims x,y --retain 200000 --state state --out /dev/null";
@@ -14,11 +15,7 @@ const RUN: &str = "run - --dims x,y --retain 200000 --state state --out /dev/nul
 /// The most bytes of memory, and of the state folder, while so many points are piped in.
 fn peaks(points: u64) -> Result<[f64; 2]> {
     let folder = tempfile::tempdir()?;
-    let bmtree = |words: &str| {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_bmtree"));
-        command.args(words.split(' ')).current_dir(folder.path()).stderr(Stdio::null());
-        command
-    };
+    let bmtree = |words: &str| command(folder.path(), words);
     let generate = format!("generate --points {points} --queries {} --drift mixed", points / 200);
     let mut rows = bmtree(&generate).stdout(Stdio::piped()).spawn()?;
     let mut run = bmtree(RUN).stdin(rows.stdout.take().context("no pipe")?).spawn()?;

@@ -1,6 +1,6 @@
 //! Speed and memory, each as a ratio within one run.
 //!
-//! `cargo bench --bench speed [-- keys pipeline rekey latency scale csv delta state level quakes]`
+//! `cargo bench --bench speed [-- PART...]`, with the names in `main`.
 
 mod commands;
 #[path = "../common/mod.rs"]
@@ -8,7 +8,10 @@ mod common;
 mod driver;
 mod keys;
 mod level;
+mod live;
+mod options;
 mod pipeline;
+mod process;
 mod rekey;
 
 use anyhow::Result;
@@ -31,7 +34,10 @@ fn main() -> Result<()> {
         ("delta", commands::delta),
         ("state", commands::state),
         ("level", level::level),
-        ("quakes", commands::quakes),
+        ("learning", options::learning),
+        ("ids", options::ids),
+        ("monitor", options::monitor),
+        ("live", live::live),
     ])
 }
 

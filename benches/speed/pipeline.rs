@@ -130,14 +130,25 @@ fn replaced(cells: &Arc<Vec<Cell>>, curve: &Curve) -> Result<f64> {
 
 pub fn rates() -> Result<()> {
     let (cells, curve) = (Arc::new(driver::cells(RECORDS)), driver::learned()?);
-    let on = |workers| {
+    let on = |workers, records| {
         let cells = Arc::clone(&cells);
-        appended(workers, RECORDS, &curve, move |nth| cells[nth as usize])
+        appended(workers, records, &curve, move |nth| cells[nth as usize])
     };
-    let [bare, one, two, ids] =
-        crate::least([&mut || Ok(bare(&cells)), &mut || on(1), &mut || on(2), &mut || {
-            replaced(&cells, &curve)
-        }])?;
+    // They share nothing, so this is the most that the machine gives two workers.
+    let mut apart = || {
+        let (first, second) = std::thread::scope(|scope| {
+            let second = scope.spawn(|| on(1, RECORDS / 2));
+            (on(1, RECORDS / 2), second.join())
+        });
+        Ok(first?.max(second.ok().context("an operator failed")??))
+    };
+    let [bare, one, two, apart, ids] = crate::least([
+        &mut || Ok(bare(&cells)),
+        &mut || on(1, RECORDS),
+        &mut || on(2, RECORDS),
+        &mut apart,
+        &mut || replaced(&cells, &curve),
+    ])?;
     table("10 million records in 100 epochs", &["work", "million a second", "ratio"]);
     let row = |work: &str, seconds: f64, ratio: &str| {
         println!("| {work} | {:.1} | {ratio} |", RECORDS as f64 / seconds / 1e6);
@@ -145,7 +156,12 @@ pub fn rates() -> Result<()> {
     row("a bare arrangement", bare, "");
     row("the operator, against it", one, &at_least(bare / one, 0.8));
     row("with ids and replacements, against it", ids, &at_least(bare / ids, 0.4));
-    row("two workers, against one", two, &at_least(one / two, 1.6));
+    row("two workers, against one", two, &at_least(one / two, 1.7));
+    row(
+        "two separate operators with half each, against one",
+        apart,
+        &format!("{:.3}", one / apart),
+    );
     Ok(())
 }
 

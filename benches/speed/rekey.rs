@@ -65,7 +65,7 @@ pub fn rekey() -> Result<()> {
         part * 1e3,
         at_most(part / all, 0.03)
     );
-    if let Some([_, again]) = commands::delta_rs(&commands::generate(RECORDS, 0)?)? {
+    if let Some([_, again]) = commands::delta_rs(&crate::process::generate(RECORDS, 0)?)? {
         let ratio = at_least(again / part, 20.0);
         println!("| delta-rs Z-ordering, against 1% | {RECORDS} | {:.0} | {ratio} |", again * 1e3);
     }
