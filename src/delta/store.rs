@@ -61,26 +61,31 @@ impl Store {
         })
     }
 
-    fn folder(&self) -> Option<PathBuf> {
-        (self.root.scheme() == "file").then(|| self.root.to_file_path().ok()).flatten()
-    }
-
     /// Makes the folder of a local table.
     pub fn prepare(&self) -> Result<()> {
-        let made = self.folder().map(|folder| crate::durable::make_folder(&folder));
+        let made = local(&self.root).map(|folder| crate::durable::make_folder(&folder));
         made.unwrap_or(Ok(())).context("cannot make its folder")
     }
 
     /// A folder for rows that are being sorted: the table's own if it has one, whose disk has room.
     pub fn scratch(&self) -> PathBuf {
-        self.folder().filter(|folder| folder.is_dir()).unwrap_or_else(std::env::temp_dir)
+        local(&self.root).filter(|folder| folder.is_dir()).unwrap_or_else(std::env::temp_dir)
     }
 
-    /// It is durable when this returns. Like all below, `name` is a URL, which may start at the root.
+    /// Writes a new file, which is durable when this returns. Like all below, `name` is a URL, which
+    /// may start at the root.
     pub fn put(&self, name: &str, bytes: Vec<u8>) -> Result<()> {
         let (objects, path) = self.object(name)?;
-        let put = self.executor.block_on(async move { objects.put(&path, bytes.into()).await });
-        put.map(drop).with_context(|| format!("cannot write {name}"))
+        let put = match local(&self.root.join(name)?) {
+            // The object store would write it under a name that no listing shows, so what a kill left
+            // of it would never be removed. Nothing refers to the file yet, so nobody reads half of it.
+            Some(file) => crate::durable::write_new(&file, &bytes).map_err(anyhow::Error::from),
+            None => {
+                let put = async move { objects.put(&path, bytes.into()).await };
+                self.executor.block_on(put).map(drop).map_err(anyhow::Error::from)
+            }
+        };
+        put.with_context(|| format!("cannot write {name}"))
     }
 
     pub fn get(&self, name: &str) -> Result<Option<Bytes>> {
@@ -114,6 +119,10 @@ impl Store {
     fn object(&self, name: &str) -> Result<(Arc<DynObjectStore>, Path)> {
         Ok((Arc::clone(&self.objects), Path::from_url_path(self.root.join(name)?.path())?))
     }
+}
+
+fn local(url: &Url) -> Option<PathBuf> {
+    (url.scheme() == "file").then(|| url.to_file_path().ok()).flatten()
 }
 
 fn folder(path: PathBuf) -> Result<(Url, Arc<DynObjectStore>)> {

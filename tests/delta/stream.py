@@ -101,10 +101,12 @@ def kills_lose_and_double_nothing():
         assert len(ids) == len(set(ids))
     told = bmtree(words)
     assert holds(changes)() and kills >= 10 and "with 0 retrains" not in told, (kills, told)
-    assert list(Path("t/_delta_log").glob("*.checkpoint.parquet")) and len(list(Path("t/_bmtree").iterdir())) == 1
+    assert list(Path("t/_delta_log").glob("*.checkpoint.parquet"))
+    assert len(manifests := list(Path("t/_bmtree").iterdir())) == 1, manifests
 
-    # Vacuum takes nothing that the run needs.
+    # Vacuum takes all that the kills left half written, and nothing that the run needs.
     DeltaTable("t").vacuum(retention_hours=0, enforce_retention_duration=False, dry_run=False, full=True)
+    assert {path.name for path in Path("t").glob("bmtree-*")} == {file["path"] for file in files("t")}
     changes += churn(500, seed=2)
     Path("rows.jsonl").write_text(lines(changes))
     bmtree(words)
