@@ -85,16 +85,8 @@ impl Loose {
         }
         for_each_member(payload, |name, json| {
             let column = self.column(name, &mut spellings, &mut next);
-            let (text, form): (Cow<str>, _) = match json.as_bytes() {
-                b"null" => return,
-                [b'"', ..] if !json.contains('\\') => {
-                    (json[1..json.len() - 1].into(), Form::String)
-                }
-                [b'"', ..] => {
-                    (serde_json::from_str(json).map_or(json.into(), Cow::Owned), Form::String)
-                }
-                _ => (json.into(), Form::Json),
-            };
+            let Some(text) = unquoted(json) else { return };
+            let form = if json.starts_with('"') { Form::String } else { Form::Json };
             let untyped =
                 || batch.untyped || batch.folder_columns.iter().any(|folder| folder == name);
             self.add(
@@ -135,7 +127,6 @@ impl Loose {
 
     /// A name matches a column in any letter case, but two names of one file are two columns.
     fn learn(&mut self, name: &str, spellings: &mut Spellings) -> usize {
-        let dim = self.dim_named(name);
         let alike = self.by_name.entry(name.to_ascii_lowercase()).or_default();
         let free = alike
             .iter()
@@ -143,20 +134,7 @@ impl Loose {
             .filter(|column| spellings.in_order.iter().all(|used| used.1 != *column));
         let column =
             free.min_by_key(|column| self.columns[*column].name != name).unwrap_or_else(|| {
-                let types = match dim.filter(|dim| self.layout.dims[*dim] == name) {
-                    Some(dim)
-                        if self
-                            .layout
-                            .settled
-                            .get(dim)
-                            .is_some_and(|of| of.is_text() || of.in_strings) =>
-                    {
-                        Types::of_text()
-                    }
-                    Some(_) => Types::of_dimension(),
-                    None if self.layout.id.as_deref() == Some(name) => Types::of_ids(),
-                    None => Types::default(),
-                };
+                let types = types_of(name, &self.layout);
                 alike.push(self.columns.len());
                 self.columns.push(Column { name: name.to_owned(), types, of_folder: false });
                 self.columns.len() - 1
@@ -184,5 +162,28 @@ impl Loose {
             }
         }
         Ok(columns)
+    }
+}
+
+/// The text of a JSON value, unless it is null.
+#[inline]
+pub fn unquoted(json: &str) -> Option<Cow<'_, str>> {
+    match json.as_bytes() {
+        b"null" => None,
+        [b'"', ..] if !json.contains('\\') => Some(json[1..json.len() - 1].into()),
+        [b'"', ..] => Some(serde_json::from_str(json).map_or(json.into(), Cow::Owned)),
+        _ => Some(json.into()),
+    }
+}
+
+/// What a member's values may be, before any is seen.
+pub fn types_of(name: &str, layout: &Layout) -> Types {
+    match layout.dims.iter().position(|dim| dim == name) {
+        Some(dim) if layout.settled.get(dim).is_some_and(|of| of.is_text() || of.in_strings) => {
+            Types::of_text()
+        }
+        Some(_) => Types::of_dimension(),
+        None if layout.id.as_deref() == Some(name) => Types::of_ids(),
+        None => Types::default(),
     }
 }

@@ -46,6 +46,7 @@ use target::Target;
 pub use target::directory;
 #[cfg(feature = "delta")]
 pub use {
+    loose::{types_of, unquoted},
     merge::{Slice, Sorted},
     types::{Form, Types, array as array_of},
 };

@@ -200,7 +200,6 @@ impl Sequencer {
             && cursor.totals.points < most_points
         {
             let began = (!wait.is_zero()).then(Instant::now);
-            let has_paused = began.is_some();
             let next = inputs.peek(std::mem::take(&mut wait))?;
             if let Some(spent) = began.map(|began| began.elapsed()) {
                 slack.add(spent);
@@ -214,7 +213,7 @@ impl Sequencer {
                 }
                 Next::Idle if waited >= PATIENCE || pace.stop.load(Ordering::Relaxed) => break,
                 Next::Idle if idle_until.is_some_and(|until| Instant::now() >= until) => break,
-                Next::Idle if has_paused && pace.overdue.load(Ordering::Relaxed) => break,
+                Next::Idle if began.is_some() && pace.overdue.load(Ordering::Relaxed) => break,
                 Next::Idle => {
                     wait = PATIENCE - waited;
                     continue;

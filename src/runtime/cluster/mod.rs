@@ -54,9 +54,8 @@ pub struct Peers(Vec<TcpStream>);
 type Links = Vec<[Option<TcpStream>; 2]>;
 
 impl Cluster {
-    /// One process, with a worker for each core.
+    /// One process, with a worker for every second core. The others are for reading, writing and training.
     pub fn alone() -> Self {
-        // The other cores are for reading, writing and training.
         let workers = std::thread::available_parallelism().map_or(1, |cores| cores.get() / 2);
         Self { workers: workers.max(1), ..Self::default() }
     }

@@ -22,6 +22,7 @@ use super::pending::Record;
 use super::survey::{self, Text};
 use crate::column::Step;
 use crate::delta::Table;
+use crate::export::types_of;
 use crate::source::{MAX_COLUMNS, WARNING};
 
 /// Delta allows none of these in a name.
@@ -133,7 +134,7 @@ impl Columns {
         }
         for (member, values) in self.split(records)? {
             let inferred = || {
-                let mut types = survey::types_of(&member, &self.settings.layout);
+                let mut types = types_of(&member, &self.settings.layout);
                 values.iter().flatten().for_each(|(text, form)| types.observe(text, *form));
                 let of = Some(types.best()).filter(|of| *of != DataType::Null)?;
                 Some(self.widened(
@@ -154,7 +155,7 @@ impl Columns {
         for dim in
             self.settings.layout.dims.iter().filter(|_| table.fields.is_empty()).collect::<Vec<_>>()
         {
-            let is_text = survey::types_of(dim, &self.settings.layout).best() == DataType::Utf8;
+            let is_text = types_of(dim, &self.settings.layout).best() == DataType::Utf8;
             table.column(dim, || Some(if is_text { DataType::Utf8 } else { DataType::Float64 }))?;
         }
         Ok(table.decoded)

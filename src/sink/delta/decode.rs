@@ -11,8 +11,7 @@ use arrow_buffer::{NullBuffer, OffsetBuffer};
 use arrow_schema::{DataType, Fields};
 use serde_json::value::RawValue;
 
-use super::survey::unquoted;
-use crate::export;
+use crate::export::{self, unquoted};
 use crate::source::{for_each_member, is_json_number, parse_instant};
 
 pub type Texts<'a> = Vec<Option<Cow<'a, str>>>;

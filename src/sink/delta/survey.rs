@@ -8,7 +8,7 @@ use arrow_schema::{DataType, Field, TimeUnit};
 use foldhash::HashMap;
 
 use super::Settings;
-use crate::export::{Form, Types};
+use crate::export::{Form, Types, types_of, unquoted};
 use crate::rows::Row;
 use crate::source::file::{self, Origin};
 use crate::source::{Layout, UUID, for_each_member};
@@ -36,28 +36,6 @@ pub fn each_value<'a>(
                 .map(|text| (text, if json.starts_with('"') { quoted } else { Form::Json })),
         );
     })?)
-}
-
-/// The text of a JSON value, unless it is null.
-pub fn unquoted(json: &str) -> Option<Cow<'_, str>> {
-    match json.as_bytes() {
-        b"null" => None,
-        [b'"', ..] if !json.contains('\\') => Some(json[1..json.len() - 1].into()),
-        [b'"', ..] => Some(serde_json::from_str(json).map_or(json.into(), Cow::Owned)),
-        _ => Some(json.into()),
-    }
-}
-
-/// What a member's values may be, before any is seen.
-pub fn types_of(name: &str, layout: &Layout) -> Types {
-    match layout.dims.iter().position(|dim| dim == name) {
-        Some(dim) if layout.settled.get(dim).is_some_and(|of| of.is_text() || of.in_strings) => {
-            Types::of_text()
-        }
-        Some(_) => Types::of_dimension(),
-        None if layout.id.as_deref() == Some(name) => Types::of_ids(),
-        None => Types::default(),
-    }
 }
 
 /// The members that the input files have, in order, each with a type that holds all its values.
