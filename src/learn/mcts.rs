@@ -27,6 +27,7 @@ pub(super) struct Mcts {
 struct Search {
     mcts: Mcts,
     all_rows: f64,
+    /// A leaf has none.
     states: Table<State>,
     /// Costs under Z-order. It soon cuts any region into squares, so few are worked out twice.
     plain: Table<f64>,
@@ -93,6 +94,9 @@ impl Search {
 
     /// Returns the least cost known for the site, and whether none can be lower.
     fn rollout(&self, site: &mut Site) -> (f64, bool) {
+        if self.mcts.floor.is_leaf(site) {
+            return (self.plain(site), true);
+        }
         let select = |state: &mut State| {
             if state.solved {
                 return ControlFlow::Break(state.cost);
@@ -104,7 +108,7 @@ impl Search {
             ControlFlow::Continue((chosen, state.actions[chosen].dim))
         };
         let (chosen, dim) = match self.states.with(site.region, select) {
-            None => return self.simulate_anew(site),
+            None => return (self.simulate_anew(site), false),
             Some(ControlFlow::Break(cost)) => return (cost, true),
             Some(ControlFlow::Continue(action)) => action,
         };
@@ -142,28 +146,29 @@ impl Search {
     }
 
     fn simulate(&self, site: &mut Site) -> f64 {
+        if self.mcts.floor.is_leaf(site) {
+            return self.plain(site);
+        }
         let known = self.states.with(site.region, |state| state.cost);
-        known.unwrap_or_else(|| self.simulate_anew(site).0)
+        known.unwrap_or_else(|| self.simulate_anew(site))
     }
 
-    fn simulate_anew(&self, site: &mut Site) -> (f64, bool) {
-        let solved = self.mcts.floor.is_leaf(site);
-        let (cost, best) = if solved {
-            (self.plain(site), 0)
-        } else {
-            let ranked = site.choices().map(|dim| (self.rank(site, dim), dim));
-            let dim = ranked.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
-            let (own, halves) = site.split(dim);
-            let [lower, upper] = search::both(halves, |half| self.simulate(half));
-            let cost = own + (lower + upper);
-            (if site.near_pages() { cost.min(self.plain(site)) } else { cost }, dim)
-        };
-        self.states.insert(site.region, State { cost, best, solved, actions: Vec::new() });
-        (cost, solved)
+    fn simulate_anew(&self, site: &mut Site) -> f64 {
+        let ranked = site.choices().map(|dim| (self.rank(site, dim), dim));
+        let best = ranked.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |best| best.1);
+        let (own, halves) = site.split(best);
+        let [lower, upper] = search::both(halves, |half| self.simulate(half));
+        let cost = own + (lower + upper);
+        let cost = if site.near_pages() { cost.min(self.plain(site)) } else { cost };
+        self.states.insert(site.region, State { cost, best, solved: false, actions: Vec::new() });
+        cost
     }
 
     /// The cost of a site under Z-order.
     fn plain(&self, site: &mut Site) -> f64 {
+        if site.is_free() {
+            return 0.0;
+        }
         if let Some(cost) = self.plain.with(site.region, |cost| *cost) {
             return cost;
         }

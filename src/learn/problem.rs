@@ -292,8 +292,10 @@ impl<'a> Problem<'a> {
         let unit = self.unit() * boxes.len() as f64 / weight;
         let (mut costs, first) =
             (vec![0.0; boxes.len()], boxes.first().map_or(0, |first| first.query));
-        let mut charge =
-            |query: u16, amount: f64| costs[usize::from(query - first)] += amount * unit;
+        let mut charge = |query: u16, amount: f64| {
+            costs[usize::from(query - first)] += amount * unit;
+            0.0
+        };
         let copies = self
             .is_smoothed
             .then(|| workload::jittered(self.grid, boxes, SMOOTHED, self.training.seed));

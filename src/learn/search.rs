@@ -24,8 +24,8 @@ impl Floor {
     pub fn is_leaf(self, site: &Site) -> bool {
         site.points().len() <= self.points
             || site.is_slight()
-            || !site.has_evidence(self.evidence)
             || site.is_one_cell()
+            || !site.has_evidence(self.evidence)
     }
 }
 

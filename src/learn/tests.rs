@@ -4,7 +4,7 @@ use super::cost::{Model, Site};
 use super::search::Floor;
 use super::workload::Weighted;
 use super::*;
-use crate::curve::Tree;
+use crate::curve::{Node, Tree};
 use crate::space::{Grid, Region};
 use crate::synthetic::{Generator, LAST, Spread};
 use crate::{Dimension, Rect, Space, testing};
@@ -105,6 +105,41 @@ fn the_page_cost_is_the_rows_in_the_pages_that_boxes_touch() {
         let model = Model::new(grid, Cost::Pages, 8.0);
         let cost = Site::new(&model, grid.whole(), &mut cells, &boxes, &[]).cost(curve.tree());
         assert_eq!(cost + model.base(256) * boxes.len() as f64, expected as f64);
+    }
+}
+
+/// What one box that meets a node saves in pages below it, one split at a time.
+fn skipped(node: Node, cells: &[Cell], rect: Rect, page: f64) -> f64 {
+    let worth = (cells.len() as f64 / page - 1.0).clamp(0.0, 1.0);
+    let below = |half: Node| {
+        let inside =
+            Vec::from_iter(cells.iter().copied().filter(|cell| half.region.contains(*cell)));
+        match node.grid.clip(rect, half.region) {
+            Some(_) => skipped(half, &inside, rect, page),
+            None => worth * inside.len() as f64,
+        }
+    };
+    node.fork().filter(|_| worth > 0.0).map_or(0.0, |fork| fork.halves.map(below).iter().sum())
+}
+
+#[test]
+fn crowds_and_pages_of_any_size_cost_what_their_splits_add_up_to() {
+    for seed in 0..300 {
+        let rng = &mut testing::rng(seed);
+        let space = testing::space(rng, if seed % 2 == 0 { 10 } else { 63 });
+        let (grid, curve) = (space.grid(), testing::curve(rng, &space));
+        let (towns, rects, boxes) = instance(rng, &space, 1 + seed as usize % 7);
+        let near = |_| {
+            let blur = grid.whole().free >> rng.random_range(0..=grid.key_bits());
+            Cell(towns[rng.random_range(0..towns.len())].0 ^ rng.random::<u64>() & blur)
+        };
+        let mut cells = Vec::from_iter((0..seed % 140).map(near));
+        let page = rng.random_range(4.0..20.0);
+        let saved: f64 = rects.iter().map(|rect| skipped(curve.root(), &cells, *rect, page)).sum();
+        let expected = scanned(&curve, &cells, &rects) as f64 - cost::BALANCE * saved;
+        let model = Model::new(grid, Cost::Balanced, page);
+        let cost = Site::new(&model, grid.whole(), &mut cells, &boxes, &[]).cost(curve.tree());
+        assert!((cost - expected).abs() < 1e-6, "seed {seed}: {cost} against {expected}");
     }
 }
 

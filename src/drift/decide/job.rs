@@ -1,6 +1,8 @@
 //! The work behind one trigger. It is a pure function of a snapshot, so it can run on any thread,
 //! and again after a restart.
 
+use rayon::prelude::*;
+
 use super::evidence::Evidence;
 use super::forecast::History;
 use super::payback::{Plan, Terms};
@@ -9,7 +11,7 @@ use crate::drift::events::{Cause, Retrain, Score, Trigger};
 use crate::drift::options::Options;
 use crate::drift::watch::Lens;
 use crate::space::{Region, Spot};
-use crate::{Cell, Cost, Curve, Error, Query, Training, learn};
+use crate::{Cell, Cost, Curve, Error, Query, Space, Training, learn};
 
 /// Fewer queries than this can neither train nor validate.
 pub const LEAST_QUERIES: usize = 16;
@@ -178,8 +180,7 @@ impl Work<'_> {
         let regraft = || {
             let queries: Vec<Query> =
                 forecast.queries.iter().map(|query| query.on(space, home)).collect();
-            let cells: Vec<Cell> = sample.iter().map(|spot| spot.cell(space)).collect();
-            self.regraft(&forecast, &cells, &queries)
+            self.regraft(&forecast, &cells_of(&sample, space), &queries)
         };
         match &self.evidence {
             Some(evidence) => self.with_values(evidence, &forecast, &sample, regraft),
@@ -199,6 +200,10 @@ impl Work<'_> {
             nodes: if full { self.scores[..1].to_vec() } else { nodes },
         }
     }
+}
+
+pub(super) fn cells_of(sample: &[Spot], space: &Space) -> Vec<Cell> {
+    sample.par_iter().with_min_len(4096).map(|spot| spot.cell(space)).collect()
 }
 
 pub(super) fn answer(cost: f64, plan: &Plan, outcome: Result<String, String>) -> Retrain {

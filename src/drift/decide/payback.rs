@@ -4,9 +4,10 @@
 //! that it will save before the load changes, less the price of its moves. A node's best plan is
 //! then itself or the best plans of its halves, whichever is worth more.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use crate::curve::{Node, Tree};
 use crate::learn::{Part, Problem, mean_and_error};
@@ -123,7 +124,7 @@ pub struct Appraiser<'a> {
     terms: Terms,
     /// The mean cost of a held-out query under the curve in force.
     pub cost: f64,
-    offers: HashMap<Region, Rc<Offer>>,
+    offers: HashMap<Region, Arc<Offer>>,
     /// A tree for the whole space that has been fitted already.
     fitted: Option<Tree>,
 }
@@ -153,7 +154,7 @@ impl<'a> Appraiser<'a> {
         Ok(self.sum(&chosen).grafts)
     }
 
-    fn chosen(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
+    fn chosen(&mut self, nodes: &[Region]) -> Result<Vec<Arc<Offer>>, Error> {
         let whole = self.offers(nodes)?;
         // Parts seldom gain much more than the nodes do whole, and looking takes several trainings.
         let at_best: f64 = whole.iter().map(|offer| mean_and_error(&offer.gains).0.max(0.0)).sum();
@@ -176,11 +177,6 @@ impl<'a> Appraiser<'a> {
         }
     }
 
-    /// Whether retraining this node whole, at no price, saves enough to look any closer.
-    fn is_promising(&mut self, region: Region) -> Result<bool, Error> {
-        Ok(mean_and_error(&self.offer(region)?.gains).0 > FAINT_GAIN * self.cost)
-    }
-
     /// The plan of retraining these nodes whole, or an empty one if that does not fit the budget.
     pub fn whole(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
         let offers = self.offers(nodes)?;
@@ -194,18 +190,20 @@ impl<'a> Appraiser<'a> {
     }
 
     /// The offers at or under a node that are worth most at this price, and their worth.
-    fn choose(&mut self, node: Node<'a>, search: Search) -> Result<(f64, Vec<Rc<Offer>>), Error> {
+    fn choose(&mut self, node: Node<'a>, search: Search) -> Result<(f64, Vec<Arc<Offer>>), Error> {
         let mut best = (0.0, Vec::new());
-        if !self.is_promising(node.region)? {
+        let offer = self.offers(&[node.region])?.remove(0);
+        let (gain, error) = mean_and_error(&offer.gains);
+        if gain <= FAINT_GAIN * self.cost {
             return Ok(best);
         }
-        let offer = self.offer(node.region)?;
-        let (gain, error) = mean_and_error(&offer.gains);
         let Search { price, finest, most_gain } = search;
         let finest = if gain > most_gain { finest.min(LEAST_POINTS) } else { finest };
         // No part can be worth more than the whole would be for nothing, and a little luck.
         if (gain + error) * self.terms.horizon > price * finest as f64 * self.problem.scale() {
-            for half in self.dividing_halves(node, finest) {
+            let halves = self.dividing_halves(node, finest);
+            self.offers(&Vec::from_iter(halves.iter().map(|half| half.region)))?;
+            for half in halves {
                 let (worth, offers) = self.choose(half, search)?;
                 best.0 += worth;
                 best.1.extend(offers);
@@ -232,22 +230,27 @@ impl<'a> Appraiser<'a> {
         Vec::new()
     }
 
-    fn offers(&mut self, nodes: &[Region]) -> Result<Vec<Rc<Offer>>, Error> {
-        nodes.iter().map(|region| self.offer(*region)).collect()
+    /// The offers for some nodes, none under another. Those that are new are worked out together.
+    fn offers(&mut self, nodes: &[Region]) -> Result<Vec<Arc<Offer>>, Error> {
+        let offer = |region: &Region| match self.offers.get(region) {
+            Some(offer) => Ok(Arc::clone(offer)),
+            None => self.new_offer(*region).map(Arc::new),
+        };
+        let offers = nodes.par_iter().map(offer).collect::<Result<Vec<_>, Error>>()?;
+        self.offers.extend(offers.iter().map(|offer| (offer.region, Arc::clone(offer))));
+        Ok(offers)
     }
 
-    fn offer(&mut self, region: Region) -> Result<Rc<Offer>, Error> {
-        if let Some(offer) = self.offers.get(&region) {
-            return Ok(Rc::clone(offer));
-        }
+    fn new_offer(&self, region: Region) -> Result<Offer, Error> {
         let (curve, problem) = (self.curve, self.problem);
-        let tree =
-            self.fitted_above(region).map_or_else(|| problem.fit(region, Part::Fitted), Ok)?;
-        let gains = || {
-            let costs = |tree: &Tree| problem.costs(region, tree, Part::HeldOut);
-            let before = costs(curve.root().find(region).tree);
-            before.iter().zip(costs(&tree)).map(|(before, after)| before - after).collect()
-        };
+        let costs = |tree: &Tree| problem.costs(region, tree, Part::HeldOut);
+        let (tree, before) = rayon::join(
+            || self.fitted_above(region).map_or_else(|| problem.fit(region, Part::Fitted), Ok),
+            || costs(curve.root().find(region).tree),
+        );
+        let tree = tree?;
+        let gains =
+            || before.iter().zip(costs(&tree)).map(|(before, after)| before - after).collect();
         let within = problem.live_in(region);
         let moves = || {
             let [mut before, mut after] = [Vec::new(), Vec::new()];
@@ -258,10 +261,7 @@ impl<'a> Appraiser<'a> {
         };
         let (gains, moves) = rayon::join(gains, moves);
         let [moved, within] = [moves, within.len()].map(|count| count as f64 * problem.scale());
-        let offer =
-            Rc::new(Offer { region, tree, gains, moved: self.terms.paid_for(moved, within) });
-        self.offers.insert(region, Rc::clone(&offer));
-        Ok(offer)
+        Ok(Offer { region, tree, gains, moved: self.terms.paid_for(moved, within) })
     }
 
     /// Subtrees are independent, so where a wider offer has this node too, it has been trained.
@@ -283,7 +283,7 @@ impl<'a> Appraiser<'a> {
         None
     }
 
-    fn sum(&self, offers: &[Rc<Offer>]) -> Plan {
+    fn sum(&self, offers: &[Arc<Offer>]) -> Plan {
         let queries = 0..self.problem.boxes(Part::HeldOut).len();
         let gains: Vec<f64> =
             queries.map(|query| offers.iter().map(|offer| offer.gains[query]).sum()).collect();

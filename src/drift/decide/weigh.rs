@@ -2,14 +2,14 @@
 
 use super::evidence::{Evidence, Store};
 use super::forecast::Forecast;
-use super::job::{Load, Verdict, Work, answer};
+use super::job::{Load, Verdict, Work, answer, cells_of};
 use super::payback::{GOOD_ENOUGH, Terms, is_worth_a_review};
 use super::propose::{Proposal, Proposer};
 use super::upkeep::Findings;
 use crate::drift::events::Retrain;
 use crate::learn::{self, Observed, mending};
 use crate::space::Spot;
-use crate::{Cell, Curve, Error, Training};
+use crate::{Curve, Error, Training};
 
 /// A retrain that moves this share of the records might as well choose new scales.
 const MOST_RECORDS: f64 = 0.5;
@@ -153,8 +153,6 @@ impl Work<'_> {
         let Proposal { curve, nodes, plan, cost, at_best, outcome } = proposal;
         let (first, whole) = (answer(cost, &plan, outcome), vec![curve.space().grid().whole()]);
         let taken = if first.applied { plan.gain } else { 0.0 };
-        let cells =
-            || -> Vec<Cell> { sample.iter().map(|spot| spot.cell(curve.space())).collect() };
         let load = Load {
             lasted: forecast.lasted as u64,
             swings: forecast.swings,
@@ -162,7 +160,7 @@ impl Work<'_> {
             nodes: whole.clone(),
         };
         Verdict {
-            swap: first.applied.then(|| (curve.fitted_to(&cells()), nodes)),
+            swap: first.applied.then(|| (curve.fitted_to(&cells_of(sample, curve.space())), nodes)),
             worth: if first.applied { plan.worth } else { 0.0 },
             first,
             second: None,

@@ -31,14 +31,18 @@ impl Site<'_> {
             .narrowed()
     }
 
-    pub(super) fn fold(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
+    pub(super) fn fold(
+        &mut self,
+        dim: usize,
+        charge: &mut impl FnMut(u16, f64) -> f64,
+    ) -> (f64, [Site<'_>; 2]) {
         let (model, worth) = (self.model, self.model.skip_worth(self.rows()));
-        self.each().for_each(|each| charge(each.1.query, self.fold_price(each, worth)));
+        let cost = self.each().map(|each| charge(each.1.query, self.fold_price(each, worth))).sum();
         let [lower, upper] = self.region.halves(model.grid.next_bit(self.region, dim));
         let slots = &self.slots[1..];
         let (points, spans) = (&mut [], Vec::new());
         let empty = Site { model, region: upper, points, varied: 0, boxes: &[], spans, slots };
-        [self.during(lower, slots), empty]
+        (cost, [self.during(lower, slots), empty])
     }
 
     /// What a box costs if each of its corners lies in the middle of its slot's rows.
@@ -52,35 +56,35 @@ impl Site<'_> {
         &mut self,
         ahead: &Ahead,
         tree: &Tree,
-        charge: &mut impl FnMut(u16, f64),
-    ) {
+        charge: &mut impl FnMut(u16, f64) -> f64,
+    ) -> f64 {
         let (model, slots) = (self.model, &self.slots[0]);
         let step = tree.step(model.grid, self.region);
         let Some((dim, trees)) = step.filter(|_| !self.is_slight()) else {
-            for (span, query) in self.each() {
+            let cost = |(span, query): (Span, &Weighted)| {
                 // A range takes in the whole of a single cell, at either end.
                 let fill = slots.seen[usize::from(query.query)].fill[1];
                 let whole = model.range * f64::from(query.weight) * self.points.len() as f64;
-                let cost = step.map_or(whole * self.corners(span, [0.0, fill]), |_| {
+                step.map_or(whole * self.corners(span, [0.0, fill]), |_| {
                     self.middle((span, query), slots)
-                });
-                charge(query.query, cost);
-            }
-            return;
+                })
+            };
+            return self.each().map(|each| charge(each.1.query, cost(each))).sum();
         };
         let is_stretch = slots.is_stretch;
-        let [mut lower, mut upper] = self.split_with(dim, charge);
+        let (own, [mut lower, mut upper]) = self.split_with(dim, charge);
         if !model.repeats(dim) || !matches!(tree, Tree::Split(..)) {
-            lower.charge(trees[0], charge);
-            return upper.charge(trees[1], charge);
+            return own + lower.charge(trees[0], charge) + upper.charge(trees[1], charge);
         }
         if !is_stretch {
             // The halves differ in every one of many slots, which a learned tree never has.
-            return lower.charge(trees[0], charge);
+            return own + lower.charge(trees[0], charge);
         }
-        for (region, tree) in [lower.region, upper.region].into_iter().zip(trees) {
+        let halves = [lower.region, upper.region];
+        let half = |(region, tree): (Region, &Tree)| {
             let table = ahead.table(model.grid.extent(region, dim));
-            lower.during(region, &table.levels).charge(tree, charge);
-        }
+            lower.during(region, &table.levels).charge(tree, charge)
+        };
+        own + halves.into_iter().zip(trees).map(half).sum::<f64>()
     }
 }

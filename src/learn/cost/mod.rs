@@ -11,6 +11,7 @@
 
 mod fold;
 mod span;
+mod z_order;
 
 use span::{Cut, Matters, Span};
 
@@ -25,7 +26,7 @@ pub(super) const BALANCE: f64 = 2.0;
 /// Counts of fewer sample points than this say nothing about a page.
 const LEAST_PAGE: f64 = 4.0;
 
-/// With this few points or boxes, comparing each with each beats splitting further.
+/// With this few boxes, comparing each with each point beats splitting further.
 const FEW: usize = 12;
 
 /// What is being minimised: in sample points, or in rows if it looks ahead.
@@ -157,6 +158,11 @@ impl<'a> Site<'a> {
         self.spans.iter().map(move |span| (*span, &boxes[span.nth as usize]))
     }
 
+    /// Whether no box cares how it is ordered, so that it costs nothing.
+    pub fn is_free(&self) -> bool {
+        self.spans.is_empty()
+    }
+
     /// Whether all its points are in one cell.
     pub fn is_one_cell(&self) -> bool {
         self.varied == 0
@@ -210,13 +216,16 @@ impl<'a> Site<'a> {
     /// Halves the region along `dim`: the cost of that node alone, and the halves. Along a rising
     /// dimension the lower half stands for both, and the upper one is empty.
     pub fn split(&mut self, dim: usize) -> (f64, [Site<'_>; 2]) {
-        let mut cost = 0.0;
-        let halves = self.split_with(dim, &mut |_, amount| cost += amount);
-        (cost, halves)
+        self.split_with(dim, &mut |_, amount| amount)
     }
 
+    /// `charge` is given the amount for each box, and what it returns is summed.
     #[inline]
-    fn split_with(&mut self, dim: usize, charge: &mut impl FnMut(u16, f64)) -> [Site<'_>; 2] {
+    fn split_with(
+        &mut self,
+        dim: usize,
+        charge: &mut impl FnMut(u16, f64) -> f64,
+    ) -> (f64, [Site<'_>; 2]) {
         match self.slots {
             [] => self.part(dim, charge, |_| &ALL),
             _ if self.model.repeats(dim) => self.fold(dim, charge),
@@ -228,13 +237,12 @@ impl<'a> Site<'a> {
     fn part<'s>(
         &mut self,
         dim: usize,
-        charge: &mut impl FnMut(u16, f64),
+        charge: &mut impl FnMut(u16, f64) -> f64,
         seen: impl Fn(u16) -> &'s Seen,
-    ) -> [Site<'_>; 2] {
+    ) -> (f64, [Site<'_>; 2]) {
         let (model, boxes, slots, rows) = (self.model, self.boxes, self.slots, self.rows_each());
         let bit = model.grid.next_bit(self.region, dim);
         let [lower, upper] = match self.points.first() {
-            // In a crowd most splits leave all the points on one side.
             Some(first) if self.varied & bit == 0 => {
                 let is_upper = first.0 & bit != 0;
                 let mut halves = [(&mut *self.points, self.varied), (&mut [], 0)];
@@ -249,11 +257,8 @@ impl<'a> Site<'a> {
         let counts = [lower.0.len(), upper.0.len()];
         let cut = model.cut(dim, bit, counts, rows);
         let matters = counts.map(|points| model.matters(points as f64 * rows));
-        let [below, above] = cut.part(&self.spans, matters, |span| {
-            let Weighted { rect, weight, query } = &boxes[span.nth as usize];
-            let stance = cut.stance(span, rect);
-            charge(*query, f64::from(*weight) * cut.price(stance, seen(*query)));
-            stance
+        let (cost, [below, above]) = cut.part(&self.spans, boxes, matters, |query, stance| {
+            charge(query.query, f64::from(query.weight) * cut.price(stance, seen(query.query)))
         });
         let half = |region, (points, varied), spans| Site {
             model,
@@ -265,7 +270,7 @@ impl<'a> Site<'a> {
             slots,
         };
         let regions = self.region.halves(bit);
-        [half(regions[0], lower, below), half(regions[1], upper, above)]
+        (cost, [half(regions[0], lower, below), half(regions[1], upper, above)])
     }
 
     /// A guess at the cost of the region if it is halved along `dim`, from this level's counts.
@@ -310,39 +315,25 @@ impl<'a> Site<'a> {
 
     /// The cost of the region under a tree, all the way down.
     pub fn cost(&mut self, tree: &Tree) -> f64 {
-        let mut cost = 0.0;
-        self.charge(tree, &mut |_, amount| cost += amount);
-        cost
+        self.charge(tree, &mut |_, amount| amount)
     }
 
-    /// Hands `charge` each part of the cost, with the place in the workload of the box that pays.
-    pub fn charge(&mut self, tree: &Tree, charge: &mut impl FnMut(u16, f64)) {
-        if self.spans.is_empty() {
-            return;
+    /// Hands `charge` each part of the cost, with the place in the workload of the box that pays,
+    /// and sums what it returns.
+    pub fn charge(&mut self, tree: &Tree, charge: &mut impl FnMut(u16, f64) -> f64) -> f64 {
+        if self.is_free() {
+            return 0.0;
         }
         if let Some(ahead) = self.model.ahead {
             return self.charge_ahead(ahead, tree, charge);
         }
         let (model, points) = (self.model, self.points.len());
-        let is_small = *tree == Tree::Leaf
-            && model.skip_worth(points as f64) == 0.0
-            && points.min(self.spans.len()) <= FEW;
-        if let Some((dim, trees)) = tree.step(model.grid, self.region).filter(|_| !is_small) {
-            for (mut half, tree) in self.split_with(dim, charge).into_iter().zip(trees) {
-                half.charge(tree, charge);
-            }
-            return;
-        }
-        // Cells are Z-order keys, so under Z-order a corner's rank is a count of lesser cells.
-        let below = |end: u64| {
-            self.points.iter().map(|cell| cell.0.wrapping_sub(end) >> 63).sum::<u64>() as f64
-        };
-        for (span, &Weighted { rect, weight, query }) in self.each() {
-            let [min, max] = span.corners(model.all);
-            let max = if max { below(rect.max.0 + 1) } else { 0.0 };
-            let min = if min { below(rect.min.0) } else { 0.0 };
-            charge(query, model.range * f64::from(weight) * (max - min));
-        }
+        let is_small = points <= z_order::MOST_POINTS
+            || self.spans.len() <= FEW && model.skip_worth(points as f64) == 0.0;
+        let step = tree.step(model.grid, self.region).filter(|_| !is_small || *tree != Tree::Leaf);
+        let Some((dim, trees)) = step else { return self.charge_in_z_order(charge) };
+        let (own, [mut lower, mut upper]) = self.split_with(dim, charge);
+        own + lower.charge(trees[0], charge) + upper.charge(trees[1], charge)
     }
 }
 

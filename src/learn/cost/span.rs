@@ -5,6 +5,7 @@
 
 use crate::Rect;
 use crate::learn::ahead::Seen;
+use crate::learn::workload::Weighted;
 
 /// A box that meets a region without covering it.
 #[derive(Clone, Copy)]
@@ -38,18 +39,14 @@ impl Matters {
         (self.by_corner & (min | max)) | (self.by_side & (span.within != 0))
     }
 
-    fn mask(self) -> u64 {
-        (SIDES * u64::from(self.by_side)) | (CORNER * u64::from(self.by_corner))
+    fn mask(self) -> u32 {
+        (SIDES * u32::from(self.by_side)) | (CORNER * u32::from(self.by_corner))
     }
 }
 
-/// One word describes a box in both halves, each in 32 bits: its `within`, and then `CORNER`.
-const SIDES: u64 = 0xffff;
-const CORNER: u64 = 1 << 16;
-
-const fn pair(lower: u64, upper: u64) -> u64 {
-    lower | upper << 32
-}
+/// The reasons for a half to keep a box: the bits of its `within`, and one for a corner.
+const SIDES: u32 = 0xffff;
+const CORNER: u32 = 1 << 16;
 
 /// How a box stands to a split. Each number is 1 or 0.
 pub(super) struct Stance {
@@ -64,9 +61,9 @@ pub(super) struct Stance {
     /// Both are in one half.
     pub stays_whole: f64,
     /// The sides that are cut off in each half, in whichever dimension is split.
-    cut_off: u64,
+    cut_off: [u32; 2],
     /// For each half that it meets: its sides, and `CORNER` if it has one there.
-    meets: u64,
+    meets: [u32; 2],
 }
 
 impl Stance {
@@ -74,8 +71,8 @@ impl Stance {
         const fn one(is_so: bool) -> f64 {
             is_so as u8 as f64
         }
-        const fn half(is_missed: bool, has_corner: bool) -> u64 {
-            if is_missed { 0 } else { SIDES | (CORNER * has_corner as u64) }
+        const fn half(is_missed: bool, has_corner: bool) -> u32 {
+            if is_missed { 0 } else { SIDES | (CORNER * has_corner as u32) }
         }
         let [lower, upper] = [number & 1 != 0, number & 2 != 0];
         let [min, max] = [number & 4 != 0, number & 8 != 0];
@@ -85,8 +82,8 @@ impl Stance {
             halves: [lower as usize, !upper as usize],
             passes: [one(min & lower), one(max & !upper)],
             stays_whole: one((lower | upper) & min & max),
-            cut_off: pair(0xff00 * !upper as u64, 0xff * !lower as u64),
-            meets: pair(half(lower, min | (max & upper)), half(upper, max | (min & lower))),
+            cut_off: [0xff00 * !upper as u32, 0xff * !lower as u32],
+            meets: [half(lower, min | (max & upper)), half(upper, max | (min & lower))],
         }
     }
 }
@@ -130,29 +127,55 @@ impl Cut {
         corners * self.passed - saved * seen.met
     }
 
-    /// The boxes that each half matters to. `stance` is asked once about each.
+    /// The sum of what `price` says of each box, and the boxes that each half matters to.
     #[inline]
     pub fn part(
         &self,
         spans: &[Span],
+        boxes: &[Weighted],
         matters: [Matters; 2],
-        mut stance: impl FnMut(Span) -> &'static Stance,
-    ) -> [Vec<Span>; 2] {
-        let (dim, matters) =
-            (pair(0x101, 0x101) << self.dim, pair(matters[0].mask(), matters[1].mask()));
-        // Every box is written to both halves, and kept by moving on.
-        let (mut halves, mut kept) = ([spans.to_vec(), spans.to_vec()], [0, 0]);
-        let [below, above] = halves.each_mut().map(|half| &mut half[..spans.len()]);
-        for &span in spans {
-            let Stance { cut_off, meets, .. } = stance(span);
-            let both = pair(span.within.into(), span.within.into()) & !(cut_off & dim);
-            below[kept[0]] = Span { within: both as u32, ..span };
-            above[kept[1]] = Span { within: (both >> 32) as u32, ..span };
-            let reasons = (both | pair(CORNER, CORNER)) & meets & matters;
-            kept[0] += usize::from(reasons as u32 != 0);
-            kept[1] += usize::from(reasons >> 32 != 0);
+        price: impl FnMut(&Weighted, &Stance) -> f64,
+    ) -> (f64, [Vec<Span>; 2]) {
+        match matters.map(Matters::mask) {
+            // In a crowd most splits leave all the points on one side.
+            [lower, 0] => {
+                let (sum, [below]) = self.sift(spans, boxes, [(0, lower)], price);
+                (sum, [below, Vec::new()])
+            }
+            [0, upper] => {
+                let (sum, [above]) = self.sift(spans, boxes, [(1, upper)], price);
+                (sum, [Vec::new(), above])
+            }
+            [lower, upper] => self.sift(spans, boxes, [(0, lower), (1, upper)], price),
         }
-        halves.iter_mut().zip(kept).for_each(|(half, kept)| half.truncate(kept));
-        halves
+    }
+
+    /// The same for some halves, each given by its number and the mask of what matters to it.
+    /// Compiled apart, it has the registers to itself.
+    #[inline(never)]
+    fn sift<const N: usize>(
+        &self,
+        spans: &[Span],
+        boxes: &[Weighted],
+        halves: [(usize, u32); N],
+        mut price: impl FnMut(&Weighted, &Stance) -> f64,
+    ) -> (f64, [Vec<Span>; N]) {
+        let (mut sum, dim) = (0.0, 0x101 << self.dim);
+        // Every box is written to each half, and kept by moving on.
+        let (mut sifted, mut kept) = (halves.map(|_| spans.to_vec()), [0; N]);
+        let places = sifted.each_mut().map(|half| &mut half[..spans.len()]);
+        for &span in spans {
+            let query = &boxes[span.nth as usize];
+            let stance = self.stance(span, &query.rect);
+            sum += price(query, stance);
+            for nth in 0..N {
+                let (half, matters) = (if N == 2 { nth } else { halves[nth].0 % 2 }, halves[nth].1);
+                let within = span.within & !(stance.cut_off[half] & dim);
+                places[nth][kept[nth]] = Span { within, ..span };
+                kept[nth] += usize::from((within | CORNER) & stance.meets[half] & matters != 0);
+            }
+        }
+        sifted.iter_mut().zip(kept).for_each(|(half, kept)| half.truncate(kept));
+        (sum, sifted)
     }
 }
