@@ -4,6 +4,7 @@
 //! the operator holds that epoch back while its worker goes on with other work. Only rows
 //! that come live are not kept waiting: then the verdict takes effect in the first epoch after it.
 
+use std::cell::OnceCell;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Arc, mpsc};
 
@@ -50,36 +51,37 @@ struct Inbox {
 /// The job that is on rayon, or its result.
 struct Trainer {
     wake: Arc<SyncActivator>,
-    /// The threads to train on, if not all of rayon's.
-    pool: Option<ThreadPool>,
+    workers: usize,
+    /// As many threads as the workers leave, once they are needed.
+    spare: OnceCell<Option<ThreadPool>>,
     running: Option<(Arc<Job>, mpsc::Receiver<std::thread::Result<Verdict>>)>,
 }
 
 impl Trainer {
-    /// Where the stream will wait for training at the next slide, that is best done on all cores.
-    /// Given longer, it keeps to those that the workers leave, and does not delay them.
-    fn new(wake: SyncActivator, options: &Options, workers: usize) -> Self {
-        let spare = || {
-            let threads = rayon::current_num_threads().saturating_sub(workers).max(1);
-            ThreadPoolBuilder::new().num_threads(threads).build().ok()
-        };
-        let pool = (options.swap_after > 1).then(spare).flatten();
-        Self { wake: Arc::new(wake), pool, running: None }
+    fn new(wake: SyncActivator, workers: usize) -> Self {
+        Self { wake: Arc::new(wake), workers, spare: OnceCell::new(), running: None }
     }
 
-    fn start(&mut self, job: &Arc<Job>, options: &Options) {
+    /// Where the stream will wait for training at the next slide, that is best done on all cores.
+    /// Otherwise it keeps to those that the workers leave, and does not delay them.
+    fn start(&mut self, job: &Arc<Job>, options: &Options, is_live: bool) {
         if self.running.as_ref().is_some_and(|(running, _)| Arc::ptr_eq(running, job)) {
             return;
         }
         let (sender, receiver) = mpsc::channel();
         self.running = Some((Arc::clone(job), receiver));
+        let spare = || {
+            let threads = rayon::current_num_threads().saturating_sub(self.workers).max(1);
+            ThreadPoolBuilder::new().num_threads(threads).build().ok()
+        };
+        let pool = (is_live || options.swap_after > 1).then(|| self.spare.get_or_init(spare));
         let (job, wake, options) = (Arc::clone(job), Arc::clone(&self.wake), options.clone());
         let work = move || {
             // Either fails only when the dataflow is gone, and nobody waits.
             let _ = sender.send(panic::catch_unwind(AssertUnwindSafe(|| job.run(&options))));
             let _ = wake.activate();
         };
-        match &self.pool {
+        match pool.and_then(Option::as_ref) {
             Some(pool) => pool.spawn(work),
             None => rayon::spawn(work),
         }
@@ -115,7 +117,7 @@ pub(super) fn decide<'s>(
     let (mut epochs, mut slider, mut clock) = (Epochs::<Inbox>::new(), Slider::default(), 0);
     notices.unary_frontier(Exchange::new(|_| 0), "Decide", |_, info| {
         let wake = scope.worker().sync_activator_for(info.address.to_vec());
-        let mut trainer = monitor.is_some().then(|| Trainer::new(wake, &options, scope.peers()));
+        let mut trainer = monitor.is_some().then(|| Trainer::new(wake, scope.peers()));
         // The epoch that waits for a verdict; and, during training, the right to apply it at the end.
         let (mut held, mut after) = (None, None);
         move |(input, frontier), output| {
@@ -173,7 +175,7 @@ pub(super) fn decide<'s>(
                 }
                 output.session(&time).give_iterator((0..).zip(events));
                 after = monitor.job().map(|job| {
-                    trainer.start(job, monitor.options());
+                    trainer.start(job, monitor.options(), inbox.live);
                     time.delayed(&time.saturating_add(1))
                 });
             }
