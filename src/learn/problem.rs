@@ -1,5 +1,7 @@
 //! A sample of the rows with a workload, ready to fit subtrees to and to judge them on.
 
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
 use super::ahead::{Ahead, Rise};
 use super::cost::{Model, Site};
 use super::mcts::Mcts;
@@ -45,7 +47,12 @@ pub(crate) struct Problem<'a> {
     is_smoothed: bool,
     /// What `Cost::Balanced` charges for a row in a touched page, if not the usual.
     balance: Option<f64>,
+    /// The whole trees that have been priced on the held-out queries. A retrain asks for some often.
+    priced: Mutex<Vec<(Tree, Arc<Costs>)>>,
 }
+
+/// The cost of each query. Whoever asks for it first works it out, and others wait for that.
+type Costs = OnceLock<Vec<f64>>;
 
 /// How many of its queries a quick trial is fitted to. It is judged on the rest.
 pub(super) fn trial_split(queries: usize) -> usize {
@@ -128,6 +135,7 @@ impl<'a> Problem<'a> {
             jittered: JITTERED,
             is_smoothed: false,
             balance: None,
+            priced: Mutex::default(),
         }
     }
 
@@ -287,6 +295,22 @@ impl<'a> Problem<'a> {
 
     /// What a subtree adds to the cost of each query, in rows. Their mean is the weighted mean.
     pub fn costs(&self, region: Region, tree: &Tree, part: Part) -> Vec<f64> {
+        if region != self.grid.whole() || !matches!(part, Part::HeldOut) {
+            return self.costs_anew(region, tree, part);
+        }
+        let costs = {
+            let mut priced = self.priced.lock().unwrap_or_else(PoisonError::into_inner);
+            let known = priced.iter().position(|(other, _)| other == tree).unwrap_or_else(|| {
+                priced.push((tree.clone(), Arc::default()));
+                priced.len() - 1
+            });
+            Arc::clone(&priced[known].1)
+        };
+        costs.get_or_init(|| self.costs_anew(region, tree, part)).clone()
+    }
+
+    /// It must not hand work to rayon, whose threads may be waiting for it.
+    fn costs_anew(&self, region: Region, tree: &Tree, part: Part) -> Vec<f64> {
         let boxes = self.boxes(part);
         let weight: f64 = boxes.iter().map(|query| f64::from(query.weight)).sum();
         let unit = self.unit() * boxes.len() as f64 / weight;

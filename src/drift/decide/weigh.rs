@@ -1,5 +1,7 @@
 //! Choosing among the retrains that values allow.
 
+use std::sync::Arc;
+
 use super::evidence::{Evidence, Store};
 use super::forecast::Forecast;
 use super::job::{Load, Verdict, Work, answer, cells_of};
@@ -24,6 +26,8 @@ struct Case<'a> {
     observed: &'a Observed,
     proposer: &'a Proposer<'a>,
     terms: Terms,
+    /// The share of the latest points that are cramped on the scales in force.
+    cramped: f64,
 }
 
 fn applies(proposal: &Proposal) -> bool {
@@ -51,26 +55,36 @@ impl Work<'_> {
         evidence: &Evidence,
         forecast: &Forecast,
         sample: &[Spot],
-        regraft: impl FnOnce() -> Result<Verdict, Error> + Send,
+        regraft: impl FnOnce() -> Result<Verdict, Error>,
     ) -> Result<Verdict, Error> {
         let (options, is_warm_up) = (self.options, self.stage() == 0);
         let observed = evidence.observed(&self.store(sample), &forecast.queries, &options.training);
         // The model that looks ahead counts the growth itself.
         let training = self.training(self.grows && observed.rise.is_none());
-        let observed = learn::planned(self.curve.space(), observed, &training, is_warm_up);
+        let (space, rising) = (self.curve.space(), evidence.rising.dims);
+        let recent = Arc::clone(&observed.recent);
+        let (observed, cramped) = rayon::join(
+            || learn::planned(space, observed, &training, is_warm_up),
+            || mending::cramped_share(space, &recent, rising),
+        );
         let (terms, pins) = (self.terms(forecast.horizon), evidence.pins.as_deref());
         let proposer = Proposer::new(&self.curve, &observed, &training, terms, pins, is_warm_up);
-        let case =
-            Case { evidence, forecast, sample, observed: &observed, proposer: &proposer, terms };
+        let case = Case {
+            evidence,
+            forecast,
+            sample,
+            observed: &observed,
+            proposer: &proposer,
+            terms,
+            cramped,
+        };
 
         let afresh = if is_warm_up { proposer.afresh()?.filter(applies) } else { None };
         let (verdict, wanting) = match (afresh, observed.rise) {
             (Some(proposal), _) => (self.verdict(proposal, &case), false),
-            (None, Some(_)) => {
-                self.rescaled(|| Ok(self.verdict(proposer.ahead()?, &case)), &case)?
-            }
+            (None, Some(_)) => self.rescaled(self.verdict(proposer.ahead()?, &case), &case)?,
             (None, None) => {
-                let (verdict, wanting) = self.rescaled(regraft, &case)?;
+                let (verdict, wanting) = self.rescaled(regraft()?, &case)?;
                 let review =
                     if self.reviews_scales { self.review(&case, &training)? } else { None };
                 match review {
@@ -81,11 +95,12 @@ impl Work<'_> {
                 }
             }
         };
-        let (next, rising) = (verdict.curve_or(&self.curve), evidence.rising.dims);
-        let (expiry, cramped) = rayon::join(
-            || proposer.expiry(next),
-            || mending::cramped_share(next.space(), &observed.recent, rising),
-        );
+        let next = verdict.curve_or(&self.curve);
+        let expiry = proposer.expiry(next);
+        let cramped = match next.space() == space {
+            true => cramped,
+            false => mending::cramped_share(next.space(), &recent, rising),
+        };
         let wanting = wanting || mending::is_outrun(next.space(), &observed);
         let findings = Findings { rising, expiry, wanting, cramped };
         Ok(Verdict { findings, ..verdict })
@@ -97,16 +112,9 @@ impl Work<'_> {
 
     /// A verdict, or one with new scales that is worth clearly more. Also tells whether new scales
     /// are needed and would gain, but do not pay yet.
-    fn rescaled(
-        &self,
-        verdict: impl FnOnce() -> Result<Verdict, Error> + Send,
-        case: &Case,
-    ) -> Result<(Verdict, bool), Error> {
+    fn rescaled(&self, mut verdict: Verdict, case: &Case) -> Result<(Verdict, bool), Error> {
         let (Case { evidence, observed, proposer, .. }, space) = (case, self.curve.space());
-        let cramped = || mending::cramped_share(space, &observed.recent, evidence.rising.dims);
-        let (verdict, cramped) = rayon::join(verdict, cramped);
-        let mut verdict = verdict?;
-        let is_cramped = cramped >= evidence.tolerated + mending::CRAMPED / 4.0;
+        let is_cramped = case.cramped >= evidence.tolerated + mending::CRAMPED / 4.0;
         let is_needed = is_cramped || mending::is_outrun(space, observed);
         let moves_most = verdict.swap.is_some() && verdict.moved >= MOST_RECORDS;
         if !is_needed && !moves_most {
