@@ -94,6 +94,7 @@ pub struct Epoch {
     /// Whether the run keeps partitions.
     pub partitioned: bool,
     /// The number of partitions changes in it. If they are given up, all records move to the first.
+    #[cfg_attr(not(feature = "postgres"), expect(dead_code))]
     pub repartitions: bool,
     /// Every row that came in it, of any kind.
     pub rows: Rows,

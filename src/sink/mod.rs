@@ -51,6 +51,7 @@ pub trait Sink: Send {
 
 /// Which run a sink is opened for, and where that run stands.
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(not(any(feature = "delta", feature = "postgres", feature = "kafka")), expect(dead_code))]
 pub struct Lineage {
     /// The same for runs that give the same epochs: those of one state folder, or of the same
     /// files and options. It is 32 hexadecimal digits.
