@@ -49,8 +49,7 @@ pub fn learning() -> Result<()> {
 pub fn ids() -> Result<()> {
     let folder = generate(ROWS, 2000)?;
     let (folder, plain) = (folder.path(), "run queries.csv points.csv --dims x,y");
-    let bytes =
-        |words: &str| anyhow::Ok(watch(start(folder, words, "feed.jsonl")?)?[1] / ROWS as f64);
+    let bytes = |words: &str| anyhow::Ok(watch(start(folder, words, "feed.jsonl")?)? / ROWS as f64);
     table(
         "4 million points from CSV",
         &[
@@ -88,7 +87,7 @@ pub fn monitor() -> Result<()> {
         let mut rows = process::command(folder, &generate).stdout(Stdio::piped()).spawn()?;
         let mut monitor = process::command(folder, "monitor - --dims x,y");
         monitor.stdin(rows.stdout.take().context("no pipe")?).stdout(Stdio::null());
-        let [_, memory] = watch(monitor.spawn()?)?;
+        let memory = watch(monitor.spawn()?)?;
         rows.wait()?;
         anyhow::Ok(memory / 1e6)
     };

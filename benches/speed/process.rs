@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use tempfile::TempDir;
@@ -31,15 +31,15 @@ pub fn bmtree(folder: &Path, words: &str, out: &str) -> Result<f64> {
     Ok(seconds)
 }
 
-/// The seconds from now until a process ends, and the most bytes of memory that it has.
-pub fn watch(mut child: Child) -> Result<[f64; 2]> {
-    let (began, mut memory) = (Instant::now(), 0.0);
+/// Waits for a process to end, and gives the most bytes of memory that it had.
+pub fn watch(mut child: Child) -> Result<f64> {
+    let mut memory = 0.0;
     while child.try_wait()?.is_none() {
         memory = peak_memory(child.id()).unwrap_or(memory);
         std::thread::sleep(POLL);
     }
     ensure!(child.wait()?.success() && memory > 0.0, "bmtree failed");
-    Ok([began.elapsed().as_secs_f64(), memory])
+    Ok(memory)
 }
 
 /// A folder with points.csv and queries.csv, which can be merged by their column `time`.

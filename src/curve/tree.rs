@@ -62,28 +62,30 @@ impl Tree {
 
     /// This tree of `region`, with `subtree` in the place of its node `target`.
     pub fn graft(&self, grid: &Grid, region: Region, target: Region, subtree: &Tree) -> Tree {
-        match self.step(grid, region) {
-            Some((dim, children)) if region != target => {
-                let halves = region.halves(grid.next_bit(region, dim));
-                let side = usize::from(halves[1].covers(target));
-                let mut grafted = children.map(Tree::clone);
-                grafted[side] = children[side].graft(grid, halves[side], target, subtree);
-                Tree::join(grid, region, dim, grafted)
-            }
-            _ => subtree.clone(),
-        }
+        self.rebuild(grid, region, (target, subtree), Tree::clone)
     }
 
     /// As `graft`, with a leaf for each node beside the path to the target.
     pub fn path_to(&self, grid: &Grid, region: Region, target: Region, subtree: &Tree) -> Tree {
+        self.rebuild(grid, region, (target, subtree), |_| Tree::Leaf)
+    }
+
+    /// The path to a node, ending in a new subtree. `beside` says what becomes of each node off it.
+    fn rebuild(
+        &self,
+        grid: &Grid,
+        region: Region,
+        (target, subtree): (Region, &Tree),
+        beside: fn(&Tree) -> Tree,
+    ) -> Tree {
         let Some((dim, children)) = self.step(grid, region).filter(|_| region != target) else {
             return subtree.clone();
         };
         let halves = region.halves(grid.next_bit(region, dim));
         let side = usize::from(halves[1].covers(target));
-        let mut kept = [Tree::Leaf, Tree::Leaf];
-        kept[side] = children[side].path_to(grid, halves[side], target, subtree);
-        Tree::join(grid, region, dim, kept)
+        let mut rebuilt = children.map(beside);
+        rebuilt[side] = children[side].rebuild(grid, halves[side], (target, subtree), beside);
+        Tree::join(grid, region, dim, rebuilt)
     }
 
     /// The order that this tree of `region` gives to the cells of `part`, as a tree of `part`.

@@ -5,7 +5,7 @@ use super::observed::{Observed, thin};
 use super::{Problem, Trained, Training, mending, scales};
 use crate::space::spacing::sorted;
 use crate::space::{DimSet, Position, Sides, trend};
-use crate::{Cell, Curve, Error, Point, Query, Space, ValueQuery};
+use crate::{Curve, Error, Point, Query, Space, ValueQuery};
 
 /// A curve for a stream is fitted for this many times the stretch that it was learned from.
 const FORESIGHT: f64 = 16.0;
@@ -61,26 +61,22 @@ impl Curve {
             scales::best_space(start, &observed, training).or(rise.map(|_| start.clone()))
         else {
             let queries: Vec<Query> = queries.iter().map(|query| query.on(start)).collect();
-            return self.train(&cells(start, &observed), rows, &queries, training);
+            return self.train(&observed.cells(start), rows, &queries, training);
         };
         let cost_before =
             super::mean_and_error(&mending::costs_as_it_is(self, &observed, training)).0;
         let learned = Problem::of(&space, &observed, training).learn(cost_before)?;
         Ok(match learned {
             Some((tree, cost_after)) => {
-                let curve = Curve::new(space.clone(), tree).fitted_to(&cells(&space, &observed));
+                let curve = Curve::new(space.clone(), tree).fitted_to(&observed.cells(&space));
                 Trained { curve, cost_before, cost_after }
             }
             None => {
-                let curve = self.fitted_to(&cells(start, &observed));
+                let curve = self.fitted_to(&observed.cells(start));
                 Trained { curve, cost_before, cost_after: cost_before }
             }
         })
     }
-}
-
-fn cells(space: &Space, observed: &Observed) -> Vec<Cell> {
-    observed.live.iter().map(|point| space.locate(point)).collect()
 }
 
 /// The rise that the queries follow, if there is one. Each query is told when it was asked.

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::Training;
 use super::ahead::Rise;
 use super::cost::BALANCE;
-use crate::hash;
 use crate::space::spacing::sorted;
 use crate::space::{MAX_DIMS, Position, Sides};
+use crate::{Cell, Space, hash};
 
 /// The most queries that are kept: without a rising dimension, and with one.
 const MOST_QUERIES: [usize; 2] = [16_384, 2000];
@@ -86,6 +86,11 @@ impl Observed {
             queries: self.queries[..self.queries.len().min(queries)].to_vec(),
             ..*self
         }
+    }
+
+    /// The cells of the live records in a space.
+    pub fn cells(&self, space: &Space) -> Vec<Cell> {
+        self.live.iter().map(|point| space.locate(point)).collect()
     }
 
     /// The values of the live records along one dimension, in order.

@@ -73,21 +73,18 @@ impl<'a> Proposer<'a> {
 
     fn before(&self) -> &Before {
         self.before.get_or_init(|| {
-            let (cells, mut keys) = (self.cells(self.curve.space()), Vec::new());
+            let (cells, mut keys) = (self.observed.cells(self.curve.space()), Vec::new());
             self.curve.keys(&cells, &mut keys);
             let costs = mending::costs_as_it_is(self.curve, &self.observed, self.training);
             Before { costs, cells, keys }
         })
     }
 
-    fn cells(&self, space: &Space) -> Vec<Cell> {
-        self.observed.live.iter().map(|point| space.locate(point)).collect()
-    }
-
     /// The records of the sample that have another key under this curve.
     fn moves(&self, curve: &Curve) -> usize {
         let (before, mut keys) = (self.before(), Vec::new());
-        let cells = (curve.space() != self.curve.space()).then(|| self.cells(curve.space()));
+        let cells =
+            (curve.space() != self.curve.space()).then(|| self.observed.cells(curve.space()));
         curve.keys(cells.as_ref().unwrap_or(&before.cells), &mut keys);
         keys.iter().zip(&before.keys).filter(|(after, before)| after != before).count()
     }
@@ -196,8 +193,10 @@ impl<'a> Proposer<'a> {
                 (base, nodes) = (spliced, grafts.iter().map(|graft| graft.0).collect());
             }
         }
-        let mut appraiser = Appraiser::of_tree(&base, problem, self.sparing(), tree);
-        let grafts = if self.is_young { Vec::new() } else { appraiser.grafts(whole)? };
+        let grafts = match self.is_young {
+            true => Vec::new(),
+            false => Appraiser::of_tree(&base, problem, self.sparing(), tree).grafts(whole)?,
+        };
         nodes.retain(|node: &Region| !grafts.iter().any(|graft| graft.0.covers(*node)));
         nodes.extend(grafts.iter().map(|graft| graft.0));
         let curve = base.grafted(grafts.iter().map(|(region, tree)| (*region, tree)));

@@ -81,6 +81,9 @@ impl Site<'_> {
                 sum += charge(query.query, -saved * f64::from(query.weight));
             }
         }
+        if model.range == 0.0 {
+            return sum;
+        }
         let below = |end: u64| {
             self.points.iter().map(|cell| cell.0.wrapping_sub(end) >> 63).sum::<u64>() as f64
         };
