@@ -57,8 +57,6 @@ mod testing;
 
 pub mod synthetic;
 
-mod column;
-
 mod space;
 
 mod curve;
@@ -73,46 +71,13 @@ mod dataflow;
 mod durable;
 
 #[cfg(feature = "cli")]
-mod rows;
+mod read;
 
 #[cfg(feature = "cli")]
-mod simple;
+mod table;
 
 #[cfg(feature = "cli")]
-mod epoch;
-
-#[cfg(feature = "kafka")]
-mod kafka;
-
-#[cfg(feature = "cli")]
-mod source;
-
-#[cfg(feature = "cli")]
-mod workload;
-
-#[cfg(feature = "cli")]
-mod export;
-
-#[cfg(feature = "cli")]
-mod advise;
-
-#[cfg(feature = "cli")]
-mod state;
-
-#[cfg(feature = "delta")]
-mod delta;
-
-#[cfg(feature = "cli")]
-mod sink;
-
-#[cfg(feature = "cli")]
-mod runtime;
-
-#[cfg(feature = "delta")]
-mod cluster;
-
-#[cfg(feature = "cli")]
-mod status;
+mod run;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

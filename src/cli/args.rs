@@ -7,12 +7,13 @@ use clap::{Args, ValueEnum};
 
 use super::usage;
 use super::workload::{self, WorkloadArgs};
-use crate::column::{Codebook, Column, Kind};
-use crate::runtime::Start;
-use crate::runtime::endpoints;
-use crate::source::{self, Dialect, Layout, Nulls};
-use crate::workload::Workload;
-use crate::{Cost, Curve, Error, Learner, Training, export};
+use crate::read::source::{self, Dialect, Layout, Nulls};
+use crate::read::workload::Workload;
+use crate::run::runtime::Start;
+use crate::run::runtime::endpoints;
+use crate::space::column::{Codebook, Column, Kind};
+use crate::table::sort;
+use crate::{Cost, Curve, Error, Learner, Training};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum OnBadRow {
@@ -80,7 +81,7 @@ pub fn spare(kept: &Path, what: &str, output: &Path, flag: &str) -> Result<()> {
         Err(_) => std::path::absolute(path).ok().filter(|_| path != Path::new("-")),
     };
     if let (Ok(kept_folder), Ok(folder), Some(_)) =
-        (kept.canonicalize(), export::directory(output).canonicalize(), real(output))
+        (kept.canonicalize(), sort::directory(output).canonicalize(), real(output))
         && folder.starts_with(kept_folder)
     {
         return Err(usage(format!("{flag} would write into {what} {}", kept.display())));

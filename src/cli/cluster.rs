@@ -11,10 +11,10 @@ use super::args::{self, LearnArgs, RowArgs};
 use super::space::{self, AUTO};
 use super::terminal::{self, Progress, count};
 use super::{advise, reading, usage, values};
-use crate::cluster::{Clustering, Outcome, Queries, Request};
-use crate::delta::Store;
-use crate::rows::Row;
-use crate::runtime::Start;
+use crate::read::rows::Row;
+use crate::run::runtime::Start;
+use crate::table::cluster::{Clustering, Outcome, Queries, Request};
+use crate::table::delta::Store;
 use crate::{Curve, Error, Options, Window};
 
 /// How often a call starts again, after another writer has changed the files that it rewrites.

@@ -12,15 +12,15 @@ use super::run::{stop_on_signals, tell};
 use super::terminal::{self, count};
 use super::watch::{Watch, WatchArgs};
 use crate::drift::Event;
-use crate::epoch::Epoch;
-use crate::rows::{Row, Rows};
-use crate::runtime::cluster::Cluster;
-use crate::runtime::{Outline, Resumption, Rules, Run, Start};
-use crate::simple::Priced;
-use crate::sink::Sink;
-use crate::source::merge::{Input, Inputs, Kind};
-use crate::source::{Batch, Source};
-use crate::status::Role;
+use crate::read::rows::{Row, Rows};
+use crate::read::source::merge::{Input, Inputs, Kind};
+use crate::read::source::{Batch, Source};
+use crate::run::epoch::Epoch;
+use crate::run::runtime::machines::Machines;
+use crate::run::runtime::{Outline, Resumption, Rules, Run, Start};
+use crate::run::simple::Priced;
+use crate::run::sink::Sink;
+use crate::run::status::Role;
 use crate::synthetic::{Drift, Item, LAST, Spread, Stream};
 use crate::{Options, Window};
 
@@ -116,7 +116,7 @@ impl Demo {
             identity: Default::default(),
             state: None,
             checkpoint_every: Duration::ZERO,
-            cluster: Cluster::alone(),
+            machines: Machines::alone(),
             stop: Arc::clone(&stop),
             notify: terminal::notify(),
             watcher: watch.clone(),

@@ -9,11 +9,11 @@ use foldhash::HashMap;
 use super::args::RowArgs;
 use super::reading::{self, Read};
 use super::terminal::{self, Progress};
-use crate::column::Column;
 use crate::drift::sample::grade;
-use crate::rows::{EMPTY, Row};
-use crate::source::Layout;
-use crate::source::merge::Gauge;
+use crate::read::rows::{EMPTY, Row};
+use crate::read::source::Layout;
+use crate::read::source::merge::Gauge;
+use crate::space::column::Column;
 use crate::{Cell, Error, Point, Query, Space, ValueQuery, hash};
 
 /// Rows of a fixed width, chosen by hash. When there are too many, half are dropped.

@@ -1,8 +1,8 @@
 //! The intervals of `--bounds` and `--box`: `lo:hi`, in numbers, timestamps, booleans or text.
 
 use crate::Dimension;
-use crate::column::{Codebook, Kind, TimeUnit};
-use crate::source::{Instant, parse_instant, truth};
+use crate::read::source::{Instant, parse_instant, truth};
+use crate::space::column::{Codebook, Kind, TimeUnit};
 
 /// `lo:hi`. A side that is left out is infinite.
 #[derive(Clone, Debug, PartialEq)]

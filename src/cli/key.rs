@@ -11,12 +11,12 @@ use super::args::{self, RowArgs};
 use super::space::AUTO;
 use super::terminal::{self, Progress};
 use super::{advise, reading, usage};
-use crate::export::{self, SortedWriter};
-use crate::rows::Row;
-use crate::runtime::Start;
-use crate::runtime::endpoints;
-use crate::source::merge::Gauge;
-use crate::source::{self, Entry, Layout, Nulls};
+use crate::read::rows::Row;
+use crate::read::source::merge::Gauge;
+use crate::read::source::{self, Entry, Layout, Nulls};
+use crate::run::runtime::Start;
+use crate::run::runtime::endpoints;
+use crate::table::sort::{self, SortedWriter};
 use crate::{Cell, Curve, Key, hash};
 
 #[derive(Args)]
@@ -95,7 +95,7 @@ impl KeyArgs {
     }
 
     fn sort(&self, curve: &Curve, layout: Layout, path: &Path) -> Result<()> {
-        let typed = export::is_parquet(path);
+        let typed = sort::is_parquet(path);
         if self.row_group_rows.is_some() && !typed {
             return Err(usage(
                 "--row-group-rows needs a --sorted file whose name ends in .parquet",
@@ -109,7 +109,7 @@ impl KeyArgs {
         };
         let key_column = args::key_column(self.key_column.as_deref(), curve);
         let options =
-            export::Options { key_column: key_column.clone(), group_rows: self.row_group_rows };
+            sort::Options { key_column: key_column.clone(), group_rows: self.row_group_rows };
         let mut sorted = SortedWriter::create(path, &layout, options)?;
         let gauge = Arc::<Gauge>::default();
         let progress = Progress::beside_output("sorting", Arc::clone(&gauge));

@@ -97,7 +97,7 @@ fn usage(message: impl ToString) -> anyhow::Error {
 
 /// Runs the command that the process was given.
 pub fn main() -> ExitCode {
-    crate::runtime::panics::end_the_process();
+    crate::run::runtime::panics::end_the_process();
     let Err(error) = dispatch(Cli::parse().command) else { return ExitCode::SUCCESS };
     // Connectors put their own words to a broken link, so a bare broken pipe is a closed output.
     let cause = error.downcast_ref::<std::io::Error>();
@@ -119,7 +119,7 @@ fn dispatch(command: Command) -> Result<()> {
         #[cfg(feature = "delta")]
         Command::Cluster(cluster) => cluster.execute(),
         #[cfg(not(feature = "delta"))]
-        Command::Cluster { .. } => Err(crate::runtime::endpoints::left_out("delta")),
+        Command::Cluster { .. } => Err(crate::run::runtime::endpoints::left_out("delta")),
         Command::Advise(advise) => advise.execute(),
         Command::Train(train) => train.execute(),
         Command::Key(key) => key.execute(),

@@ -12,10 +12,10 @@ use super::args;
 use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use super::workload::{self, WorkloadArgs};
-use crate::rows::Row;
-use crate::source::file::Tracking;
-use crate::source::merge::{Gauge, Inputs, Next};
-use crate::source::{self, Entry, Instant, Layout};
+use crate::read::rows::Row;
+use crate::read::source::file::Tracking;
+use crate::read::source::merge::{Gauge, Inputs, Next};
+use crate::read::source::{self, Entry, Instant, Layout};
 
 #[derive(Args)]
 #[command(after_help = "\

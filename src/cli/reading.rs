@@ -7,11 +7,11 @@ use anyhow::{Result, bail};
 
 use super::args::{OnBadRow, RowArgs};
 use super::terminal::{self, Rejects};
-use crate::column::Column;
-use crate::rows::Row;
-use crate::runtime::endpoints::{self, Connectors};
-use crate::source::merge::{Gauge, Inputs, Next};
-use crate::source::{Entry, Layout};
+use crate::read::rows::Row;
+use crate::read::source::merge::{Gauge, Inputs, Next};
+use crate::read::source::{Entry, Layout};
+use crate::run::runtime::endpoints::{self, Connectors};
+use crate::space::column::Column;
 
 /// What a pass counted.
 #[derive(Clone, Copy, Default)]

@@ -8,9 +8,9 @@ use clap::Args;
 use super::args::read_curve;
 use super::intervals::{self, Interval};
 use super::usage;
-use crate::column::{Column, identifier};
-use crate::runtime::{Outline, Start};
-use crate::source;
+use crate::read::source;
+use crate::run::runtime::{Outline, Start};
+use crate::space::column::{Column, identifier};
 use crate::{Error, Space, Training};
 
 #[derive(Args)]

@@ -7,9 +7,9 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 
-use crate::rows::Reject;
-use crate::source::WARNING;
-use crate::source::merge::{Gauge, Notify};
+use crate::read::rows::Reject;
+use crate::read::source::WARNING;
+use crate::read::source::merge::{Gauge, Notify};
 
 /// Rejected rows after these are counted, and not shown.
 const SHOWN_REJECTS: u64 = 10;

@@ -13,7 +13,7 @@ use super::gather::Gathered;
 use super::space::SpaceArgs;
 use super::terminal::{self, Progress};
 use crate::Curve;
-use crate::runtime::Start;
+use crate::run::runtime::Start;
 
 /// The most points and queries to train on.
 const POINTS: usize = 131_072;

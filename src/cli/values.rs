@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::rows::Micros;
+use crate::read::rows::Micros;
 
 /// A number of points, or a length of event time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -12,10 +12,10 @@ use clap::Args;
 use super::terminal::{self, Rejects};
 use super::{usage, values};
 use crate::drift::Event;
-use crate::epoch::Epoch;
-use crate::rows::Row;
-use crate::runtime::{Summary, Watcher};
-use crate::status::{Endpoint, Planner, Role, Status};
+use crate::read::rows::Row;
+use crate::run::epoch::Epoch;
+use crate::run::runtime::{Summary, Watcher};
+use crate::run::status::{Endpoint, Planner, Role, Status};
 use crate::{Alarm, Curve};
 
 /// The alarms that the summary of a run lists, and that of a monitor.

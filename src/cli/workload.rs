@@ -8,9 +8,9 @@ use jiff::tz::TimeZone;
 
 use super::terminal::{self, count};
 use super::usage;
-use crate::runtime::endpoints;
-use crate::source::parse_instant;
-use crate::workload::{self, Fate, Reason, Settings, Workload};
+use crate::read::source::parse_instant;
+use crate::read::workload::{self, Fate, Reason, Settings, Workload};
+use crate::run::runtime::endpoints;
 
 pub const HEADING: &str = "Workload";
 /// The most reasons that are told for each fate.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::tree::Tree;
 use super::{Curve, Key};
-use crate::column::is_default;
+use crate::space::column::is_default;
 use crate::{Dimension, Error, Space};
 
 const FORMAT: &str = "bmtree-curve";

@@ -1,6 +1,7 @@
 //! From values to grid cells: points, boxes and queries are checked here, and trusted after.
 
 pub(crate) mod bits;
+pub(crate) mod column;
 mod edges;
 mod grid;
 pub(crate) mod infer;
@@ -17,6 +18,7 @@ mod values;
 use std::fmt;
 use std::sync::Arc;
 
+use column::Column;
 pub use grid::{Cell, Rect};
 pub(crate) use grid::{DimSet, Grid, MAX_DIMS, Region};
 pub use query::Query;
@@ -26,7 +28,6 @@ pub use values::{Point, ValueQuery};
 pub(crate) use values::{Position, Sides, Spot, SpotBits, position};
 
 use crate::Error;
-use crate::column::Column;
 
 /// A named axis, and the scale that lays its values on cells.
 #[derive(Clone, Debug, PartialEq)]

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
 use super::{Dimension, Rect, Space};
-use crate::column::Kind;
+use crate::space::column::Kind;
 
 const DAY: f64 = 86_400.0;
 /// A node's side may move out by this part of its cells, to a rounder value.
@@ -173,7 +173,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::column::{Codebook, Column};
+    use crate::space::column::{Codebook, Column};
 
     #[test]
     fn a_nodes_place_holds_its_values_and_few_others() {

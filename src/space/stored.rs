@@ -7,7 +7,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Dimension;
 use super::scale::Scale;
-use crate::column::{Column, is_default};
+use crate::space::column::{Column, is_default};
 
 #[derive(Serialize, Deserialize)]
 struct Stored {

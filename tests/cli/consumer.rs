@@ -1,4 +1,4 @@
-//! A consumer of the feed that holds it to every rule of docs/feed.md.
+//! A consumer of the feed that holds it to every rule of docs/reference/feed.md.
 
 use std::collections::{BTreeMap, HashMap};
 

@@ -100,7 +100,7 @@ fn metrics_and_curve_agree_with_the_feed() {
     let curve: Value = serde_json::from_str(&run.get("/curve").body).unwrap();
     assert_eq!(curve, feed.last("curve")["curve"]);
     assert!(metrics.keys().eq(before.keys()), "the series must not depend on the input");
-    let manual = include_str!("../../docs/monitoring.md");
+    let manual = include_str!("../../docs/reference/monitoring.md");
     for name in metrics.keys().filter_map(|series| series.split('{').next()) {
         assert!(manual.contains(&format!("`bmtree_{name}`")), "{name} is not in the manual");
     }

@@ -15,9 +15,9 @@ use super::space::{self, AUTO, SpaceArgs};
 use super::terminal::{self, Progress};
 use super::{train, usage};
 use crate::Curve;
-use crate::advise::{self, Advice};
-use crate::runtime::{self, endpoints};
-use crate::source::file;
+use crate::read::source::file;
+use crate::run::runtime::{self, endpoints};
+use crate::table::advise::{self, Advice};
 use sample::{Sample, Survey};
 
 #[derive(Args)]

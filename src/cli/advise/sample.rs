@@ -5,16 +5,16 @@ use std::fs::File;
 use anyhow::{Result, ensure};
 use parquet::file::metadata::ParquetMetaDataReader;
 
-use crate::advise::{self, Candidate, Filter, OPEN, Table};
 use crate::cli::args::RowArgs;
 use crate::cli::gather::Gathered;
 use crate::cli::space::{self, SpaceArgs};
 use crate::cli::{terminal, usage, workload};
-use crate::runtime::endpoints;
-use crate::source::file::{self, Names};
-use crate::source::{self, Layout, Nulls};
+use crate::read::source::file::{self, Names};
+use crate::read::source::{self, Layout, Nulls};
+use crate::read::workload::{Held, Region, Side, Target, Workload};
+use crate::run::runtime::endpoints;
 use crate::space::MAX_DIMS;
-use crate::workload::{Held, Region, Side, Target, Workload};
+use crate::table::advise::{self, Candidate, Filter, OPEN, Table};
 
 /// The most rows, and the most queries of each kind, that are held.
 const POINTS: usize = 131_072;

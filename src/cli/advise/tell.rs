@@ -1,7 +1,7 @@
 //! Advice in words.
 
-use crate::advise::{Advice, Priced, Verdict};
 use crate::cli::terminal::count;
+use crate::table::advise::{Advice, Priced, Verdict};
 
 pub fn report(advice: &Advice) -> String {
     let Advice { present, sort, order_by, z_order, curve, .. } = advice;

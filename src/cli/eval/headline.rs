@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::measure::{Costs, Sides};
 use crate::cli::gather::Gathered;
 use crate::cli::terminal::rows;
-use crate::simple::{Comparison, Simple, Tally, Yardstick};
+use crate::run::simple::{Comparison, Simple, Tally, Yardstick};
 use crate::space::{self, DimSet, Position, position, trend};
 use crate::{Curve, Space};
 
@@ -47,7 +47,7 @@ impl fmt::Display for Headline {
             f.write_str("The queries came among the points, so here each is counted on the rows before it.\n")?;
         }
         let (name, theirs, verdict) =
-            (&self.name, rows(self.rows_scanned), crate::simple::verdict(self.ratio));
+            (&self.name, rows(self.rows_scanned), crate::run::simple::verdict(self.ratio));
         write!(f, "The best simple layout is {name}, with {theirs} rows a query; {verdict}.")
     }
 }

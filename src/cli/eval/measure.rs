@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 
 use super::hilbert;
-use crate::rows::EMPTY;
+use crate::read::rows::EMPTY;
 use crate::{Curve, Key, Space};
 
 /// An inclusive box, by its values.

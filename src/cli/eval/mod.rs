@@ -21,7 +21,7 @@ use super::terminal::{self, Progress};
 use super::{train, usage};
 use crate::curve::Tree;
 use crate::learn::{self, Part, Problem};
-use crate::runtime::Start;
+use crate::run::runtime::Start;
 use crate::space::scale::Scale;
 use crate::{Cell, Curve, Dimension, Learner, Space, Training};
 

@@ -112,7 +112,7 @@ impl Canvas<'_> {
                 if let Some(codebook) = dimension.column().codebook() {
                     escaped(codebook.label(value))
                 } else if dimension.is_timestamp() {
-                    crate::source::format_instant(value)
+                    crate::read::source::format_instant(value)
                 } else {
                     (value as f32).to_string()
                 }

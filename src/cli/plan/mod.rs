@@ -12,8 +12,8 @@ use super::args::{self, RowArgs};
 use super::intervals::{self, Side};
 use super::{reading, terminal, usage};
 use crate::Curve;
-use crate::rows::Row;
-use crate::runtime::Start;
+use crate::read::rows::Row;
+use crate::run::runtime::Start;
 use sql::End;
 
 #[derive(Args)]

@@ -4,8 +4,8 @@
 //! engine rounds a literal to the column's type, so the ranges cover what it may be rounded to.
 
 use crate::cli::intervals::Side;
-use crate::column::{Column, Kind, Step, TimeUnit, identifier};
-use crate::source::{Instant, format_instant, is_json_number, parse_instant};
+use crate::read::source::{Instant, format_instant, is_json_number, parse_instant};
+use crate::space::column::{Column, Kind, Step, TimeUnit, identifier};
 use crate::{Dimension, KeyRange};
 
 /// An end of an interval.

@@ -6,10 +6,10 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use crate::cli::usage;
-use crate::source::Layout;
-use crate::source::asked::{self, Asker};
-use crate::source::merge::{Input, Notify};
-use crate::status::Planner;
+use crate::read::source::Layout;
+use crate::read::source::asked::{self, Asker};
+use crate::read::source::merge::{Input, Notify};
+use crate::run::status::Planner;
 
 const TOKEN: &str = "BMTREE_TOKEN";
 

@@ -10,8 +10,8 @@ use super::output;
 use crate::cli::args::{self, RowArgs};
 use crate::cli::values;
 use crate::cli::watch::WatchArgs;
-use crate::runtime::endpoints::Connectors;
-use crate::source::file::Tracking;
+use crate::read::source::file::Tracking;
+use crate::run::runtime::endpoints::Connectors;
 
 #[derive(Args)]
 #[command(next_help_heading = "Recovery and connectors")]

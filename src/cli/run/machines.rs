@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use clap::Args;
 
 use crate::cli::{usage, values};
-use crate::runtime::cluster::Cluster;
-use crate::state::Identity;
+use crate::run::runtime::machines::Machines;
+use crate::run::state::Identity;
 
 const SECRET: &str = "BMTREE_SECRET";
 
@@ -41,10 +41,10 @@ impl MachineArgs {
         self.process.is_some()
     }
 
-    pub fn cluster(&self, mut identity: Identity) -> Result<Cluster> {
-        let mut cluster = Cluster::alone();
-        cluster.workers = self.workers.map_or(cluster.workers, usize::from);
-        let Some(process) = self.process else { return Ok(cluster) };
+    pub fn machines(&self, mut identity: Identity) -> Result<Machines> {
+        let mut machines = Machines::alone();
+        machines.workers = self.workers.map_or(machines.workers, usize::from);
+        let Some(process) = self.process else { return Ok(machines) };
         if process >= self.peers.len() {
             return Err(usage(format!(
                 "--process must be below {}, the number of --peers",
@@ -68,20 +68,20 @@ impl MachineArgs {
         }
         identity.add("the version of bmtree", env!("CARGO_PKG_VERSION"));
         identity.add("the number of --peers", self.peers.len());
-        identity.add("--workers", cluster.workers);
+        identity.add("--workers", machines.workers);
         identity.add("--peer-timeout", format!("{:?}", self.peer_timeout));
         let address = |peer: &String| {
             peer.trim_start_matches(':')
                 .parse::<u16>()
                 .map_or(peer.clone(), |port| format!("127.0.0.1:{port}"))
         };
-        Ok(Cluster {
+        Ok(Machines {
             addresses: self.peers.iter().map(address).collect(),
             process,
             secret,
             identity,
             timeout: self.peer_timeout,
-            ..cluster
+            ..machines
         })
     }
 }

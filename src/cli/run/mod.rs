@@ -29,13 +29,13 @@ use super::terminal::{self, Progress};
 use super::values::Amount;
 use super::watch::{Watch, WatchArgs};
 use crate::Space;
-use crate::runtime::endpoints::{self, Acknowledge, Connectors};
-use crate::runtime::{self, Rules, Run, Start, Summary};
-use crate::source::Layout;
-use crate::source::merge::{Gauge, Input, Inputs};
-use crate::state::Identity;
-use crate::status::Role;
-use crate::workload::Workload;
+use crate::read::source::Layout;
+use crate::read::source::merge::{Gauge, Input, Inputs};
+use crate::read::workload::Workload;
+use crate::run::runtime::endpoints::{self, Acknowledge, Connectors};
+use crate::run::runtime::{self, Rules, Run, Start, Summary};
+use crate::run::state::Identity;
+use crate::run::status::Role;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -89,10 +89,10 @@ impl RunArgs {
             fail_on_bad_row: self.rows.on_bad_row == OnBadRow::Fail,
         };
         let mut identity = identity(&self.rows, &start, &rules, self.operator.retain);
-        let cluster = self.machines.cluster(identity.clone())?;
+        let machines = self.machines.machines(identity.clone())?;
         let (stop, notify) = (stop_on_signals()?, terminal::notify());
-        if cluster.process > 0 {
-            return runtime::follow(&cluster, rules, &notify, &stop);
+        if machines.process > 0 {
+            return runtime::follow(&machines, rules, &notify, &stop);
         }
 
         let layout = self.output.layout(self.rows.layout(&start, true)?, self.rows.nulls);
@@ -115,7 +115,7 @@ impl RunArgs {
             table,
             overwrite,
             #[cfg(feature = "delta")]
-            delta: Some(crate::sink::delta::Settings {
+            delta: Some(crate::run::sink::delta::Settings {
                 file_rows: self.output.file_rows.map(u64::from),
                 delay: checkpoint_every,
                 layout: layout.clone(),
@@ -148,7 +148,7 @@ impl RunArgs {
             identity,
             state,
             checkpoint_every,
-            cluster,
+            machines,
             stop,
             notify,
             watcher: watch.clone(),
@@ -258,7 +258,7 @@ pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
             "about {own} rows a query, against {theirs} under {}\n          \
              that is the best simple layout for this stream, and {}",
             best.layout.name(space),
-            crate::simple::verdict(best.ratio())
+            crate::run::simple::verdict(best.ratio())
         )
     });
     format!(

@@ -16,11 +16,11 @@ use crate::cli::space::SpaceArgs;
 use crate::cli::terminal;
 use crate::cli::watch::{Watch, WatchArgs};
 use crate::cli::{Alarmed, usage, workload};
-use crate::runtime::cluster::Cluster;
-use crate::runtime::endpoints::{self, delta_table, scheme};
-use crate::runtime::{Rules, Run, Start};
-use crate::source::{Layout, Nulls};
-use crate::status::Role;
+use crate::read::source::{Layout, Nulls};
+use crate::run::runtime::endpoints::{self, delta_table, scheme};
+use crate::run::runtime::machines::Machines;
+use crate::run::runtime::{Rules, Run, Start};
+use crate::run::status::Role;
 use crate::{Options, hash};
 
 /// The most points of the reference that are kept, and the least that it must have.
@@ -110,7 +110,7 @@ impl MonitorArgs {
             identity,
             state: self.durable.state,
             checkpoint_every: self.durable.checkpoint_every,
-            cluster: Cluster { workers: 1, ..Cluster::alone() },
+            machines: Machines { workers: 1, ..Machines::alone() },
             stop: stop_on_signals()?,
             notify: terminal::notify(),
             watcher: watch.clone(),

@@ -5,7 +5,7 @@ use clap::Args;
 
 use crate::cli::usage;
 use crate::cli::values::{self, Amount};
-use crate::runtime::Retain;
+use crate::run::runtime::Retain;
 use crate::{Options, Training, Window};
 
 #[derive(Args)]

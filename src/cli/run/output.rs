@@ -8,10 +8,10 @@ use clap::Args;
 use crate::Training;
 use crate::cli::args::{LearnArgs, RowArgs};
 use crate::cli::usage;
-use crate::runtime::Resumption;
-use crate::runtime::endpoints::{delta_table, scheme};
-use crate::sink::FIRST_FILE_ROWS;
-use crate::source::{self, Layout, Nulls};
+use crate::read::source::{self, Layout, Nulls};
+use crate::run::runtime::Resumption;
+use crate::run::runtime::endpoints::{delta_table, scheme};
+use crate::run::sink::FIRST_FILE_ROWS;
 
 const HEADING: &str = "Recovery and connectors";
 
@@ -42,7 +42,7 @@ impl OutputArgs {
     pub fn check(&self, rows: &RowArgs, has_partitions: bool) -> Result<()> {
         #[cfg(not(feature = "delta"))]
         if self.is_delta() {
-            return Err(crate::runtime::endpoints::left_out("delta"));
+            return Err(crate::run::runtime::endpoints::left_out("delta"));
         }
         let to_postgres = matches!(scheme(&self.out), Some("postgres" | "postgresql"));
         let faults = [

@@ -1,4 +1,4 @@
-//! A consumer that follows docs/kafka.md, and objects to any line that is out of place.
+//! A consumer that follows docs/reference/kafka.md, and objects to any line that is out of place.
 
 use bmtree::Curve;
 use rdkafka::Message;

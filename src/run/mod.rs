@@ -1,0 +1,14 @@
+//! Running: the operator between sources and a sink, with its state and its status page.
+
+// Each module uses only those above it.
+pub mod simple;
+
+pub mod epoch;
+
+pub mod state;
+
+pub mod sink;
+
+pub mod runtime;
+
+pub mod status;

@@ -1,0 +1,275 @@
+//! Which column of the table each member of a payload goes to.
+//!
+//! A column keeps the type that it was made with, since Delta can change none without a table
+//! feature. A value that does not fit is kept as text, in a second column.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, new_null_array};
+use arrow_schema::{DataType, Field, Schema};
+use delta_kernel::engine::arrow_conversion::{TryFromArrow, TryIntoArrow};
+use delta_kernel::expressions::ColumnName;
+use delta_kernel::schema::{StructField, StructType};
+use delta_kernel::table_features::ColumnMappingMode;
+use foldhash::HashMap;
+
+use super::Settings;
+use super::apply::{ID, KEY};
+use super::decode::{Texts, decode, says_more};
+use super::pending::Record;
+use super::survey::{self, Text};
+use crate::read::source::{MAX_COLUMNS, WARNING};
+use crate::space::column::Step;
+use crate::table::delta::Table;
+use crate::table::sort::types_of;
+
+/// Delta allows none of these in a name.
+const FORBIDDEN: [char; 10] = [' ', ',', ';', '{', '}', '(', ')', '\n', '\t', '='];
+/// Starts the name of the member that stands for the misfits of another. No payload has it.
+const MISFITS: &str = "\0";
+
+/// Each member of a payload, and the name of its column.
+pub type Members = Vec<(String, String)>;
+
+pub struct Columns {
+    settings: Settings,
+    /// The members whose misfits the user has been told of.
+    told: BTreeSet<String>,
+}
+
+/// Some records as columns.
+pub struct Decoded {
+    rows: usize,
+    arrays: HashMap<String, ArrayRef>,
+    /// Those that the table does not have yet.
+    pub new_columns: Vec<StructField>,
+}
+
+/// Refuses a table that a run cannot keep.
+pub fn check(table: &Table) -> Result<()> {
+    let configuration = table.snapshot.table_configuration();
+    ensure!(
+        configuration.logical_partition_columns().is_empty()
+            && configuration.column_mapping_mode() == ColumnMappingMode::None,
+        "it has partition columns or columnMapping, and a run keeps only a table without them\n  \
+         hint: let another writer fill it, and call bmtree cluster"
+    );
+    Ok(())
+}
+
+/// The table's columns and members as they will be, while records are decoded.
+struct Growing<'a> {
+    fields: Vec<Field>,
+    members: &'a mut Members,
+    decoded: Decoded,
+}
+
+impl Growing<'_> {
+    /// The column of a member. One that is new gets a type from `make`, unless that has none yet.
+    fn column(
+        &mut self,
+        member: &str,
+        make: impl FnOnce() -> Option<DataType>,
+    ) -> Result<Option<Field>> {
+        let called = |fields: &[Field], name: &str| {
+            fields.iter().find(|field| field.name().to_lowercase() == name.to_lowercase()).cloned()
+        };
+        let known =
+            self.members.iter().find(|(own, _)| own == member).map(|(_, column)| column.clone());
+        let is_free = |name: &String| {
+            let taken = self.members.iter().map(|(_, column)| column.as_str()).chain([ID, KEY]);
+            taken.map(str::to_lowercase).all(|column| column != name.to_lowercase())
+        };
+        let plain = match member.strip_prefix(MISFITS) {
+            Some(column) => format!("{column}_text"),
+            None if member.is_empty() => "_".to_owned(),
+            None => member.replace(FORBIDDEN, "_"),
+        };
+        let mut names =
+            std::iter::once(plain.clone()).chain((2..).map(|nth| format!("{plain}_{nth}")));
+        let name = known.clone().or_else(|| names.find(is_free)).context("a column has no name")?;
+        let field = match called(&self.fields, &name) {
+            Some(field) => field,
+            None => {
+                let Some(of) = make() else { return Ok(None) };
+                ensure!(
+                    self.fields.len() < MAX_COLUMNS,
+                    "the points have more than the limit of {MAX_COLUMNS} distinct columns"
+                );
+                let column = StructField::try_from_arrow(&Field::new(name, of, true))?;
+                self.fields.push((&column).try_into_arrow()?);
+                self.decoded.new_columns.push(column);
+                self.fields[self.fields.len() - 1].clone()
+            }
+        };
+        self.members.extend(known.is_none().then(|| (member.to_owned(), field.name().clone())));
+        Ok(Some(field))
+    }
+}
+
+impl Columns {
+    pub fn new(settings: &Settings) -> Self {
+        Self { settings: settings.clone(), told: BTreeSet::new() }
+    }
+
+    /// `schema` is the table's, if there is one yet.
+    pub fn decode(
+        &mut self,
+        records: &[&Record],
+        schema: Option<&StructType>,
+        members: &mut Members,
+    ) -> Result<Decoded> {
+        let fields =
+            schema.iter().flat_map(|schema| schema.fields()).map(|field| field.try_into_arrow());
+        let decoded =
+            Decoded { rows: records.len(), arrays: HashMap::default(), new_columns: Vec::new() };
+        let mut table = Growing { fields: fields.collect::<Result<_, _>>()?, members, decoded };
+        for (member, of) in
+            schema.is_none().then(|| survey::survey(&self.settings)).into_iter().flatten()
+        {
+            let of = self.widened(&member, of, true);
+            table.column(&member, || Some(of))?;
+        }
+        for (member, values) in self.split(records)? {
+            let inferred = || {
+                let mut types = types_of(&member, &self.settings.layout);
+                values.iter().flatten().for_each(|(text, form)| types.observe(text, *form));
+                let of = Some(types.best()).filter(|of| *of != DataType::Null)?;
+                Some(self.widened(
+                    &member,
+                    survey::held_as(&Field::new("", of, true)),
+                    schema.is_none(),
+                ))
+            };
+            let Some(field) = table.column(&member, inferred)? else { continue };
+            let texts: Texts =
+                values.into_iter().map(|value| value.map(|(text, _)| text)).collect();
+            let array = decode(&texts, field.data_type())
+                .with_context(|| format!("the column {}", field.name()))?;
+            self.keep_misfits(&texts, &array, &field, &mut table)?;
+            table.decoded.arrays.insert(field.name().clone(), array);
+        }
+        // A table without rows has at least its dimensions.
+        for dim in
+            self.settings.layout.dims.iter().filter(|_| table.fields.is_empty()).collect::<Vec<_>>()
+        {
+            let is_text = types_of(dim, &self.settings.layout).best() == DataType::Utf8;
+            table.column(dim, || Some(if is_text { DataType::Utf8 } else { DataType::Float64 }))?;
+        }
+        Ok(table.decoded)
+    }
+
+    /// The type for a column whose values so far have this one.
+    fn widened(&self, member: &str, of: DataType, is_new_table: bool) -> DataType {
+        let Settings { layout, is_live, .. } = &self.settings;
+        let is_dimension =
+            layout.dims.iter().any(|dim| dim == member) && layout.id.as_deref() != Some(member);
+        match of {
+            // The rows still to come are likely to have fractions.
+            DataType::Int64 if *is_live && is_dimension => DataType::Float64,
+            // It would need a table feature.
+            DataType::Timestamp(_, None) if !is_new_table => DataType::Utf8,
+            other => other,
+        }
+    }
+
+    /// Each member that the records have, in order, with its value in each record.
+    fn split<'a>(&self, records: &[&'a Record]) -> Result<Vec<(String, Vec<Option<Text<'a>>>)>> {
+        let (layout, mut members, mut places) =
+            (&self.settings.layout, Vec::<(String, Vec<_>)>::new(), HashMap::default());
+        for (row, record) in records.iter().enumerate() {
+            let mut next = 0;
+            survey::each_value(
+                (&record.id, &record.payload),
+                layout,
+                layout.settled.is_untyped(),
+                |name, text| {
+                    // Members mostly come in the same order.
+                    if members.get(next).is_none_or(|(expected, _)| expected != name) {
+                        next = *places.entry(name.to_owned()).or_insert_with(|| {
+                            members.push((name.to_owned(), Vec::new()));
+                            members.len() - 1
+                        });
+                    }
+                    members[next].1.resize(row, None);
+                    members[next].1.push(text);
+                    next += 1;
+                },
+            )?;
+            ensure!(
+                members.len() <= MAX_COLUMNS,
+                "the points have more than the limit of {MAX_COLUMNS} distinct columns"
+            );
+        }
+        members.iter_mut().for_each(|(_, values)| values.resize(records.len(), None));
+        Ok(members)
+    }
+
+    fn keep_misfits(
+        &mut self,
+        texts: &Texts,
+        array: &ArrayRef,
+        field: &Field,
+        table: &mut Growing,
+    ) -> Result<()> {
+        let misfits = texts.iter().enumerate().map(|(row, text)| {
+            text.as_deref().filter(|text| {
+                !text.is_empty() && (array.is_null(row) || says_more(text, field.data_type()))
+            })
+        });
+        let Some(first) = misfits.clone().flatten().next() else { return Ok(()) };
+        let other = table.column(&format!("{MISFITS}{}", field.name()), || Some(DataType::Utf8))?;
+        let other = other.context("a column for misfits has no type")?;
+        if self.told.insert(field.name().clone()) {
+            (self.settings.notify)(&format!(
+                "{WARNING}{:?} does not fit the column {}, which is {}; such values are kept in {}",
+                &first[..first.floor_char_boundary(60)],
+                field.name(),
+                field.data_type(),
+                other.name()
+            ));
+        }
+        table
+            .decoded
+            .arrays
+            .insert(other.name().clone(), Arc::new(StringArray::from_iter(misfits)));
+        Ok(())
+    }
+
+    pub fn id_column<'a>(&self, members: &'a Members) -> Option<&'a str> {
+        let id = self.settings.layout.id.as_ref()?;
+        Some(&members.iter().find(|(member, _)| member.eq_ignore_ascii_case(id))?.1)
+    }
+
+    /// The columns of the dimensions, and the members of typed columns that dimensions are.
+    pub fn clustered(&self, members: &Members) -> Vec<ColumnName> {
+        let layout = &self.settings.layout;
+        let named = members.iter().filter(|(member, _)| layout.dims.contains(member));
+        let steps = |dim: usize| {
+            let member =
+                |step: &Step| if let Step::Member(name) = step { Some(name.clone()) } else { None };
+            layout.settled.get(dim)?.path.iter().map(member).collect::<Option<Vec<String>>>()
+        };
+        let nested = (0..layout.dims.len()).filter_map(steps).filter(|steps| !steps.is_empty());
+        named.map(|(_, column)| vec![column.clone()]).chain(nested).map(ColumnName::new).collect()
+    }
+}
+
+impl Decoded {
+    /// With the columns of `schema`, whose last ones are `own`.
+    pub fn batch(&self, schema: &Arc<Schema>, own: [ArrayRef; 2]) -> Result<RecordBatch> {
+        let fields = &schema.fields()[..schema.fields().len() - own.len()];
+        let column = |field: &Arc<Field>| {
+            self.arrays
+                .get(field.name())
+                .cloned()
+                .unwrap_or_else(|| new_null_array(field.data_type(), self.rows))
+        };
+        Ok(RecordBatch::try_new(
+            Arc::clone(schema),
+            fields.iter().map(column).chain(own).collect(),
+        )?)
+    }
+}
