@@ -71,6 +71,9 @@ mod dataflow;
 mod durable;
 
 #[cfg(feature = "cli")]
+mod stored;
+
+#[cfg(feature = "cli")]
 mod read;
 
 #[cfg(feature = "cli")]

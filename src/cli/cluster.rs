@@ -89,6 +89,7 @@ impl ClusterArgs {
             Err(error) if error.is::<super::Usage>() => error,
             Err(error) => error.context(format!("cannot cluster {}", store.label)),
         })?;
+        outcome.notes.iter().for_each(|note| terminal::say(&format!("note: {note}")));
         let text = match self.json {
             true => serde_json::to_string(&outcome)?,
             false => terminal::escaped(&self.tell(&outcome, began.elapsed().as_secs_f64())),

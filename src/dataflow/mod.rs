@@ -92,7 +92,7 @@ impl<'s, V: ExchangeData + Hash> BmTreeExt<'s, V> for VecCollection<'s, u64, (Ce
         let undriven = empty(self.scope());
         let points = self.map(|(cell, record)| (cell, Held { record, values: Bits::<0>::of(&[]) }));
         let (queries, state) =
-            (queries.map(ValueQuery::of_cells), Some(MonitorState::new(curve, &options)));
+            (queries.map(ValueQuery::of_cells), Some(MonitorState::with_cells(curve, &options)));
         Ok(build(points, queries, undriven, state, options, Box::new(|_| {})))
     }
 }

@@ -63,7 +63,7 @@ fn run(workers: usize, stream: &[Rows], curve: &Curve, options: &Options) -> Vec
     let (stream, curve, options, shared) =
         (stream.to_vec(), curve.clone(), options.clone(), Arc::clone(&told));
     let work = move |worker: &mut timely::worker::Worker| {
-        let (index, state) = (worker.index(), MonitorState::new(curve.clone(), &options));
+        let (index, state) = (worker.index(), MonitorState::with_cells(curve.clone(), &options));
         let [kept, keyed, changed, happened] = [(); 4].map(|()| Arc::clone(&shared));
         let mut epochs = 0..;
         let observer: StateObserver = Box::new(move |monitor| {

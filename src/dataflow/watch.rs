@@ -13,7 +13,7 @@ use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::Map;
 
 use super::{Bits, Held, Notice, StateObserver, census, decide, outputs, with_room};
-use crate::drift::{Alarms, Event, MonitorState};
+use crate::drift::{Event, MonitorState};
 use crate::{Alarm, Cell, Curve, Error, Options, Point, Score, Space, ValueQuery};
 
 /// What the monitor gives. Both are logs on the first worker: an item is added at its epoch, and stays.
@@ -80,10 +80,9 @@ impl<'s, V: Data + Hash> MonitorExt<'s> for VecCollection<'s, u64, (Point, V)> {
         options.check(&space)?;
         let (undriven, dims) = (empty(self.scope()), space.grid().dims);
         let values = reference.iter().flat_map(|point| (0..dims).map(|dim| point.value(dim)));
-        let alarms = Alarms::alone(&space, (!reference.is_empty()).then(|| values.collect()));
+        let reference = (!reference.is_empty()).then(|| values.collect());
         let options = Options { frozen: true, partitions: None, ..options };
-        let state = MonitorState::with_values(Curve::z_order(space), &options);
-        let state = Some(MonitorState { alarms: Some(Box::new(alarms)), ..state });
+        let state = Some(MonitorState::alone(Curve::z_order(space), reference, &options));
         let events = with_room!(dims, N => {
             let points = self.map(|(point, record)| {
                 (point.cell, Held { record, values: Bits::<N>::of(&point.bits) })

@@ -2,18 +2,17 @@
 
 use super::events::Event;
 use super::monitor::Monitor;
+use super::state::MonitorState;
 use super::watch::window::Tick;
 
 impl Monitor {
     pub(super) fn raise_alarms(&mut self, tick: Tick, events: &mut Vec<Event>) {
-        let state = &mut self.state;
-        let Some((alarms, evidence)) = state.alarms.as_mut().zip(state.evidence.as_ref()) else {
-            return;
-        };
-        let moving = evidence.rising.moving(&evidence.home);
-        let raised = alarms.assess(tick, &evidence.home, moving, &self.options);
+        let MonitorState { home, is_alone, reference, memory, alarms, .. } = &mut self.state;
+        let Some(alarms) = alarms else { return };
+        let moving = memory.evidence.as_ref().map(|evidence| evidence.rising.moving(home));
+        let raised = alarms.assess(tick, home, moving.unwrap_or_default(), &self.options);
         // With no retrain to answer a drift, the scores start again from the latest alarm.
-        if alarms.is_alone && alarms.points.fixed.is_none() && !raised.is_empty() {
+        if *is_alone && reference.is_none() && !raised.is_empty() {
             self.judged(&[self.state.curve.space().grid().whole()]);
         }
         events.extend(raised.into_iter().map(Event::Alarm));
@@ -22,13 +21,13 @@ impl Monitor {
     /// The reference grows with the first window, but that of the points is the fixed sample if there is one.
     pub(super) fn hold_to_reference(&mut self) {
         let state = &mut self.state;
-        if !state.watch.grow(&mut self.live) {
+        if !state.memory.watch.grow(&mut self.live) {
             return;
         }
-        if let Some(fixed) = state.alarms.as_ref().and_then(|alarms| alarms.points.fixed.as_ref()) {
+        if let Some(fixed) = &state.reference {
             let space = state.curve.space();
             let points = fixed.chunks_exact(space.dimensions().len());
-            state.watch.reference.points =
+            state.memory.watch.reference.points =
                 points.map(|values| (space.locate(values), 1.0)).collect();
         }
         self.recount();

@@ -48,9 +48,9 @@ impl Monitor {
         }
         if curve.space() != state.curve.space() {
             // The window holds cells, which the new scales give another meaning.
-            state.watch = Watch::default();
+            state.memory.watch = Watch::default();
         }
-        for asked in state.watch.queries.panes.iter_mut().flat_map(|pane| &mut pane.items) {
+        for asked in state.memory.watch.queries.panes.iter_mut().flat_map(|pane| &mut pane.items) {
             asked.scanned = histogram::in_scan_units(live.scanned(&curve, asked.rect));
         }
         (state.curve, state.version) = (curve.clone(), version);
@@ -63,7 +63,7 @@ impl Monitor {
         if state.version == binding.version && state.curve.has_keys_of(&binding.curve) {
             return;
         }
-        if state.pending.take().is_some() {
+        if state.memory.pending.take().is_some() {
             events.push(Event::Retrain(Retrain::declined(OVERRULED.to_owned())));
         }
         // The feed tells it as it does any swap, since keys change only under a trigger's nodes.

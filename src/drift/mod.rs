@@ -8,6 +8,7 @@ mod alarming;
 pub(crate) mod decide;
 mod events;
 mod layout;
+mod memory;
 mod monitor;
 mod options;
 #[cfg(feature = "cli")]
@@ -24,6 +25,7 @@ pub(crate) use decide::job::{Job, Verdict};
 pub(crate) use events::Event;
 pub use events::{Cause, HotSpot, Retrain, Score, Trigger};
 pub(crate) use layout::Binding;
+pub(crate) use memory::Memory;
 pub(crate) use monitor::{Monitor, Report};
 pub(crate) use options::Length;
 pub use options::{Options, Window};

@@ -67,7 +67,7 @@ pub(crate) struct Monitor {
 impl Monitor {
     pub fn new(state: MonitorState, options: Options) -> Self {
         let mut live = LiveSample::new(options.sample_size(), state.level);
-        let histograms = state.watch.count(&state.curve, &mut live);
+        let histograms = state.memory.watch.count(&state.curve, &mut live);
         Self { options, state, live, histograms, introduced: false, bare: 0 }
     }
 
@@ -81,12 +81,13 @@ impl Monitor {
 
     /// The retrain in progress.
     pub fn job(&self) -> Option<&Arc<Job>> {
-        self.state.pending.as_ref().map(|(job, _)| job)
+        self.state.memory.pending.as_ref().map(|(job, _)| job)
     }
 
     /// Whether the epoch with this tick needs the verdict of the retrain in progress.
     pub fn is_due(&self, tick: Tick) -> bool {
         self.state
+            .memory
             .pending
             .as_ref()
             .is_some_and(|(_, slides)| tick.last || *slides <= u32::from(tick.slides))
@@ -100,7 +101,7 @@ impl Monitor {
         verdict: Option<Verdict>,
         binding: Option<&Binding>,
     ) -> Vec<Event> {
-        let introduce = !self.introduced && !self.state.is_alone();
+        let introduce = !self.introduced && !self.state.is_alone;
         let mut events: Vec<Event> = if introduce { self.introduce().into() } else { Vec::new() };
         let starts = self.state.partitions.as_ref().map(Partitions::starts);
         let change: i64 = report.live.iter().map(|change| change.records).sum();
@@ -108,7 +109,7 @@ impl Monitor {
 
         self.count_live(&mut report, None);
         let state = &mut self.state;
-        if let Some(evidence) = state.evidence.as_mut().filter(|_| self.bare <= 0) {
+        if let Some(evidence) = state.memory.evidence.as_mut().filter(|_| self.bare <= 0) {
             evidence.pins = None;
         }
         // By hash: an order that does not depend on the workers, and says nothing of place.
@@ -116,22 +117,22 @@ impl Monitor {
             .query_sample
             .sort_by_cached_key(|query| (hash::stable(&query.0.home), query.clone()));
         state.alarms.iter_mut().for_each(|alarms| alarms.add(&report, tick));
-        state.open_points.add(report.point_sample, report.points, tick.points);
-        state.open_queries.add(report.query_sample, report.queries, tick.queries);
+        state.memory.open_points.add(report.point_sample, report.points, tick.points);
+        state.memory.open_queries.add(report.query_sample, report.queries, tick.queries);
         state.arrivals += report.points;
-        state.schedule.count(tick, &self.options);
+        state.memory.schedule.count(tick, &self.options);
 
         let slid = tick.slides || tick.last;
         if slid {
             self.slide(tick);
         }
-        if tick.slides && self.state.is_alone() {
+        if tick.slides && self.state.is_alone {
             self.hold_to_reference();
             events.push(Event::Scores(watch::scores(&mut self.histograms, &self.options)));
         } else if tick.slides {
             let scores = watch::scores(&mut self.histograms, &self.options);
             events.push(Event::Scores(scores.clone()));
-            match &mut self.state.pending {
+            match &mut self.state.memory.pending {
                 Some((_, slides)) => *slides = slides.saturating_sub(1),
                 None if !tick.last && !scores.is_empty() => self.assess(scores, &mut events),
                 None => {}
@@ -187,7 +188,7 @@ impl Monitor {
             histograms.count_point(Population::Live, Side::Now, cell, 1.0, times);
         });
         state.level = live.level();
-        if let Some(evidence) = &mut state.evidence {
+        if let Some(evidence) = &mut state.memory.evidence {
             self.bare += report.bare.iter().map(|(_, times)| times).sum::<i64>();
             report.bare.iter().for_each(|(cell, _)| evidence.pin(*cell));
         }
@@ -196,11 +197,11 @@ impl Monitor {
     /// Moves the window, and prices the slide's queries under the curve that they met.
     fn slide(&mut self, tick: Tick) {
         let (window, window_queries) = (self.options.window, self.window_queries());
-        let points = self.state.open_points.close(window, tick.clock);
-        let mut queries = self.state.open_queries.close(window, tick.clock);
+        let points = self.state.memory.open_points.close(window, tick.clock);
+        let mut queries = self.state.memory.open_queries.close(window, tick.clock);
         self.follow_values(&points.items, &mut queries.items);
         let Self { state, live, histograms, .. } = self;
-        state.history.extend(queries.items.iter().cloned(), queries.weight, window_queries);
+        state.memory.history.extend(queries.items.iter().cloned(), queries.weight, window_queries);
 
         let lens @ Lens { space, home, .. } = state.lens();
         let z_order = Curve::z_order(space.clone());
@@ -223,13 +224,13 @@ impl Monitor {
         } else {
             points.map(|spot| spot.cell(space))
         };
-        state.watch.slide(window, points, queries, histograms);
+        state.memory.watch.slide(window, points, queries, histograms);
     }
 
     /// Keeps some of a slide's values, and finds out which dimensions rise.
     fn follow_values(&mut self, points: &[Spot], queries: &mut [ValueQuery]) {
         let state = &mut self.state;
-        let Some(evidence) = &mut state.evidence else {
+        let Some(evidence) = &mut state.memory.evidence else {
             return;
         };
         let mut some: Vec<(u64, &Spot)> =
@@ -252,7 +253,7 @@ impl Monitor {
         evidence.recent.drain(..evidence.recent.len().saturating_sub(RECENT_SLIDES));
         if evidence.rising.dims != rose {
             // The shapes of the queries in the window now mean something else.
-            state.watch = Watch { present: state.present(), ..Watch::default() };
+            state.memory.watch = Watch { present: state.present(), ..Watch::default() };
             self.recount();
         }
     }
@@ -261,7 +262,7 @@ impl Monitor {
     fn window_queries(&self) -> u64 {
         match self.options.window.length {
             Length::Count { queries, .. } => queries,
-            Length::Time(_) => self.state.watch.queries.rows.max(500),
+            Length::Time(_) => self.state.memory.watch.queries.rows.max(500),
         }
     }
 
@@ -270,9 +271,9 @@ impl Monitor {
         let grows = self.grows();
         let Self { state, live, options, .. } = self;
         let (space, records) = (state.curve.space(), live.records());
-        let scheduled = state.schedule.trigger(space.grid(), scores, records, options);
+        let scheduled = state.memory.schedule.trigger(space.grid(), scores, records, options);
         let whole = |cause| Trigger { cause, full: true, nodes: scores[..1].to_vec() };
-        let evidence = state.evidence.as_ref().filter(|_| !options.frozen);
+        let evidence = state.memory.evidence.as_ref().filter(|_| !options.frozen);
         let Some(evidence) = evidence else { return scheduled };
         if let Some(trigger) = scheduled {
             // A place at all times is no one range of keys, so then only the root can be named.
@@ -282,20 +283,23 @@ impl Monitor {
                 whole(trigger.cause)
             });
         }
-        if state.schedule.is_young(options) || state.watch.queries.rows < LEAST_QUERIES as u64 {
+        if state.memory.schedule.is_young(options)
+            || state.memory.watch.queries.rows < LEAST_QUERIES as u64
+        {
             return None;
         }
         let is_outrun = || {
             let sample = &learn::thin(&live.spots(), 4096);
             let store = Store { sample, records, grows, delay: options.swap_after };
-            let latest = state.history.queries.iter().rev().take(500).map(|query| query.0.clone());
+            let latest =
+                state.memory.history.queries.iter().rev().take(500).map(|query| query.0.clone());
             mending::is_outrun(
                 space,
                 &evidence.observed(&store, &latest.collect::<Vec<_>>(), &options.training),
             )
         };
         let slides = options.window.span().div_ceil(options.window.slide);
-        state.upkeep.cause(evidence, space, slides, is_outrun).map(whole)
+        state.memory.upkeep.cause(evidence, space, slides, is_outrun).map(whole)
     }
 
     /// Whether the store is expected to grow.
@@ -307,23 +311,32 @@ impl Monitor {
         let (trigger, grows) = (self.trigger(&scores), self.grows());
         let Self { state, live, options, .. } = self;
         let Some(trigger) = trigger else {
-            if !scores.iter().any(|score| score.drifted) && state.watch.grow(live) {
+            if !scores.iter().any(|score| score.drifted) && state.memory.watch.grow(live) {
                 self.recount();
             }
             return;
         };
         events.push(Event::Trigger(trigger.clone()));
         if options.frozen {
-            state.watch.reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
-            state.schedule.answered(&trigger, None, 0, options);
+            state
+                .memory
+                .watch
+                .reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
+            state.memory.schedule.answered(&trigger, None, 0, options);
             return self.recount();
         }
         // Queries that have all left the window no longer speak for the load.
-        let history =
-            if state.watch.queries.rows > 0 { state.history.clone() } else { History::default() };
+        let history = if state.memory.watch.queries.rows > 0 {
+            state.memory.history.clone()
+        } else {
+            History::default()
+        };
         let (curve, sample, records) = (state.curve.clone(), live.spots(), live.records());
         let job = Job {
-            reviews_scales: state.upkeep.reviews_scales(trigger.cause, state.schedule.queries),
+            reviews_scales: state
+                .memory
+                .upkeep
+                .reviews_scales(trigger.cause, state.memory.schedule.queries),
             trigger,
             scores,
             curve,
@@ -331,11 +344,11 @@ impl Monitor {
             records,
             grows,
             history,
-            load_age: state.schedule.load_age(),
-            churn: state.schedule.churn,
-            evidence: state.evidence.clone(),
+            load_age: state.memory.schedule.load_age(),
+            churn: state.memory.schedule.churn,
+            evidence: state.memory.evidence.clone(),
         };
-        state.pending = Some((Arc::new(job), options.swap_after));
+        state.memory.pending = Some((Arc::new(job), options.swap_after));
     }
 
     /// Counts the moves again on the records that are live now, before this epoch's `change`, and
@@ -362,8 +375,8 @@ impl Monitor {
     fn conclude(&mut self, verdict: Verdict, events: &mut Vec<Event>) {
         let window_queries = self.window_queries();
         let Self { state, options, .. } = self;
-        let Some((job, _)) = state.pending.take() else { return };
-        state.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
+        let Some((job, _)) = state.memory.pending.take() else { return };
+        state.memory.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
         events.push(Event::Retrain(verdict.first));
         if let Some((trigger, retrain)) = verdict.second {
             events.extend([Event::Trigger(trigger), Event::Retrain(retrain)]);
@@ -371,8 +384,8 @@ impl Monitor {
         if let Some((curve, nodes)) = verdict.swap {
             events.push(self.swap(curve, self.state.version + 1, nodes));
         }
-        if let Some(evidence) = &mut self.state.evidence {
-            self.state.upkeep.answered(verdict.findings, evidence);
+        if let Some(evidence) = &mut self.state.memory.evidence {
+            self.state.memory.upkeep.answered(verdict.findings, evidence);
         }
         self.judged(&verdict.judged);
     }
@@ -380,18 +393,18 @@ impl Monitor {
     /// Takes the curve to have been learned from all that the window holds.
     #[cfg(feature = "delta")]
     pub fn accept(&mut self) {
-        self.state.upkeep.learned_for = self.state.rising();
+        self.state.memory.upkeep.learned_for = self.state.rising();
         self.judged(&[self.state.curve.space().grid().whole()]);
     }
 
     /// Makes what these nodes see now their reference.
     pub(super) fn judged(&mut self, nodes: &[Region]) {
-        self.state.watch.present = self.state.present();
-        self.state.watch.reset(nodes, &mut self.live);
+        self.state.memory.watch.present = self.state.present();
+        self.state.memory.watch.reset(nodes, &mut self.live);
         self.recount();
     }
 
     pub(super) fn recount(&mut self) {
-        self.histograms = self.state.watch.count(&self.state.curve, &mut self.live);
+        self.histograms = self.state.memory.watch.count(&self.state.curve, &mut self.live);
     }
 }

@@ -9,9 +9,9 @@ use crate::curve::Tree;
 impl MonitorState {
     /// Keeps the curve, the window and the reference. The partitions change with the next epoch.
     pub fn retune(&mut self, old: &Options, new: &Options, clock: Option<i64>) {
-        renumber(&mut self.watch.points, old.window, new.window);
-        renumber(&mut self.watch.queries, old.window, new.window);
-        let schedule = &mut self.schedule;
+        renumber(&mut self.memory.watch.points, old.window, new.window);
+        renumber(&mut self.memory.watch.queries, old.window, new.window);
+        let schedule = &mut self.memory.schedule;
         let by_time = |options: &Options| matches!(options.window.length, Length::Time(_));
         if by_time(old) != by_time(new) {
             // It counts in other units now, so a warm-up has its whole window again.
@@ -20,10 +20,10 @@ impl MonitorState {
         }
         schedule.rest = 0;
         if new.frozen {
-            (self.pending, schedule.warm_up, schedule.review) = (None, None, None);
+            (self.memory.pending, schedule.warm_up, schedule.review) = (None, None, None);
             return;
         }
-        if let Some((_, slides)) = &mut self.pending {
+        if let Some((_, slides)) = &mut self.memory.pending {
             *slides = new.swap_after.min(*slides);
         }
         // What was declined before may pay now, and no drift would call for another look.

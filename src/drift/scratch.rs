@@ -32,7 +32,7 @@ pub(crate) struct Snapshot {
 
 impl Snapshot {
     pub fn of(monitor: &Monitor) -> Self {
-        let reference = &monitor.state.watch.reference;
+        let reference = &monitor.state.memory.watch.reference;
         let points = |items: &[(Cell, f64)]| {
             items.iter().map(|&(cell, weight)| Seen { cell, weight, asked: None }).collect()
         };

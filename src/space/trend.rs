@@ -1,12 +1,14 @@
 //! Telling a dimension that keeps rising, as time or a sequence number does.
 
+use serde::{Deserialize, Serialize};
+
 use super::infer::LIMIT;
 
 /// The most steps over which a rise is tested.
 const STEPS: usize = 4;
 
 /// Where one batch of a dimension's values lay.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Band {
     pub quartiles: [f64; 3],
     /// Its greatest value, but for any that are far ahead of the rest.

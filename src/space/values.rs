@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::{Ask, Cell, MAX_DIMS, Query, Shape, Space};
 use crate::Error;
@@ -40,7 +40,7 @@ pub(crate) struct Spot {
 }
 
 /// The bits of a point's values. Samples are large, so a few values take no allocation.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum SpotBits {
     Few([u64; 3]),
     Many(Arc<[u64]>),
@@ -72,11 +72,19 @@ impl std::hash::Hash for SpotBits {
     }
 }
 
-impl Spot {
-    pub fn of_cell(home: Cell) -> Self {
-        Self { home, bits: None }
+impl Serialize for SpotBits {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (**self).serialize(serializer)
     }
+}
 
+impl<'de> Deserialize<'de> for SpotBits {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Vec::<u64>::deserialize(deserializer)?[..].into())
+    }
+}
+
+impl Spot {
     /// Its cell in `space`. One without values has the same cell in every space that it meets.
     #[inline]
     pub fn cell(&self, space: &Space) -> Cell {

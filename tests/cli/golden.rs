@@ -139,3 +139,93 @@ fn files_that_a_state_of_version_1_has_begun_are_read_on() {
     assert_eq!((resumed.points, resumed.records.len()), (1201, 1201));
     assert_eq!(resumed.lines("commit").last().unwrap()["queries"], 101);
 }
+
+/// Goes on with a sample of a followed file, which was killed during a retrain with later swaps in its
+/// journal. Whatever the run remembers, it must repeat those. Gives the feed, and what the run told.
+fn resume_followed(shell: &Shell) -> (Consumer, String) {
+    let stored = Consumer::of(&shell.read("feed.jsonl"));
+    let rows = shell.read("rows.csv") + &shell.read("rest.csv");
+    shell.write("rows.csv", &rows);
+    let (_, told) = shell.expect(0, &shell.read("command").replace("--follow", ""));
+    let resumed = Consumer::of(&shell.read("feed.jsonl"));
+    for kind in ["curve", "partitions"] {
+        assert!(resumed.lines(kind).starts_with(&stored.lines(kind)), "{kind}");
+    }
+    assert!(resumed.lines("curve").len() > stored.lines("curve").len(), "it learns no more");
+    resumed.assert_holds(&rows);
+    (resumed, told)
+}
+
+/// This fails if a memory has changed and its version has not.
+#[test]
+fn state_folders_of_versions_4_and_5_resume_with_all_that_they_remember() {
+    for shell in ["state-4-run", "state-5"].map(copy_of) {
+        let (resumed, told) = resume_followed(&shell);
+        assert!(resumed.unanswered == 0 && !told.contains("afresh"), "{told}");
+    }
+}
+
+/// A version, and the bytes of a memory.
+type Blob = (u32, Vec<u8>);
+/// The curves, counts, partitions, hot spots and reference that come before a monitor's memories.
+type Lasting =
+    ([String; 2], u64, u8, u64, Option<(Vec<u64>, u64)>, Vec<u64>, bool, Option<Vec<f64>>);
+
+/// Changes the memories of retrains and of alarms in a checkpoint or a manifest, and mends its checksums.
+fn change_memories(shell: &Shell, file: &str, change: impl Fn(&mut Blob, Option<&mut Blob>)) {
+    let bytes = std::fs::read(shell.path(file)).unwrap();
+    // A line of 13 bytes and the format version come first, and then the three numbers of the frame.
+    let (head, body) = (&bytes[..17], &bytes[29..]);
+    // The monitor starts with the length of a curve file, in two bytes.
+    let start = body.windows(9).position(|text| text == br#"{"format""#).unwrap() - 2;
+    let ((lasting, mut retrains, mut alarms), rest) =
+        postcard::take_from_bytes::<(Lasting, Blob, Option<Blob>)>(&body[start..]).unwrap();
+    change(&mut retrains, alarms.as_mut());
+    let monitor = postcard::to_stdvec(&(lasting, retrains, alarms)).unwrap();
+    let body = [&body[..start], &monitor, rest].concat();
+    let length = (body.len() as u32).to_le_bytes();
+    let sums = [&length[..], &body].map(|bytes| crc32fast::hash(bytes).to_le_bytes());
+    shell.write(file, [head, &length, &sums[0], &sums[1], &body].concat());
+}
+
+#[test]
+fn a_memory_that_is_unknown_or_unreadable_starts_afresh_and_no_key_changes() {
+    let spoil = |nth: usize, blob: &mut Blob| match nth {
+        0 => *blob = (1000, b"from a later release".to_vec()),
+        1 => blob.1.truncate(blob.1.len() / 2),
+        _ => blob.1.push(0),
+    };
+    for (nth, why) in ["has version 1000", "cannot be read", "cannot be read"].iter().enumerate() {
+        for whose in ["retrains", "alarms"] {
+            let shell = copy_of("state-5");
+            change_memories(&shell, "state/checkpoint", |retrains, alarms| {
+                spoil(nth, if whose == "alarms" { alarms.unwrap() } else { retrains });
+            });
+            let (_, told) = resume_followed(&shell);
+            let notes = Vec::from_iter(told.lines().filter(|line| line.contains("afresh")));
+            assert!(
+                notes.len() == 1 && notes[0].contains(whose) && notes[0].contains(why),
+                "{told}"
+            );
+            let (_, told) = shell.expect(0, &shell.read("command").replace("--follow", ""));
+            assert!(!told.contains("afresh"), "{told}");
+        }
+    }
+}
+
+#[cfg(feature = "delta")]
+#[test]
+fn a_clustered_table_of_each_version_keeps_its_curve_with_or_without_its_memory() {
+    let notes = |shell: &Shell| {
+        let (out, told) = shell.expect(0, "cluster clustered --json");
+        let done: serde_json::Value = serde_json::from_str(&out).unwrap();
+        assert!(done["learned"] == false && done["bytes_rewritten"] == 0, "{out}");
+        told.matches("starts afresh").count()
+    };
+    assert_eq!(["delta-1", "delta-2"].map(|sample| notes(&copy_of(sample))), [0, 0]);
+
+    let shell = copy_of("delta-2");
+    let manifest = shell.path("clustered/_bmtree").read_dir().unwrap().next().unwrap().unwrap();
+    change_memories(&shell, manifest.path().to_str().unwrap(), |retrains, _| retrains.0 = 1000);
+    assert_eq!([notes(&shell), notes(&shell)], [1, 0]);
+}

@@ -1,5 +1,7 @@
 //! A box of values, and the evidence that its share of the rows has changed.
 
+use serde::{Deserialize, Serialize};
+
 use crate::space::{DimSet, MAX_DIMS};
 
 /// The value of a dimension that is empty.
@@ -10,7 +12,7 @@ pub const ANY: [f64; 2] = [EMPTY, f64::INFINITY];
 pub const OPEN: [f64; 2] = [f64::MIN, f64::INFINITY];
 
 /// The least and the greatest value of each dimension.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Area {
     pub sides: [[f64; 2]; MAX_DIMS],
 }

@@ -7,6 +7,8 @@
 
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::area::{Area, EMPTY, OPEN};
 use crate::hash;
 use crate::space::{DimSet, MAX_DIMS};
@@ -75,7 +77,7 @@ impl Outline {
 }
 
 /// Where the histograms are cut.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Cuts {
     /// For each dimension, the least value of each rank from 1 on.
     pub edges: Vec<Vec<f64>>,

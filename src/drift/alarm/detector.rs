@@ -7,6 +7,8 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::area::Area;
 use super::bins::{Bins, Cuts, View};
 use super::explain::{Explainer, Finding, Told};
@@ -21,10 +23,12 @@ const REFIT: usize = 4 * HELD;
 /// The values of each row in turn.
 pub type Values = Arc<[f64]>;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Detector {
     /// The latest first.
     pub panes: VecDeque<Values>,
+    /// A sample to compare with. It must last, so it is stored apart.
+    #[serde(skip)]
     pub fixed: Option<Values>,
     pub cuts: Cuts,
     /// The panes since the cuts were fitted, and the panes that they are to last.
@@ -33,6 +37,7 @@ pub struct Detector {
     pub tracks: Vec<Track>,
     pub told: Vec<Told>,
     /// The histogram of each view, which follows from the rest.
+    #[serde(skip)]
     pub counts: Option<(Bins, Vec<Series>)>,
 }
 

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
 use super::area::{Area, EMPTY, Split};
 use super::bins::{Bins, View};
 use super::detector::{Detector, Setting};
@@ -27,7 +29,7 @@ pub struct Finding {
 }
 
 /// A change that has been told, and the panes for which more of the same is passed over.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Told {
     pub area: Area,
     pub is_spot: bool,

@@ -19,8 +19,10 @@ mod tell;
 mod tests;
 pub mod texts;
 
+use serde::{Deserialize, Serialize};
+
 use area::EMPTY;
-use detector::{Detector, Setting, Values};
+use detector::{Detector, Setting};
 use rejects::Rejects;
 use series::Terms;
 use tell::Teller;
@@ -42,10 +44,10 @@ const MOST_REJECTS: u64 = 1000;
 /// The parts of the false alarms that go to the points, to the queries' centres, to their sizes, and to rejects.
 const PARTS: [f64; 4] = [0.7, 0.125, 0.125, 0.05];
 
-#[derive(Clone, Debug, Default)]
+/// What the alarms remember. It is stored as it is, so a change to any type in it needs a new
+/// [`VERSION`](Self::VERSION), and nothing else.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Alarms {
-    /// No records are kept, and no curve is.
-    pub is_alone: bool,
     pub open_points: OpenPane<Spot>,
     pub open_queries: OpenPane<ValueQuery>,
     /// The time at which the latest pane of points ended, and that of queries.
@@ -59,11 +61,14 @@ pub struct Alarms {
 }
 
 impl Alarms {
-    /// For a monitor that keeps no records. With a `reference`, which has the values of each of its
-    /// points in turn, the points are compared with that.
-    pub fn alone(space: &Space, reference: Option<Values>) -> Self {
+    /// A stored memory of any other version starts afresh.
+    pub const VERSION: u32 = 1;
+
+    /// For a monitor that keeps no records. It knows the texts of the `reference`, which has the values
+    /// of each of its points in turn.
+    pub fn alone(space: &Space, reference: Option<&[f64]>) -> Self {
         let texts = |(dim, dimension): (usize, &crate::Dimension)| {
-            let (codebook, values) = dimension.column().codebook().zip(reference.as_ref())?;
+            let (codebook, values) = dimension.column().codebook().zip(reference)?;
             let codes = values.iter().skip(dim).step_by(space.dimensions().len());
             let mut codes = Vec::from_iter(codes.copied().filter(|code| *code != EMPTY));
             codes.sort_unstable_by(f64::total_cmp);
@@ -71,14 +76,8 @@ impl Alarms {
             let known = codes.into_iter().take(texts::MOST_TEXTS + 1);
             Some(Texts::of(known.map(|code| (code, codebook.label(code).to_owned())).collect()))
         };
-        let texts = space
-            .dimensions()
-            .iter()
-            .enumerate()
-            .map(|dim| texts(dim).unwrap_or_default())
-            .collect();
-        let points = Detector { fixed: reference, ..Detector::default() };
-        Self { is_alone: true, points, texts, ..Self::default() }
+        let dims = space.dimensions().iter().enumerate();
+        Self { texts: dims.map(|dim| texts(dim).unwrap_or_default()).collect(), ..Self::default() }
     }
 
     /// Takes the samples and the counts of an epoch.

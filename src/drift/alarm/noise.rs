@@ -9,6 +9,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 /// The lengths of the latest stretch that is tested: one pane, three, and a window.
 pub const SPANS: usize = 3;
 const REMEMBERED: usize = 128;
@@ -20,7 +22,7 @@ const DEPENDENT: f64 = 1.5;
 const FEW: f64 = 4.0;
 
 /// The measurements, the latest first.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Noise {
     /// For each span: a ratio, and the number of bins less one that it is from.
     pub ratios: Vec<VecDeque<(f32, f32)>>,

@@ -2,11 +2,13 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use super::area::Split;
 use super::bins::Outline;
 use super::series::{HELD, Series, Terms, Track};
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Rejects {
     /// The rows of the pane that has not ended, as [used, rejected], and those of the latest that have.
     pub open: [u64; 2],

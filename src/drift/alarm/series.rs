@@ -3,6 +3,8 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use super::area::Split;
 use super::bins::Outline;
 use super::noise::{Level, Noise, SPANS};
@@ -15,7 +17,7 @@ const BURSTS: f64 = 3.0;
 const GREATEST_BURST: [f64; 2] = [150.0, 0.05];
 
 /// What a histogram is compared with, and how it varies.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Track {
     /// The panes since it last changed.
     pub age: usize,

@@ -18,7 +18,7 @@ pub struct TextCount {
     pub rows: u64,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Texts {
     /// By their codes, in order.
     pub known: Vec<(f64, String)>,

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
+use super::as_text;
 use crate::drift::watch::rising::Rising;
 use crate::learn::{self, Observed, Rise};
 use crate::space::spacing::sorted;
@@ -18,9 +21,10 @@ const FAR_SLIDES: f64 = 400.0;
 const FAR_HORIZONS: f64 = 4.0;
 
 /// What a monitor knows beyond cells, if it is given values.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Evidence {
     /// The space that the stream began with.
+    #[serde(serialize_with = "as_text::write_space", deserialize_with = "as_text::read_space")]
     pub home: Space,
     /// A sample of the points of each of the latest slides, oldest first.
     pub recent: std::collections::VecDeque<Vec<Spot>>,

@@ -9,6 +9,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use serde::{Deserialize, Serialize};
+
 use crate::drift::stats;
 use crate::drift::watch::Lens;
 use crate::space::Shape;
@@ -30,7 +32,7 @@ const MOST: usize = 4000;
 const PLACES: usize = 16;
 
 /// The latest queries, oldest first, each with the number that it stands for.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct History {
     pub queries: std::collections::VecDeque<(ValueQuery, f32)>,
     pub most: usize,

@@ -2,7 +2,9 @@
 //! and again after a restart.
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
+use super::as_text;
 use super::evidence::Evidence;
 use super::forecast::History;
 use super::payback::{Plan, Terms};
@@ -29,11 +31,12 @@ const DEPTH: [u32; 2] = [12, 10];
 /// The most sample points to train on.
 const MOST_POINTS: usize = 32_768;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Job {
     pub trigger: Trigger,
     /// Every watched node, the root first.
     pub scores: Vec<Score>,
+    #[serde(serialize_with = "as_text::write", deserialize_with = "as_text::read")]
     pub curve: Curve,
     pub sample: Vec<Spot>,
     pub records: u64,

@@ -1,5 +1,6 @@
 //! Deciding what drift is worth: when to trigger, what to retrain, and whether that pays.
 
+mod as_text;
 pub mod evidence;
 pub mod forecast;
 pub mod job;

@@ -1,5 +1,7 @@
 //! When to trigger: while warming up, on drift but with rests in between, and to review.
 
+use serde::{Deserialize, Serialize};
+
 use super::job::{LEAST_QUERIES, Load, Verdict};
 use super::select::{self, select};
 use crate::drift::events::{Cause, Score, Trigger};
@@ -15,7 +17,7 @@ const FAIR_TRIAL: u64 = 250;
 /// The windows over which churn fades.
 const MEMORY: f64 = 3.0;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Schedule {
     pub warm_up: Option<WarmUp>,
     /// All queries so far, and how far the window has moved, in its own units.
@@ -32,7 +34,7 @@ pub struct Schedule {
     pub review: Option<(u64, Vec<Region>)>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct WarmUp {
     /// Where the window stood at the first query.
     pub began: Option<i64>,
@@ -84,7 +86,7 @@ impl Schedule {
             }
             Trigger { cause, full: nodes[0].keys == scores[0].keys, nodes }
         };
-        if records >= FIRST_RECORDS && self.warms_up(options) {
+        if !options.frozen && records >= FIRST_RECORDS && self.warms_up(options) {
             return Some(trigger(Cause::WarmUp, Vec::new()));
         }
         if scores.iter().any(|score| score.drifted) {

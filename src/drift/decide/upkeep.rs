@@ -1,6 +1,8 @@
 //! The triggers that no shift in the histograms calls for: records pile up in too few cells, a
 //! scale is about to run out, or a curve that was learned ahead has had its time.
 
+use serde::{Deserialize, Serialize};
+
 use super::evidence::Evidence;
 use crate::Space;
 use crate::drift::events::Cause;
@@ -12,7 +14,7 @@ const REVIEW_GROWTH: u64 = 4;
 /// The most slides for which a scale is left wanting before it is looked at again.
 const LONGEST_REST: u64 = 64;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Upkeep {
     /// The dimensions that were rising at the latest retrain.
     pub learned_for: DimSet,

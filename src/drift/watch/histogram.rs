@@ -7,6 +7,8 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::curve::{Node, Tree};
 use crate::drift::stats;
 use crate::space::{Region, Shape};
@@ -19,7 +21,7 @@ const LEAST: usize = 24;
 const SCAN_UNIT: f64 = (1 << 24) as f64;
 
 /// A query in the window.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Asked {
     pub rect: Rect,
     pub centre: Cell,

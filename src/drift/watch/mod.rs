@@ -5,6 +5,8 @@ pub mod rising;
 pub mod sample;
 pub mod window;
 
+use serde::{Deserialize, Serialize};
+
 use crate::drift::events::Score;
 use crate::drift::options::{Length, Options, Window};
 use crate::space::{Ask, DimSet, Region, Shape};
@@ -42,7 +44,7 @@ use window::{Pane, Panes};
 /// What each place saw when it was last trained, or judged not worth retraining.
 ///
 /// It holds the items themselves, so that they can be counted again under another curve.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Reference {
     pub points: Vec<(Cell, f64)>,
     pub live: Vec<(Cell, f64)>,
@@ -50,7 +52,7 @@ pub struct Reference {
 }
 
 /// All that the histograms are counted from, but for the live records.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Watch {
     pub points: Panes<Cell>,
     pub queries: Panes<Asked>,

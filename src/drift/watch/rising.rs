@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use crate::space::trend::{self, Band};
 use crate::space::{DimSet, MAX_DIMS, Position, Sides, Space};
 
@@ -15,7 +17,7 @@ const ESTABLISHED: usize = 16;
 const SORTED: f64 = 0.1;
 
 /// Where the points of one slide lay.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mark {
     /// The points that had come by its end.
     pub arrivals: u64,
@@ -23,7 +25,7 @@ pub struct Mark {
     pub bands: Vec<Option<Band>>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Rising {
     pub dims: DimSet,
     /// The points that have made no mark yet.

@@ -61,7 +61,7 @@ fn period(window: Window, clock: i64) -> i64 {
 }
 
 /// The arrivals of one slide, or a sample of them.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pane<T> {
     pub items: Vec<T>,
     /// The arrivals that each item stands for.
@@ -78,7 +78,7 @@ impl<T> Pane<T> {
 }
 
 /// A slide that has not ended yet.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct OpenPane<T> {
     pub graded: Vec<Graded<T>>,
     pub arrivals: u64,
@@ -123,7 +123,7 @@ impl<T: Clone> OpenPane<T> {
 }
 
 /// The panes in the window, oldest first.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Panes<T> {
     pub panes: VecDeque<Pane<T>>,
     pub rows: u64,

@@ -161,7 +161,7 @@ impl Run {
                 )?;
                 if let Some(state) = &mut state {
                     state.identity = identity.clone();
-                    state.commit(0, &standing.checkpoint.stored())?;
+                    state.commit(0, &standing.checkpoint.stored()?)?;
                 }
                 (standing, joined)
             }

@@ -117,9 +117,8 @@ impl Checkpoint {
     pub(super) fn retune(&mut self, old: &Options, new: &Options) {
         let Self { monitor, cursor, .. } = self;
         if cursor.next_epoch == 0 {
-            let alarms = monitor.alarms.take();
-            *monitor =
-                MonitorState { alarms, ..MonitorState::with_values(monitor.curve.clone(), new) };
+            let first = MonitorState::with_values(monitor.curve.clone(), new);
+            (monitor.memory, monitor.partitions) = (first.memory, first.partitions);
         } else {
             monitor.retune(old, new, cursor.clock.now());
         }

@@ -11,7 +11,7 @@ use super::leg::Leg;
 use super::rejoin::{Rejoined, rejoin};
 use super::sequencer::{Cursor, Cut};
 use super::{Resumption, Retain, Rules, Start, retune};
-use crate::drift::{Alarms, MonitorState};
+use crate::drift::MonitorState;
 use crate::read::source::WARNING;
 use crate::read::source::merge::{Inputs, Notify};
 use crate::run::sink::{Lineage, Sink};
@@ -40,13 +40,11 @@ impl Standing {
         let silent: Notify = Arc::new(|_| {});
         let curve =
             start.curve(&mut inputs, if rules.keeps_records { notify } else { &silent }, stop)?;
-        let alarms = if rules.keeps_records {
-            Alarms::default()
-        } else {
-            Alarms::alone(curve.space(), reference)
+        let mut monitor = match rules.keeps_records {
+            true => MonitorState::with_values(curve, &rules.options),
+            false => MonitorState::alone(curve, reference, &rules.options),
         };
-        let alarms = Some(Box::new(alarms));
-        let monitor = MonitorState { alarms, ..MonitorState::with_values(curve, &rules.options) };
+        monitor.start_alarms(None);
         if inputs.any_live() {
             identity.add("nonce", getrandom::u64().context("the system gives no random numbers")?);
         }
@@ -90,7 +88,7 @@ impl Standing {
         let live =
             if rules.keeps_records { format!(", with {live} live records") } else { String::new() };
         notify(&format!("resuming at epoch {epoch}{live}"));
-        changes.iter().for_each(|change| notify(change));
+        checkpoint.notes.iter().chain(&changes).for_each(|note| notify(note));
         let (bindings, is_repeatable) =
             (decisions::bindings(&checkpoint, decisions)?, is_same && !inputs.any_live());
         let leg = Leg {

@@ -41,7 +41,7 @@ impl Outlets {
     /// Replaces the stored checkpoint, if there is a state folder.
     pub fn store(&mut self) -> Result<()> {
         let Self { state: Some(state), checkpoint, .. } = self else { return Ok(()) };
-        state.commit(checkpoint.cursor.next_epoch, &checkpoint.stored())
+        state.commit(checkpoint.cursor.next_epoch, &checkpoint.stored()?)
     }
 }
 

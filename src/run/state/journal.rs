@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use serde::Serialize;
 
-use super::frame::{self, Frame};
 use crate::durable::sync_folder;
+use crate::stored::frame::{self, Frame};
 
 pub(super) const ROWS: &str = "journal-";
 pub(super) const DECISIONS: &str = "decisions-";

@@ -4,7 +4,6 @@
 //! journals are still needed. Whatever was written after it is dropped or replayed, so a crash or
 //! a full disk at any instant leaves the last checkpoint whole.
 
-pub mod frame;
 mod identity;
 mod journal;
 mod records;
@@ -17,17 +16,17 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use frame::Frame;
 pub use identity::{Change, Identity};
 pub use journal::Journal;
 pub use records::{Checked, Records, Stored};
 use records::{Extent, Log};
 
 use crate::durable::{make_folder, sync_folder};
+use crate::stored::frame::{self, Frame};
 
 const MAGIC: &[u8] = b"bmtree-state\n";
 /// The version that is written. Every earlier one is read.
-pub const VERSION: u32 = 4;
+pub const VERSION: u32 = 5;
 const CHECKPOINT: &str = "checkpoint";
 const UNFINISHED: &str = "checkpoint.new";
 const LOCK: &str = "lock";

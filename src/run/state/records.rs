@@ -12,7 +12,7 @@ use ecow::EcoString;
 use foldhash::HashSet;
 use serde::{Deserialize, Serialize};
 
-use super::frame::{self, Frame};
+use crate::stored::frame::{self, Frame};
 
 /// A log with fewer dead records than this is never worth copying.
 const LEAST_DEAD: u64 = 20_000;

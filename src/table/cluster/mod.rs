@@ -15,7 +15,8 @@ use arrow_array::RecordBatch;
 use serde::{Deserialize, Serialize};
 
 use crate::drift::{Event, MonitorState};
-use crate::run::runtime::checkpoint::KeptMonitor;
+use crate::stored::StoredMonitor;
+use crate::stored::format_2::OldMonitor;
 use crate::table::delta::plan::{Files, Placed, Tier};
 use crate::table::delta::{self, Keeper, Partition, Store, Table};
 use crate::{Curve, Options, Retrain};
@@ -30,12 +31,25 @@ const APP: &str = "bmtree-cluster";
 #[derive(Serialize, Deserialize)]
 struct Kept {
     file_rows: u64,
-    monitor: KeptMonitor,
+    monitor: StoredMonitor,
     asked: Asked,
     files: Files,
     /// The level of all samples, and that of each file.
     level: u8,
     samples: Samples,
+    /// The table's `delta.targetFileSize` when `file_rows` was last worked out.
+    file_bytes: Option<u64>,
+}
+
+impl delta::Manifest for Kept {
+    fn read(version: u32, bytes: &[u8]) -> Result<Self> {
+        if version > 1 {
+            return Ok(postcard::from_bytes(bytes)?);
+        }
+        let (file_rows, monitor, asked, files, level, samples) = postcard::from_bytes(bytes)?;
+        let monitor = postcard::from_bytes::<OldMonitor>(monitor)?.upgraded()?;
+        Ok(Self { file_rows, monitor, asked, files, level, samples, file_bytes: None })
+    }
 }
 
 pub struct Request<'a> {
@@ -73,19 +87,23 @@ pub struct Outcome {
     pub share_read_after: Option<f64>,
     /// The table's version at the end.
     pub version: u64,
+    /// What the user should know beside the figures.
+    pub notes: Vec<String>,
 }
 
 pub struct Clustering {
     keeper: Keeper,
     kept: Option<(Kept, MonitorState)>,
+    notes: Vec<String>,
 }
 
 impl Clustering {
     pub fn open(store: &Store) -> Result<Self> {
         let table = Table::open(store)?.context("it has no _delta_log, so it is no Delta table")?;
         let (keeper, kept) = Keeper::open::<Kept>(table, APP)?;
-        let loaded = kept.map(|kept| kept.monitor.load().map(|monitor| (kept, monitor)));
-        Ok(Self { keeper, kept: loaded.transpose()? })
+        let mut notes = Vec::new();
+        let loaded = kept.map(|kept| kept.monitor.load(&mut notes).map(|monitor| (kept, monitor)));
+        Ok(Self { keeper, kept: loaded.transpose()?, notes })
     }
 
     /// The columns that it has been clustered by.
@@ -119,7 +137,7 @@ impl Clustering {
 
     /// `None` if another writer came first, so that it must be opened and planned again.
     pub fn run(self, request: &Request) -> Result<Option<Outcome>> {
-        let Self { mut keeper, kept } = self;
+        let Self { mut keeper, kept, notes } = self;
         let (table, leaves) = (&keeper.table, Leaves::find(&keeper.table, &request.dims)?);
         let (mut kept, monitor) = kept.filter(|(_, monitor)| leaves.are_of(monitor.home())).unzip();
         let mut files =
@@ -127,7 +145,7 @@ impl Clustering {
         let known = files.len();
         files.retain(|path, _| table.files.contains_key(path));
         let new = Vec::from_iter(table.files.keys().filter(|path| !files.contains_key(*path)));
-        let is_changed = files.len() < known || !new.is_empty();
+        let is_changed = files.len() < known || !new.is_empty() || !notes.is_empty();
 
         let arrived =
             Sample::read(table, &leaves, &new, kept.as_ref().map_or(u8::MAX, |kept| kept.level))?;
@@ -164,6 +182,7 @@ impl Clustering {
             new_rows: arrived.counts.values().sum(),
             new_queries: queries.new_count(),
             learned: monitor.is_none(),
+            notes,
             ..Outcome::default()
         };
 
@@ -191,11 +210,12 @@ impl Clustering {
             || kept.as_ref().is_none_or(|kept| kept.file_rows != file_rows);
         let kept = Kept {
             file_rows,
-            monitor: KeptMonitor::of(&monitor)?,
+            monitor: StoredMonitor::of(&monitor)?,
             asked: queries.asked(),
             files,
             level,
             samples,
+            file_bytes: kept.and_then(|kept| kept.file_bytes),
         };
         let placer =
             Placer { keeper: &mut keeper, leaves: &leaves, monitor: &monitor, kept, request };

@@ -100,7 +100,7 @@ impl Stretch<'_> {
         monitor.accept();
         let mut state = monitor.state().clone();
         if queries.len() < LEAST_QUERIES[1] {
-            state.schedule = Schedule::new(true);
+            state.memory.schedule = Schedule::new(true);
         }
         Ok(state)
     }

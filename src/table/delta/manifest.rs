@@ -10,13 +10,22 @@ use serde::de::DeserializeOwned;
 
 use super::commit::{Change, Outcome, Stamp};
 use super::table::Table;
-use crate::run::state::frame::{self, Frame};
+use crate::stored::frame::{self, Frame};
 
 const FOLDER: &str = "_bmtree";
 const MAGIC: &[u8] = b"bmtree-table\n";
-const VERSION: u32 = 1;
+/// The version that is written. Every earlier one is read.
+const VERSION: u32 = 2;
 /// A number is a version of the table, and then this many random bits.
 const RANDOM_BITS: u32 = 24;
+
+/// What one kind of writer keeps with a table.
+pub trait Manifest: DeserializeOwned {
+    /// Makes it of the bytes of a format version.
+    fn read(_version: u32, bytes: &[u8]) -> Result<Self> {
+        Ok(postcard::from_bytes(bytes)?)
+    }
+}
 
 /// A table, for one kind of writer.
 pub struct Keeper {
@@ -27,10 +36,7 @@ pub struct Keeper {
 
 impl Keeper {
     /// Also gives the manifest that the writer called `app` committed last, if it ever did.
-    pub fn open<M: DeserializeOwned>(
-        mut table: Table,
-        app: &'static str,
-    ) -> Result<(Self, Option<M>)> {
+    pub fn open<M: Manifest>(mut table: Table, app: &'static str) -> Result<(Self, Option<M>)> {
         let mut number = table.stamp_of(app)?;
         while let Some(name) = number.map(|number| name(app, number)) {
             if let Some(bytes) = table.store.get(&name)? {
@@ -92,16 +98,16 @@ fn name(app: &str, number: i64) -> String {
     format!("{FOLDER}/{app}-{number}")
 }
 
-fn decode<M: DeserializeOwned>(bytes: &[u8]) -> Result<M> {
+fn decode<M: Manifest>(bytes: &[u8]) -> Result<M> {
     let Some((version, mut framed)) = bytes.strip_prefix(MAGIC).and_then(<[u8]>::split_first_chunk)
     else {
         bail!("it is not one of bmtree's");
     };
     let (version, mut body) = (u32::from_le_bytes(*version), Vec::new());
     ensure!(
-        version == VERSION,
-        "it has format version {version}, and this release reads version {VERSION}"
+        (1..=VERSION).contains(&version),
+        "it has format version {version}, and this release reads up to version {VERSION}"
     );
     ensure!(frame::read(&mut framed, &mut body)? == Frame::Whole, "it is cut short");
-    Ok(postcard::from_bytes(&body)?)
+    M::read(version, &body)
 }

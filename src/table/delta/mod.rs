@@ -27,7 +27,7 @@ mod rewrite;
 
 pub use commit::Change;
 pub use cut::Cutter;
-pub use manifest::Keeper;
+pub use manifest::{Keeper, Manifest};
 pub use rewrite::{Rewriter, each_at_once};
 pub use store::Store;
 pub use table::{Partition, Table};

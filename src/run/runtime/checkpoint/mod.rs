@@ -1,32 +1,31 @@
 //! What a state folder's checkpoint and journal hold, and the forms in which they are stored.
 
-mod alarms;
-mod geometry;
 mod marks;
-mod monitor;
 mod rows;
 mod twin;
-mod version_1;
 
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use alarms::{StoredAlarms, StoredTextCount};
 use marks::StoredMarks;
-use monitor::StoredMonitor;
 use rows::StoredRows;
 use twin::{Twin, twin};
 
 use super::Summary;
 use super::clock::Clock;
 use super::sequencer::{Cursor, Cut};
+use crate::drift::alarm::texts::TextCount;
 use crate::drift::{MonitorState, Slider, Tick};
 use crate::read::rows::{Micros, Position};
 use crate::read::source::merge::Bookmark;
 use crate::run::epoch::Totals;
 use crate::run::simple::{Comparison, Simple, Tally};
+use crate::run::state::VERSION;
+use crate::stored::format_1::FirstMonitor;
+use crate::stored::format_2::{OldAlarms, OldMonitor};
+use crate::stored::{StoredMonitor, take};
 
 pub struct Checkpoint {
     pub run: String,
@@ -39,6 +38,8 @@ pub struct Checkpoint {
     pub undated: Undated,
     /// The version of the format that it was read from.
     pub format: u32,
+    /// What the user is to be told of the parts that could not be read.
+    pub notes: Vec<String>,
 }
 
 /// The records that an earlier release stored without their times.
@@ -52,100 +53,57 @@ pub struct Undated {
 
 twin!(StoredUndated of Undated { before: u64, at: Option<i64> });
 
-/// What versions 2 to 4 have in common. Version 3 goes on with marks and the undated, and version 4
-/// with the alarms after those.
-#[derive(Serialize, Deserialize)]
-struct StoredCheckpoint {
-    run: String,
-    mark: u64,
-    cursor: StoredCursor,
-    summary: StoredSummary,
-    tally: Vec<StoredComparison>,
-    monitor: StoredMonitor,
-}
-
 impl Checkpoint {
     pub fn first(run: String, bookmarks: Vec<Bookmark>, monitor: MonitorState) -> Self {
-        let (summary, tally, undated) = Default::default();
-        let cursor = Cursor { bookmarks, ..Cursor::default() };
-        Self {
-            run,
-            mark: 0,
-            cursor,
-            summary,
-            tally,
-            monitor,
-            undated,
-            format: crate::run::state::VERSION,
-        }
+        let (summary, tally, undated, notes) = Default::default();
+        let (cursor, format) = (Cursor { bookmarks, ..Cursor::default() }, VERSION);
+        Self { run, mark: 0, cursor, summary, tally, monitor, undated, format, notes }
     }
 
     /// Its stored form, in the latest version.
-    pub fn stored(&self) -> impl Serialize + use<> {
-        let stored = StoredCheckpoint {
-            run: self.run.clone(),
-            mark: self.mark,
-            cursor: Twin::of(&self.cursor),
-            summary: Twin::of(&self.summary),
-            tally: Twin::of(&self.tally.layouts),
-            monitor: Twin::of(&self.monitor),
-        };
-        let marks = StoredMarks::of(&self.cursor.bookmarks, None);
-        let alarms = (self.summary.alarms, self.monitor.alarms.as_deref().map(StoredAlarms::of));
-        (stored, marks, StoredUndated::of(&self.undated), alarms)
+    pub fn stored(&self) -> Result<impl Serialize + use<>> {
+        Ok((
+            (self.run.clone(), self.mark),
+            StoredCursor::of(&self.cursor),
+            StoredSummary::of(&self.summary),
+            <Vec<StoredComparison>>::of(&self.tally.layouts),
+            StoredMonitor::of(&self.monitor)?,
+            StoredMarks::of(&self.cursor.bookmarks, None),
+            StoredUndated::of(&self.undated),
+            self.summary.alarms,
+        ))
     }
 
-    pub fn read(version: u32, bytes: &[u8]) -> Result<Self> {
-        let (mut checkpoint, rest) = Self::without_alarms(version, bytes)?;
-        let (counts, alarms): (_, Option<StoredAlarms>) =
-            if version > 3 { postcard::from_bytes(rest)? } else { Default::default() };
-        checkpoint.summary.alarms = counts;
-        checkpoint.monitor.alarms = Some(Box::new(alarms.load()?.unwrap_or_default()));
-        Ok(checkpoint)
-    }
-
-    /// Also gives the bytes that are left.
-    fn without_alarms(version: u32, bytes: &[u8]) -> Result<(Self, &[u8])> {
-        if version == 1 {
-            return Ok((postcard::from_bytes::<version_1::OldCheckpoint>(bytes)?.load()?, &[]));
+    pub fn read(format: u32, mut bytes: &[u8]) -> Result<Self> {
+        let bytes = &mut bytes;
+        let (run, mark) = take(bytes)?;
+        let mut cursor: Cursor = take::<StoredCursor>(bytes)?.load()?;
+        let mut summary: Summary = take::<StoredSummary>(bytes)?.load()?;
+        let (mut tally, mut undated, mut notes): (Tally, _, _) = Default::default();
+        if format >= 2 {
+            tally.layouts = take::<Vec<StoredComparison>>(bytes)?.load()?;
+            summary.best = tally.best();
         }
-        let (stored, mut rest) = postcard::take_from_bytes::<StoredCheckpoint>(bytes)?;
-        let (mut cursor, mut undated): (Cursor, _) = (stored.cursor.load()?, Undated::default());
-        if version > 2 {
-            let ((marks, stored), after) =
-                postcard::take_from_bytes::<(StoredMarks, StoredUndated)>(rest)?;
-            rest = after;
-            marks.load(&mut cursor.bookmarks, &[])?;
-            undated = stored.load()?;
-        }
-        let tally = Tally { layouts: stored.tally.load()? };
-        let checkpoint = Self {
-            run: stored.run,
-            mark: stored.mark,
-            cursor,
-            summary: Summary { best: tally.best(), ..stored.summary.load()? },
-            tally,
-            monitor: stored.monitor.load()?,
-            undated,
-            format: version,
+        let mut monitor = match format {
+            1 => take::<FirstMonitor>(bytes)?.upgraded()?,
+            2..=4 => take::<OldMonitor>(bytes)?.upgraded()?,
+            _ => take::<StoredMonitor>(bytes)?,
         };
-        Ok((checkpoint, rest))
-    }
-}
-
-/// A monitor's state alone, as `cluster` keeps it with a table.
-#[cfg(feature = "delta")]
-#[derive(Serialize, Deserialize)]
-pub struct KeptMonitor(Vec<u8>);
-
-#[cfg(feature = "delta")]
-impl KeptMonitor {
-    pub fn of(monitor: &MonitorState) -> Result<Self> {
-        Ok(Self(postcard::to_stdvec(&StoredMonitor::of(monitor))?))
-    }
-
-    pub fn load(&self) -> Result<MonitorState> {
-        postcard::from_bytes::<StoredMonitor>(&self.0)?.load()
+        if format >= 3 {
+            take::<StoredMarks>(bytes)?.load(&mut cursor.bookmarks, &[])?;
+            undated = take::<StoredUndated>(bytes)?.load()?;
+        }
+        if format >= 4 {
+            summary.alarms = take(bytes)?;
+        }
+        if format == 4
+            && let Some(alarms) = take::<Option<OldAlarms>>(bytes)?
+        {
+            alarms.add_to(&mut monitor)?;
+        }
+        let mut monitor = monitor.load(&mut notes)?;
+        monitor.start_alarms(None);
+        Ok(Self { run, mark, cursor, summary, tally, monitor, undated, format, notes })
     }
 }
 
@@ -173,18 +131,15 @@ impl Cut {
         )
     }
 
-    pub fn read(bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
-        let (StoredCut { rows, tick, horizon, checkpoint, after }, mut rest) =
-            postcard::take_from_bytes(bytes)?;
+    pub fn read(mut bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
+        let StoredCut { rows, tick, horizon, checkpoint, after } = take(&mut bytes)?;
         let mut after: Cursor = after.load()?;
-        if !rest.is_empty() {
+        if !bytes.is_empty() {
             let before = before.map_or(&[][..], |cut| &cut.after.bookmarks);
-            let (marks, later) = postcard::take_from_bytes::<StoredMarks>(rest)?;
-            marks.load(&mut after.bookmarks, before)?;
-            rest = later;
+            take::<StoredMarks>(&mut bytes)?.load(&mut after.bookmarks, before)?;
         }
         let texts: Vec<StoredTextCount> =
-            if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest)? };
+            if bytes.is_empty() { Vec::new() } else { take(&mut bytes)? };
         Ok(Self {
             rows: rows.load()?,
             texts: texts.load()?,
@@ -196,6 +151,7 @@ impl Cut {
     }
 }
 
+twin!(StoredTextCount of TextCount { dim: usize, code: f64, text: String, rows: u64 });
 twin!(StoredTick of Tick { points: u64, queries: u64, clock: i64, slides: bool, last: bool });
 twin!(StoredCursor of Cursor {
     next_epoch: u64,
@@ -264,7 +220,7 @@ impl Twin<Simple> for (u8, (usize, i32)) {
     }
 }
 
-/// The best layout is left out, since it follows from the tally. The alarms are counted beside their state.
+/// The best layout is left out, since it follows from the tally. The counts of alarms come later.
 #[derive(Serialize, Deserialize)]
 struct StoredSummary {
     totals: StoredTotals,

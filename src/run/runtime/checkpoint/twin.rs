@@ -4,7 +4,6 @@
 //! are the format. A working type can be renamed, split or added to; the compiler then points at its
 //! twin, and what is stored changes only if the twin is changed on purpose.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -49,36 +48,7 @@ macro_rules! own_twins {
         }
     )*};
 }
-own_twins!(
-    bool,
-    u8,
-    i8,
-    u32,
-    i32,
-    u64,
-    i64,
-    usize,
-    f32,
-    f64,
-    String,
-    Arc<str>,
-    Arc<[u64]>,
-    Arc<[f64]>
-);
-
-/// For a field that follows from the others, or is stored elsewhere. It takes no bytes.
-#[derive(serde::Serialize, serde::Deserialize)]
-pub struct Derived;
-
-impl<W> Twin<Option<W>> for Derived {
-    fn of(_: &Option<W>) -> Self {
-        Self
-    }
-
-    fn load(self) -> Result<Option<W>> {
-        Ok(None)
-    }
-}
+own_twins!(bool, u32, u64, i64, usize, f64, String, Arc<str>);
 
 impl<W, T: Twin<W>> Twin<Option<W>> for Option<T> {
     fn of(working: &Option<W>) -> Self {
@@ -90,20 +60,15 @@ impl<W, T: Twin<W>> Twin<Option<W>> for Option<T> {
     }
 }
 
-macro_rules! lists {
-    ($($list:ident),*) => {$(
-        impl<W, T: Twin<W>> Twin<$list<W>> for Vec<T> {
-            fn of(working: &$list<W>) -> Self {
-                working.iter().map(T::of).collect()
-            }
+impl<W, T: Twin<W>> Twin<Vec<W>> for Vec<T> {
+    fn of(working: &Vec<W>) -> Self {
+        working.iter().map(T::of).collect()
+    }
 
-            fn load(self) -> Result<$list<W>> {
-                self.into_iter().map(T::load).collect()
-            }
-        }
-    )*};
+    fn load(self) -> Result<Vec<W>> {
+        self.into_iter().map(T::load).collect()
+    }
 }
-lists!(Vec, VecDeque);
 
 impl<T: Copy, const N: usize> Twin<[T; N]> for [T; N] {
     fn of(working: &[T; N]) -> Self {
@@ -122,16 +87,5 @@ impl<V, W, S: Twin<V>, T: Twin<W>> Twin<(V, W)> for (S, T) {
 
     fn load(self) -> Result<(V, W)> {
         Ok((self.0.load()?, self.1.load()?))
-    }
-}
-
-/// An item of a sample, with its grade and its copies.
-impl<W, T: Twin<W>> Twin<(W, u8, i64)> for (T, u8, i64) {
-    fn of(working: &(W, u8, i64)) -> Self {
-        (T::of(&working.0), working.1, working.2)
-    }
-
-    fn load(self) -> Result<(W, u8, i64)> {
-        Ok((self.0.load()?, self.1, self.2))
     }
 }

@@ -66,6 +66,8 @@ struct Progress {
     files: Files,
 }
 
+impl delta::Manifest for Progress {}
+
 struct TableSink {
     store: Store,
     settings: Settings,

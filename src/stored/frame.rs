@@ -1,4 +1,4 @@
-//! Checksummed frames, of which every state file is a sequence.
+//! Checksummed frames, of which every state file and manifest is a sequence.
 //!
 //! A frame is its length, a CRC-32 of that length, a CRC-32 of its bytes, and the bytes; the three
 //! numbers are little-endian and 32 bits each. The bytes are a value in postcard's encoding.
