@@ -8,16 +8,16 @@
 pub(super) type Slot = u32;
 
 #[derive(Clone, Copy)]
-struct Place {
+struct Bucket {
     hash: u32,
     slot: Slot,
 }
 
-const VACANT: Place = Place { hash: 0, slot: Slot::MAX };
+const VACANT: Bucket = Bucket { hash: 0, slot: Slot::MAX };
 
 /// Linear probing, with at least a quarter of the places vacant.
 pub(super) struct Index {
-    places: Vec<Place>,
+    places: Vec<Bucket>,
     len: usize,
 }
 
@@ -47,7 +47,7 @@ impl Index {
                 .filter(|place| place.slot != VACANT.slot)
                 .for_each(|place| self.put(place));
         }
-        self.put(Place { hash, slot });
+        self.put(Bucket { hash, slot });
         self.len += 1;
     }
 
@@ -80,7 +80,7 @@ impl Index {
     }
 
     #[inline]
-    fn put(&mut self, place: Place) {
+    fn put(&mut self, place: Bucket) {
         let mut at = self.home(place.hash);
         while self.places[at].slot != VACANT.slot {
             at = self.after(at);

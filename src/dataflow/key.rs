@@ -48,14 +48,14 @@ pub struct Change<V> {
 
 /// A curve and the first key of each partition.
 #[derive(Clone)]
-struct Layout {
+struct Keying {
     curve: Curve,
     starts: Vec<Key>,
     /// The curve is over the space whose cells the records are arranged by.
     is_home: bool,
 }
 
-impl Layout {
+impl Keying {
     /// The cells and placements of some records, in order.
     fn place<V, const N: usize>(
         &self,
@@ -77,12 +77,12 @@ impl Layout {
 }
 
 /// An epoch's updates, and the events that change the layout.
-struct Inbox<V> {
+struct Unkeyed<V> {
     updates: Option<Rc<Layer<V>>>,
     events: Vec<(u32, Event)>,
 }
 
-impl<V> Default for Inbox<V> {
+impl<V> Default for Unkeyed<V> {
     fn default() -> Self {
         Self { updates: None, events: Vec::new() }
     }
@@ -95,7 +95,7 @@ type Changes<V> = Vec<(Change<V>, u64, isize)>;
 struct Keyer {
     home: Option<Space>,
     /// The layout in force. There is none until the first epoch tells the curve.
-    layout: Option<Layout>,
+    layout: Option<Keying>,
 }
 
 impl Keyer {
@@ -103,7 +103,7 @@ impl Keyer {
     fn step<V: ExchangeData, const N: usize>(
         &mut self,
         epoch: u64,
-        mut inbox: Inbox<Held<V, N>>,
+        mut inbox: Unkeyed<Held<V, N>>,
         earlier: impl FnOnce() -> Vec<Rc<Layer<Held<V, N>>>>,
         mut emit: impl FnMut(Changes<V>),
     ) {
@@ -116,7 +116,7 @@ impl Keyer {
                     regions.extend(nodes);
                     let starts = layout.take().map_or(Vec::new(), |layout| layout.starts);
                     let is_home = self.home.as_ref() == Some(curve.space());
-                    *layout = Some(Layout { curve, starts, is_home });
+                    *layout = Some(Keying { curve, starts, is_home });
                 }
                 (Event::Home(z_order), _) => self.home = Some(z_order.space().clone()),
                 (Event::Partitions(starts), Some(layout)) => layout.starts = starts,
@@ -164,7 +164,7 @@ impl Keyer {
 
 /// Regions, none within another, that hold every record whose placement may differ: the retrained
 /// nodes, and the keys that a boundary has passed over.
-fn affected(mut regions: Vec<Region>, before: &Layout, now: &Layout) -> Vec<Region> {
+fn affected(mut regions: Vec<Region>, before: &Keying, now: &Keying) -> Vec<Region> {
     if before.starts.len().max(1) != now.starts.len().max(1) {
         return vec![now.curve.space().grid().whole()];
     }
@@ -220,7 +220,7 @@ pub(super) fn key<'s, V: ExchangeData, const N: usize>(
     layouts: StreamVec<'s, u64, (u32, Event)>,
 ) -> StreamVec<'s, u64, (Change<V>, u64, isize)> {
     let Arranged { stream, mut trace } = placed;
-    let (mut epochs, mut keyer) = (Epochs::<Inbox<Held<V, N>>>::new(), Keyer::default());
+    let (mut epochs, mut keyer) = (Epochs::<Unkeyed<Held<V, N>>>::new(), Keyer::default());
     stream.binary_frontier(layouts, Pipeline, Pipeline, "Key", |_, _| {
         move |(spans, span_frontier), (events, event_frontier), output| {
             spans.for_each(|message, spans| {

@@ -6,23 +6,27 @@
 //!                    └───────────────────────────┴─► key ──► changes
 //! ```
 
-mod census;
-mod decide;
+// Each module uses only those above it.
 mod epochs;
-mod expiry;
 mod held;
 mod index;
+mod layer;
+mod place;
+
+mod expiry;
+mod register;
+
+mod census;
+mod decide;
 mod key;
 mod latest;
-mod layer;
 mod outputs;
-mod place;
-mod register;
+mod watch;
+
 #[cfg(test)]
 mod tests;
 #[cfg(test)]
 mod value_tests;
-mod watch;
 
 use std::hash::Hash;
 

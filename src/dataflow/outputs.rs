@@ -6,7 +6,8 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
-use super::{Change, epochs};
+use super::epochs;
+use super::key::Change;
 use crate::drift::Event;
 use crate::{Curve, HotSpot, Key, Retrain, Score, Trigger};
 

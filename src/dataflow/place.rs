@@ -28,11 +28,11 @@ const MOST_LAYERS: usize = 16;
 const CANCELLING: usize = 8;
 
 type Update<V> = ((Cell, V), u64, isize);
-pub(super) type Trace<V> = TraceAgent<Spine<Batch<V>>>;
+pub(super) type Trace<V> = TraceAgent<Spine<Layers<V>>>;
 
 /// A layer for each time that has updates.
 #[derive(Clone)]
-pub(super) struct Batch<V>(pub Vec<Rc<Layer<V>>>);
+pub(super) struct Layers<V>(pub Vec<Rc<Layer<V>>>);
 
 /// Its low bits choose the record's worker, and its high bits whether it is sampled.
 #[inline]
@@ -74,14 +74,14 @@ impl<V: ExchangeData> Batcher<Vec<Update<V>>> for SortOnce<V> {
 
 impl<V: ExchangeData> Extract for SortOnce<V> {
     type Time = u64;
-    type Output = Batch<V>;
+    type Output = Layers<V>;
 
     fn extract<'a>(
         &'a mut self,
         upper: AntichainRef<'_, u64>,
-    ) -> (Option<Batch<V>>, AntichainRef<'a, u64>) {
+    ) -> (Option<Layers<V>>, AntichainRef<'a, u64>) {
         let ready = self.epochs.extract_if(.., |time, _| !upper.less_equal(time));
-        let batch = Batch::of(ready.map(|(time, updates)| {
+        let batch = Layers::of(ready.map(|(time, updates)| {
             self.latest_size = updates.len();
             Rc::new(Layer::of(time, updates))
         }));
@@ -90,14 +90,14 @@ impl<V: ExchangeData> Extract for SortOnce<V> {
     }
 }
 
-impl<V> Batch<V> {
+impl<V> Layers<V> {
     fn of(layers: impl Iterator<Item = Rc<Layer<V>>>) -> Option<Self> {
         let layers: Vec<_> = layers.filter(|layer| !layer.records.is_empty()).collect();
         (!layers.is_empty()).then_some(Self(layers))
     }
 }
 
-impl<V: ExchangeData> SpineBatch for Batch<V> {
+impl<V: ExchangeData> SpineBatch for Layers<V> {
     type Time = u64;
     type Merger = Compaction<V>;
 
@@ -117,8 +117,8 @@ pub(super) struct Compaction<V> {
     merged: Option<(Layer<V>, [usize; 2])>,
 }
 
-impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
-    fn new(first: &Batch<V>, second: &Batch<V>, since: AntichainRef<u64>) -> Self {
+impl<V: ExchangeData> Merger<Layers<V>> for Compaction<V> {
+    fn new(first: &Layers<V>, second: &Layers<V>, since: AntichainRef<u64>) -> Self {
         let layers = first.0.iter().chain(&second.0).cloned();
         let (mut apart, mut waiting): (Vec<_>, Vec<_>) =
             layers.partition(|layer| since.less_than(&layer.time));
@@ -130,7 +130,7 @@ impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
         Self { waiting, apart, large, merged: None }
     }
 
-    fn work(&mut self, _: &Batch<V>, _: &Batch<V>, fuel: &mut isize) {
+    fn work(&mut self, _: &Layers<V>, _: &Layers<V>, fuel: &mut isize) {
         while let (1.., [.., a, b]) = (*fuel, &self.waiting[..]) {
             let (mut merged, mut at) = self.merged.take().unwrap_or_else(|| {
                 (
@@ -159,8 +159,8 @@ impl<V: ExchangeData> Merger<Batch<V>> for Compaction<V> {
         }
     }
 
-    fn done(self) -> Option<Batch<V>> {
-        Batch::of(self.waiting.into_iter().chain(self.apart))
+    fn done(self) -> Option<Layers<V>> {
+        Layers::of(self.waiting.into_iter().chain(self.apart))
     }
 }
 

@@ -12,7 +12,9 @@ use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::Map;
 
-use super::{Bits, Held, Notice, StateObserver, census, decide, outputs, with_room};
+use super::decide::{self, Notice, StateObserver};
+use super::held::{Bits, Held, with_room};
+use super::{census, outputs};
 use crate::drift::{Event, MonitorState};
 use crate::{Alarm, Cell, Curve, Error, Options, Point, Score, Space, ValueQuery};
 

@@ -1,42 +1,13 @@
 //! What the monitor reports.
 
 use std::fmt;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::alarm::Alarm;
+use super::watch::score::Score;
 use crate::space::{DimSet, Region};
-use crate::{Alarm, Curve, Key, KeyRange, Rect};
-
-/// How far one node has drifted from its reference.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Score {
-    /// The path to it, such as `y0x1`: the upper half in x of the lower half in y. Or `root`.
-    pub node: Arc<str>,
-    /// The keys that it owns. If a dimension rises, a node is a place at all times, and these are
-    /// the least and the greatest of its keys.
-    pub keys: KeyRange,
-    /// The cells that it holds.
-    pub cells: Rect,
-    /// The Jensen-Shannon divergence, from 0 to 1, of the window's points or of the live records,
-    /// whichever is greater.
-    pub data: f64,
-    /// The same for the centres of queries or for their shapes, whichever is greater.
-    pub query: f64,
-    /// `alpha * data + (1 - alpha) * query`.
-    pub shift: f64,
-    /// The optimisation potential: the rise in the share of the live records that its queries scan.
-    pub op: f64,
-    /// The shift reaches the threshold, and is too large for chance.
-    pub drifted: bool,
-}
-
-impl Score {
-    pub(crate) fn region(&self) -> Region {
-        Region { base: self.cells.min.0, free: self.cells.min.0 ^ self.cells.max.0 }
-    }
-}
+use crate::{Curve, Key};
 
 /// Why nodes are being retrained.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -5,8 +5,9 @@
 
 use std::collections::BTreeSet;
 
+use super::monitor::Monitor;
 use super::options::{Length, Options};
-use super::{Monitor, Score};
+use super::watch::score::Score;
 use crate::curve::{Node, Tree};
 use crate::space::{Ask, Region, Shape};
 use crate::{Cell, Curve, Query, Rect};

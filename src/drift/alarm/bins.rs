@@ -26,7 +26,7 @@ const NOISE_DEPTH: u32 = 4;
 
 /// What one histogram counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum View {
+pub enum Aspect {
     /// The rows that have no value in a dimension.
     Empty(usize),
     Column(usize),
@@ -34,36 +34,36 @@ pub enum View {
     Trees,
 }
 
-impl View {
-    pub fn all(dims: usize) -> Vec<View> {
-        let pairs = (0..dims).flat_map(|b| (0..b).map(move |a| View::Pair(a, b)));
-        let singles = (0..dims).map(View::Empty).chain((0..dims).map(View::Column));
-        singles.chain(pairs).chain((dims > 2).then_some(View::Trees)).collect()
+impl Aspect {
+    pub fn all(dims: usize) -> Vec<Aspect> {
+        let pairs = (0..dims).flat_map(|b| (0..b).map(move |a| Aspect::Pair(a, b)));
+        let singles = (0..dims).map(Aspect::Empty).chain((0..dims).map(Aspect::Column));
+        singles.chain(pairs).chain((dims > 2).then_some(Aspect::Trees)).collect()
     }
 
     pub fn depends_on(self, dims: DimSet) -> bool {
         match self {
-            View::Empty(dim) | View::Column(dim) => dims.has(dim),
-            View::Pair(a, b) => dims.has(a) || dims.has(b),
-            View::Trees => true,
+            Aspect::Empty(dim) | Aspect::Column(dim) => dims.has(dim),
+            Aspect::Pair(a, b) => dims.has(a) || dims.has(b),
+            Aspect::Trees => true,
         }
     }
 
     /// Its part of the false alarms.
     pub fn part(self, dims: usize) -> f64 {
         match self {
-            View::Empty(_) => 0.1 / dims as f64,
-            View::Column(_) => 0.3 / dims as f64,
-            View::Pair(..) if dims == 2 => 0.6,
-            View::Pair(..) => 0.6 / (dims * (dims - 1)) as f64,
-            View::Trees => 0.3,
+            Aspect::Empty(_) => 0.1 / dims as f64,
+            Aspect::Column(_) => 0.3 / dims as f64,
+            Aspect::Pair(..) if dims == 2 => 0.6,
+            Aspect::Pair(..) => 0.6 / (dims * (dims - 1)) as f64,
+            Aspect::Trees => 0.3,
         }
     }
 }
 
 /// The order of a histogram's nodes. The first holds all rows.
 #[derive(Clone, Debug)]
-pub struct Outline {
+pub struct NodeOrder {
     pub nodes: usize,
     /// The nodes before this one are large and few, and get half of the histogram's false alarms.
     pub broad: usize,
@@ -71,7 +71,7 @@ pub struct Outline {
     pub tiling: Range<usize>,
 }
 
-impl Outline {
+impl NodeOrder {
     /// For rows that are of some kind, or not.
     pub const YES_OR_NO: Self = Self { nodes: 3, broad: 2, tiling: 1..3 };
 }
@@ -183,14 +183,14 @@ fn grow(tree: &mut [(u8, u8)], node: usize, rows: &mut [Ranked], order: &[usize]
 
 /// Rectangles of cells, for the histograms of one dimension or of two.
 #[derive(Clone, Debug)]
-struct Grid {
+struct RankGrid {
     /// The cells along each of two dimensions.
     size: [usize; 2],
     nodes: Vec<[Range<usize>; 2]>,
-    outline: Outline,
+    outline: NodeOrder,
 }
 
-impl Grid {
+impl RankGrid {
     /// After the whole come those that reach its ends, then the tiling, and then ever smaller squares
     /// that overlap by half.
     fn new(size: [usize; 2], steps: usize) -> Self {
@@ -216,7 +216,7 @@ impl Grid {
         for width in (0..size[0].ilog2()).map(|level| 1_usize << level) {
             nodes.extend(squares(width, width.div_ceil(2)));
         }
-        Self { size, outline: Outline { nodes: nodes.len(), broad, tiling }, nodes }
+        Self { size, outline: NodeOrder { nodes: nodes.len(), broad, tiling }, nodes }
     }
 
     fn count(&self, rows: &[Ranked], [a, b]: [usize; 2]) -> Vec<u32> {
@@ -251,67 +251,67 @@ impl Grid {
 #[derive(Clone, Debug)]
 pub struct Bins {
     cuts: Cuts,
-    column: Grid,
-    pair: Grid,
+    column: RankGrid,
+    pair: RankGrid,
 }
 
 impl Bins {
     pub fn new(cuts: &Cuts) -> Self {
-        let column = Grid::new([1 << cuts.depth.clamp(NOISE_DEPTH, 8), 1], 1 << NOISE_DEPTH);
+        let column = RankGrid::new([1 << cuts.depth.clamp(NOISE_DEPTH, 8), 1], 1 << NOISE_DEPTH);
         // Where no trees look closer, the grid must.
         let bits = if cuts.trees.is_empty() { cuts.depth / 2 + 1 } else { (cuts.depth / 2).min(4) };
-        let pair = Grid::new([1 << bits; 2], 1 << (NOISE_DEPTH / 2));
+        let pair = RankGrid::new([1 << bits; 2], 1 << (NOISE_DEPTH / 2));
         Self { cuts: cuts.clone(), column, pair }
     }
 
     /// Whether it has nodes, and is over dimensions that stand still.
-    pub fn shows(&self, view: View) -> bool {
+    pub fn shows(&self, view: Aspect) -> bool {
         match view {
-            View::Empty(_) => true,
-            View::Trees => !self.cuts.trees.is_empty(),
+            Aspect::Empty(_) => true,
+            Aspect::Trees => !self.cuts.trees.is_empty(),
             _ => !view.depends_on(self.cuts.moving),
         }
     }
 
-    pub fn outline(&self, view: View) -> Outline {
+    pub fn outline(&self, view: Aspect) -> NodeOrder {
         match view {
-            View::Empty(_) => Outline::YES_OR_NO,
-            View::Column(_) => self.column.outline.clone(),
-            View::Pair(..) => self.pair.outline.clone(),
-            View::Trees => {
+            Aspect::Empty(_) => NodeOrder::YES_OR_NO,
+            Aspect::Column(_) => self.column.outline.clone(),
+            Aspect::Pair(..) => self.pair.outline.clone(),
+            Aspect::Trees => {
                 let (nodes, tiles) = (TREES << (self.cuts.depth + 1), 1 << NOISE_DEPTH);
-                Outline { nodes, broad: 0, tiling: tiles..2 * tiles }
+                NodeOrder { nodes, broad: 0, tiling: tiles..2 * tiles }
             }
         }
     }
 
     /// For each of `views`, the rows in each node.
-    pub fn count(&self, values: &[f64], views: &[View]) -> Vec<Vec<u32>> {
+    pub fn count(&self, values: &[f64], views: &[Aspect]) -> Vec<Vec<u32>> {
         let rows = self.cuts.rank(values);
-        let count = |view: &View| match *view {
+        let count = |view: &Aspect| match *view {
             _ if !self.shows(*view) => Vec::new(),
-            View::Empty(dim) => {
+            Aspect::Empty(dim) => {
                 let empty = rows.iter().filter(|row| row[dim] == 0).count();
                 [rows.len(), empty, rows.len() - empty].map(|rows| rows as u32).into()
             }
-            View::Column(dim) => self.column.count(&rows, [dim; 2]),
-            View::Pair(a, b) => self.pair.count(&rows, [a, b]),
-            View::Trees => {
+            Aspect::Column(dim) => self.column.count(&rows, [dim; 2]),
+            Aspect::Pair(a, b) => self.pair.count(&rows, [a, b]),
+            Aspect::Trees => {
                 self.cuts.trees.iter().flat_map(|tree| count_tree(tree, &rows)).collect()
             }
         };
         views.iter().map(count).collect()
     }
 
-    pub fn area(&self, view: View, node: usize) -> Area {
+    pub fn area(&self, view: Aspect, node: usize) -> Area {
         let mut ranks: [Range<usize>; MAX_DIMS] = std::array::from_fn(|_| 0..RANKS);
         match view {
-            View::Empty(dim) => return Area::ALL.with(dim, [EMPTY; 2]),
-            View::Column(dim) => ranks[dim] = self.column.ranks(node, 0),
-            View::Pair(a, b) => {
+            Aspect::Empty(dim) => return Area::ALL.with(dim, [EMPTY; 2]),
+            Aspect::Column(dim) => ranks[dim] = self.column.ranks(node, 0),
+            Aspect::Pair(a, b) => {
                 [ranks[a], ranks[b]] = [0, 1].map(|side| self.pair.ranks(node, side))
             }
-            View::Trees => {
+            Aspect::Trees => {
                 let each = 2 << self.cuts.depth;
                 let (tree, mut node) = (&self.cuts.trees[node / each], node % each);
                 while node > 1 {

@@ -5,61 +5,48 @@
 //! If it is in one spot, they first go on for a window without that spot, and keep all else in view.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::area::Area;
-use super::bins::{Bins, Cuts, View};
-use super::explain::{Explainer, Finding, Told};
-use super::refine::Rounder;
-use super::series::{HELD, Series, Terms, Track};
+use super::bins::{Aspect, Bins, Cuts};
+use super::explain::{Explainer, Finding, Recall, RowValues, Setting, ToldArea};
+use super::series::{HELD, Series, TestTerms, Track};
 use crate::space::DimSet;
 
 /// About the most rows that cuts are fitted to, and the most panes until they are fitted again.
 const FIT_ROWS: usize = 20_000;
 const REFIT: usize = 4 * HELD;
 
-/// The values of each row in turn.
-pub type Values = Arc<[f64]>;
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Detector {
     /// The latest first.
-    pub panes: VecDeque<Values>,
+    pub panes: VecDeque<RowValues>,
     /// A sample to compare with. It must last, so it is stored apart.
     #[serde(skip)]
-    pub fixed: Option<Values>,
+    pub fixed: Option<RowValues>,
     pub cuts: Cuts,
     /// The panes since the cuts were fitted, and the panes that they are to last.
     pub fitted: [usize; 2],
     /// One for each view.
     pub tracks: Vec<Track>,
-    pub told: Vec<Told>,
+    pub told: Vec<ToldArea>,
     /// The histogram of each view, which follows from the rest.
     #[serde(skip)]
     pub counts: Option<(Bins, Vec<Series>)>,
 }
 
-/// What a detector is told with each pane.
-pub struct Setting<'a> {
-    pub dims: usize,
-    pub moving: DimSet,
-    pub terms: Terms,
-    pub roundest: Rounder<'a>,
-}
-
 impl Detector {
     /// Takes a change in one dimension to have been told.
     pub fn pass_over(&mut self, dim: usize, rest: usize) {
-        self.told.push(Told { area: Area::ALL.with(dim, [0.0; 2]), is_spot: false, rest });
+        self.told.push(ToldArea { area: Area::ALL.with(dim, [0.0; 2]), is_spot: false, rest });
     }
 
-    pub fn slide(&mut self, pane: Values, setting: &Setting) -> Vec<Finding> {
+    pub fn slide(&mut self, pane: RowValues, setting: &Setting) -> Vec<Finding> {
         if pane.is_empty() {
             return Vec::new();
         }
-        let views = View::all(setting.dims);
+        let views = Aspect::all(setting.dims);
         let is_fixed = self.fixed.is_some();
         self.tracks.resize_with(views.len(), || Track { is_fixed, ..Track::default() });
         for told in self.told.extract_if(.., |told| told.rest == 0).filter(|told| told.is_spot) {
@@ -80,10 +67,13 @@ impl Detector {
         let mut suspects = Vec::new();
         for (nth, view) in views.iter().enumerate().filter(|(_, view)| bins.shows(**view)) {
             let chance = setting.terms.chance * view.part(setting.dims);
-            let found = all[nth].assess(&mut self.tracks[nth], Terms { chance, ..setting.terms });
+            let found =
+                all[nth].assess(&mut self.tracks[nth], TestTerms { chance, ..setting.terms });
             suspects.extend(found.into_iter().map(|suspect| (nth, suspect)));
         }
-        let findings = Explainer::new(self, &bins, &views, setting).explain(suspects);
+        let Self { panes, fixed, tracks, told, .. } = self;
+        let recall = Recall { panes, fixed, tracks, told };
+        let findings = Explainer::new(recall, &bins, &views, setting).explain(suspects);
         if !findings.is_empty() {
             self.fitted[1] = self.fitted[1].min(2 * setting.terms.window);
         }
@@ -91,7 +81,7 @@ impl Detector {
         findings
     }
 
-    fn fit(&mut self, views: &[View], Setting { dims, moving, terms, .. }: &Setting) {
+    fn fit(&mut self, views: &[Aspect], Setting { dims, moving, terms, .. }: &Setting) {
         let pane_rows =
             self.panes.iter().map(|pane| pane.len() / dims).sum::<usize>() / self.panes.len();
         let latest = self.panes.iter().take(FIT_ROWS.div_ceil(pane_rows));
@@ -110,7 +100,7 @@ impl Detector {
     }
 
     /// The histograms with the latest pane in them.
-    fn count(&mut self, views: &[View]) -> (Bins, Vec<Series>) {
+    fn count(&mut self, views: &[Aspect]) -> (Bins, Vec<Series>) {
         let uncounted = if self.counts.is_some() { 1 } else { self.panes.len() };
         let (bins, mut all) = self.counts.take().unwrap_or_else(|| {
             let bins = Bins::new(&self.cuts);

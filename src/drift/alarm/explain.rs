@@ -1,14 +1,14 @@
 //! From the many nodes that one change moves to the few places that explain it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::{Area, EMPTY, Split};
-use super::bins::{Bins, View};
-use super::detector::{Detector, Setting};
-use super::refine::Rows;
-use super::series::{Suspect, Track};
+use super::area::{Area, EMPTY, Headcount};
+use super::bins::{Aspect, Bins};
+use super::refine::{Compared, Rounder};
+use super::series::{Suspect, TestTerms, Track};
 use crate::space::DimSet;
 
 /// The most changes that one pane tells of, and the most nodes that are checked against the rows.
@@ -19,38 +19,57 @@ const SPOT: f64 = 0.1;
 /// A node's own counts take an empty value for a low one, so the rows need not quite bear them out.
 const BORNE_OUT: f64 = 0.8;
 
+/// The values of each row in turn.
+pub type RowValues = Arc<[f64]>;
+
+/// What a detector is told with each pane.
+pub struct Setting<'a> {
+    pub dims: usize,
+    pub moving: DimSet,
+    pub terms: TestTerms,
+    pub roundest: Rounder<'a>,
+}
+
+/// The parts of a detector that an explanation reads, and those that it changes.
+pub struct Recall<'a> {
+    pub panes: &'a VecDeque<RowValues>,
+    pub fixed: &'a Option<RowValues>,
+    pub tracks: &'a mut [Track],
+    pub told: &'a mut Vec<ToldArea>,
+}
+
 /// A change.
 #[derive(Clone, Copy, Debug)]
 pub struct Finding {
     pub area: Area,
-    pub split: Split,
+    pub split: Headcount,
     /// The dimensions whose latest values are all whole numbers.
     pub whole: DimSet,
 }
 
 /// A change that has been told, and the panes for which more of the same is passed over.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Told {
+pub struct ToldArea {
     pub area: Area,
     pub is_spot: bool,
     pub rest: usize,
 }
 
-impl Told {
+impl ToldArea {
     /// Whether a view's counts are moved by it.
-    pub fn touches(&self, view: View) -> bool {
+    pub fn touches(&self, view: Aspect) -> bool {
         let dims = self.area.dims();
         match view {
-            View::Empty(dim) => self.area.sides[dim] == [EMPTY; 2],
+            Aspect::Empty(dim) => self.area.sides[dim] == [EMPTY; 2],
             _ => view.depends_on(dims) || self.is_spot && dims.iter().count() > 1,
         }
     }
 }
 
 pub struct Explainer<'a> {
-    detector: &'a mut Detector,
+    recall: Recall<'a>,
     bins: &'a Bins,
-    views: &'a [View],
+    views: &'a [Aspect],
     setting: &'a Setting<'a>,
     /// For each view that a change has touched, the panes that it keeps and whether it goes back to
     /// the fixed sample.
@@ -63,13 +82,13 @@ pub struct Explainer<'a> {
 
 impl<'a> Explainer<'a> {
     pub fn new(
-        detector: &'a mut Detector,
+        recall: Recall<'a>,
         bins: &'a Bins,
-        views: &'a [View],
+        views: &'a [Aspect],
         setting: &'a Setting,
     ) -> Self {
         Self {
-            detector,
+            recall,
             bins,
             views,
             setting,
@@ -82,7 +101,7 @@ impl<'a> Explainer<'a> {
     /// Each suspect comes with the number of its view.
     pub fn explain(mut self, mut suspects: Vec<(usize, Suspect)>) -> Vec<Finding> {
         let strength = |(nth, suspect): &(usize, Suspect)| match self.views[*nth] {
-            View::Empty(_) => (true, suspect.gain),
+            Aspect::Empty(_) => (true, suspect.gain),
             _ => (false, suspect.gain / suspect.needed),
         };
         suspects.sort_by(|a, b| {
@@ -92,7 +111,7 @@ impl<'a> Explainer<'a> {
         for (nth, suspect) in suspects {
             let (view, area) = (self.views[nth], self.bins.area(self.views[nth], suspect.node));
             let is_done = findings.len() >= MOST_FOUND || checked.len() >= MOST_CHECKED;
-            let is_open = matches!(view, View::Empty(_))
+            let is_open = matches!(view, Aspect::Empty(_))
                 || !(is_done
                     || !self.spent.is_empty() && view.depends_on(self.spent)
                     || checked.iter().any(|other| area.meets(other))
@@ -103,11 +122,11 @@ impl<'a> Explainer<'a> {
                 findings.extend(finding);
             }
         }
-        for (track, restart) in self.detector.tracks.iter_mut().zip(self.restarts) {
+        for (track, restart) in self.recall.tracks.iter_mut().zip(self.restarts) {
             restart.inspect(|(kept, is_fixed)| track.restart(*kept, *is_fixed));
         }
         // A view goes back to the fixed sample only once all its dimensions have.
-        let (tracks, dims) = (&mut self.detector.tracks, self.setting.dims);
+        let (tracks, dims) = (&mut *self.recall.tracks, self.setting.dims);
         let departed: DimSet = (0..dims).filter(|dim| !tracks[dims + dim].is_fixed).collect();
         for (track, view) in tracks.iter_mut().zip(self.views).skip(2 * dims) {
             track.is_fixed &= !view.depends_on(departed);
@@ -116,7 +135,7 @@ impl<'a> Explainer<'a> {
     }
 
     fn spots(&self) -> impl Iterator<Item = Area> {
-        self.detector.told.iter().filter(|told| told.is_spot).map(|told| told.area.widened())
+        self.recall.told.iter().filter(|told| told.is_spot).map(|told| told.area.widened())
     }
 
     /// Whether the spots that have been told may be all that has moved a node: because it has a part
@@ -126,19 +145,24 @@ impl<'a> Explainer<'a> {
         if let Some(is_shared) = self.spots().filter_map(shared).max() {
             return is_shared;
         }
-        let (track, spots) = (&self.detector.tracks[nth], Vec::from_iter(self.spots()));
+        let (track, spots) = (&self.recall.tracks[nth], Vec::from_iter(self.spots()));
         let key = (track.age, track.is_fixed, suspect.span, spots.len());
         if !self.outside.contains_key(&key) {
             let all = self.rows(track, suspect.span, &spots).sides.map(|rows| rows.len() as f64);
             self.outside.insert(key, all);
         }
-        Split { all: self.outside[&key], ..suspect.split }.gain() < suspect.needed
+        Headcount { all: self.outside[&key], ..suspect.split }.gain() < suspect.needed
     }
 
     /// The rows of the latest `span` panes and of a track's reference, but for those in `spots`.
-    fn rows(&self, Track { age, is_fixed, .. }: &Track, span: usize, spots: &[Area]) -> Rows<'_> {
-        let (Detector { panes, fixed, .. }, Setting { dims, moving, .. }) =
-            (&*self.detector, self.setting);
+    fn rows(
+        &self,
+        Track { age, is_fixed, .. }: &Track,
+        span: usize,
+        spots: &[Area],
+    ) -> Compared<'_> {
+        let (Recall { panes, fixed, .. }, Setting { dims, moving, .. }) =
+            (&self.recall, self.setting);
         let earlier = panes.range(span..*age).filter(|_| !is_fixed);
         let before = Vec::from_iter(earlier.chain(fixed.iter().filter(|_| *is_fixed)));
         let sides = [before, panes.range(..span).collect()].map(|panes| {
@@ -147,16 +171,19 @@ impl<'a> Explainer<'a> {
         });
         // A dimension whose change has been told would draw every box to itself.
         let is_told = |dim: usize| {
-            self.spent.has(dim) || *is_fixed && !self.detector.tracks[dims + dim].is_fixed
+            self.spent.has(dim) || *is_fixed && !self.recall.tracks[dims + dim].is_fixed
         };
-        Rows { sides, dims: (0..*dims).filter(|dim| !moving.has(*dim) && !is_told(*dim)).collect() }
+        Compared {
+            sides,
+            dims: (0..*dims).filter(|dim| !moving.has(*dim) && !is_told(*dim)).collect(),
+        }
     }
 
     /// The change behind a suspect, unless it has been told already.
     fn examine(&mut self, nth: usize, suspect: &Suspect, area: Area) -> Option<Finding> {
-        let (track, spots) = (self.detector.tracks[nth].clone(), Vec::from_iter(self.spots()));
+        let (track, spots) = (self.recall.tracks[nth].clone(), Vec::from_iter(self.spots()));
         let (rows, is_empty) =
-            (self.rows(&track, suspect.span, &spots), matches!(self.views[nth], View::Empty(_)));
+            (self.rows(&track, suspect.span, &spots), matches!(self.views[nth], Aspect::Empty(_)));
         if rows.split(&area).gain() < BORNE_OUT * suspect.needed {
             return None;
         }
@@ -171,14 +198,14 @@ impl<'a> Explainer<'a> {
             return None;
         }
 
-        let is_fixed = self.detector.fixed.is_some();
+        let is_fixed = self.recall.fixed.is_some();
         let split = self.rows(&Track { is_fixed, ..track.clone() }, span, &[]).split(&area);
         let ([before, now], dims) = (split.shares(), area.dims());
         let is_spot = !is_empty
             && before.min(now) < SPOT
             && (before.max(now) < 0.5 || dims.iter().count() > 1);
         let is_over = is_fixed && !track.is_fixed && split.gain() < suspect.needed;
-        let told = Told { area, is_spot, rest: self.setting.terms.window };
+        let told = ToldArea { area, is_spot, rest: self.setting.terms.window };
         if is_over || !is_spot {
             self.spent.0 |= dims.0;
             // The first pane of a change is partly of the time before.
@@ -187,13 +214,12 @@ impl<'a> Explainer<'a> {
             touched.for_each(|(_, restart)| _ = restart.get_or_insert((span - 1, is_over)));
         }
         let is_same =
-            |other: &Told| !is_spot && !other.is_spot && dims.0 & !other.area.dims().0 == 0;
-        if is_over || self.detector.told.iter().any(is_same) {
+            |other: &ToldArea| !is_spot && !other.is_spot && dims.0 & !other.area.dims().0 == 0;
+        if is_over || self.recall.told.iter().any(is_same) {
             return None;
         }
-        self.detector.told.push(told);
-        let latest =
-            |dim: usize| self.detector.panes[0].iter().skip(dim).step_by(self.setting.dims);
+        self.recall.told.push(told);
+        let latest = |dim: usize| self.recall.panes[0].iter().skip(dim).step_by(self.setting.dims);
         let whole =
             dims.iter().filter(|dim| latest(*dim).all(|value| value.trunc() == *value)).collect();
         Some(Finding { area, split, whole })
@@ -201,7 +227,7 @@ impl<'a> Explainer<'a> {
 
     /// The number of latest panes in which an area stands out most.
     fn onset(&self, track: &Track, span: usize, area: &Area) -> usize {
-        let Detector { panes, fixed, .. } = &*self.detector;
+        let Recall { panes, fixed, .. } = &self.recall;
         let count = |values: &[f64]| {
             let rows = values.chunks_exact(self.setting.dims);
             [rows.clone().filter(|row| area.holds(row)).count() as f64, rows.len() as f64]
@@ -213,7 +239,7 @@ impl<'a> Explainer<'a> {
         let split = |span: usize| {
             let (before, now) =
                 (fixed.unwrap_or_else(|| sum(&counts[span..])), sum(&counts[..span]));
-            Split { inside: [before[0], now[0]], all: [before[1], now[1]] }
+            Headcount { inside: [before[0], now[0]], all: [before[1], now[1]] }
         };
         let spans = 1..=span.max(self.setting.terms.window.min(track.age / 2));
         let alike = spans.filter(|other| split(*other).rises() == split(span).rises());

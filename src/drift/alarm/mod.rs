@@ -3,34 +3,36 @@
 //! A trigger asks whether a curve is worth retraining. An alarm has no curve in mind, and is for people.
 //! Both are fed by the same samples of each slide. [`detector`] finds the changes in one kind of rows.
 
-// Each module uses only those above it, but for the last two of these.
-pub mod area;
-pub mod bins;
-pub mod noise;
+// Each module uses only those above it.
+mod area;
+mod bins;
+mod noise;
 mod refine;
-pub mod series;
+mod series;
 
-pub mod detector;
-pub mod explain;
+mod explain;
 
-pub mod rejects;
+mod detector;
+mod rejects;
+pub mod texts;
+
 mod tell;
 #[cfg(test)]
 mod tests;
-pub mod texts;
 
 use serde::{Deserialize, Serialize};
 
 use area::EMPTY;
-use detector::{Detector, Setting};
-use rejects::Rejects;
-use series::Terms;
+use detector::Detector;
+use explain::Setting;
+use rejects::RejectShare;
+use series::TestTerms;
 use tell::Teller;
 pub use tell::{Alarm, Subject, Symptom};
-use texts::Texts;
+use texts::KnownTexts;
 
-use super::monitor::Report;
 use super::options::{Length, Options};
+use super::report::Report;
 use super::watch::window::{OpenPane, Tick};
 use crate::space::{DimSet, Sides, Spot, naming};
 use crate::{Space, ValueQuery};
@@ -55,9 +57,9 @@ pub struct Alarms {
     pub points: Detector,
     pub centres: Detector,
     pub sizes: Detector,
-    pub rejects: Rejects,
+    pub rejects: RejectShare,
     /// For each dimension.
-    pub texts: Vec<Texts>,
+    pub texts: Vec<KnownTexts>,
 }
 
 impl Alarms {
@@ -74,7 +76,9 @@ impl Alarms {
             codes.sort_unstable_by(f64::total_cmp);
             codes.dedup();
             let known = codes.into_iter().take(texts::MOST_TEXTS + 1);
-            Some(Texts::of(known.map(|code| (code, codebook.label(code).to_owned())).collect()))
+            Some(KnownTexts::of(
+                known.map(|code| (code, codebook.label(code).to_owned())).collect(),
+            ))
         };
         let dims = space.dimensions().iter().enumerate();
         Self { texts: dims.map(|dim| texts(dim).unwrap_or_default()).collect(), ..Self::default() }
@@ -87,7 +91,7 @@ impl Alarms {
         self.rejects.open[0] += tick.points + tick.queries;
         self.rejects.open[1] += report.rejects;
         for count in &report.texts {
-            self.texts.resize_with(self.texts.len().max(count.dim + 1), Texts::default);
+            self.texts.resize_with(self.texts.len().max(count.dim + 1), KnownTexts::default);
             self.texts[count.dim].count(count);
         }
     }
@@ -103,7 +107,7 @@ impl Alarms {
     ) -> Vec<Alarm> {
         let (window, dims) = (options.window, space.dimensions().len());
         let panes = (window.span() / window.slide).min(PANES) as usize;
-        let terms = |part: f64| Terms {
+        let terms = |part: f64| TestTerms {
             window: panes,
             chance: part * options.false_alarms,
             is_last: tick.last,
@@ -135,7 +139,7 @@ impl Alarms {
         }
         let (rows, mut new) = (self.open_points.rows, Vec::new());
         if ends[0] || tick.last && rows > 0 {
-            new.extend(self.texts.iter_mut().map(Texts::slide).enumerate());
+            new.extend(self.texts.iter_mut().map(KnownTexts::slide).enumerate());
         }
         if ends[0] {
             let pane = self.open_points.close(window, tick.clock).items;

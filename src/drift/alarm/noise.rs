@@ -32,12 +32,12 @@ pub struct Noise {
 
 /// How many times as much as independent rows they vary, and the degrees of freedom of that figure.
 #[derive(Clone, Copy, Debug)]
-pub struct Level {
+pub struct NoiseLevel {
     pub ratio: f64,
     pub freedom: f64,
 }
 
-impl Level {
+impl NoiseLevel {
     pub const INDEPENDENT: Self = Self { ratio: 1.0, freedom: 1e6 };
 
     /// The gain that chance reaches with this probability. As in Student's test, a level that is
@@ -48,7 +48,7 @@ impl Level {
     }
 
     /// Whether it is above another by more than its own error.
-    pub fn exceeds(self, other: Level) -> bool {
+    pub fn exceeds(self, other: NoiseLevel) -> bool {
         self.ratio > other.ratio * (1.0 + 2.5 * (2.0 / self.freedom).sqrt())
     }
 }
@@ -82,7 +82,7 @@ impl Noise {
 
     /// The level for the `nth` of these spans, without the latest `skipped` measurements, which the
     /// change in question may have raised.
-    pub fn level(&self, spans: [usize; SPANS], nth: usize, skipped: usize) -> Option<Level> {
+    pub fn level(&self, spans: [usize; SPANS], nth: usize, skipped: usize) -> Option<NoiseLevel> {
         let mut level = self.mean(0, 1, skipped)?;
         // Rows that are alike over several slides make longer spans noisier. The first measurements
         // of those are against short references and too low, so they are trusted by degrees.
@@ -98,12 +98,12 @@ impl Noise {
     }
 
     /// A few great changes must not deafen it for long, so no measurement counts far above the median.
-    fn mean(&self, nth: usize, span: usize, skipped: usize) -> Option<Level> {
+    fn mean(&self, nth: usize, span: usize, skipped: usize) -> Option<NoiseLevel> {
         let all = self.ratios.get(nth)?.iter().skip(skipped);
         let mut some = Vec::from_iter(all.clone().copied().filter(|(_, freedom)| *freedom > 0.0));
         if some.len() < LEAST {
             // One bin had all the rows, or nearly always.
-            return (all.count() >= LEAST).then_some(Level::INDEPENDENT);
+            return (all.count() >= LEAST).then_some(NoiseLevel::INDEPENDENT);
         }
         let middle = some.len() / 2;
         let median = some.select_nth_unstable_by(middle, |a, b| a.0.total_cmp(&b.0)).1.0.max(1.0);
@@ -111,6 +111,6 @@ impl Noise {
         let freedom: f32 = some.iter().map(|(_, freedom)| freedom).sum();
         let ratio = f64::from(some.iter().map(capped).sum::<f32>() / freedom).max(1.0);
         let most = if ratio > DEPENDENT { FEW * some.len() as f64 } else { f64::INFINITY };
-        Some(Level { ratio, freedom: (f64::from(freedom) / span as f64).min(most).max(FEW) })
+        Some(NoiseLevel { ratio, freedom: (f64::from(freedom) / span as f64).min(most).max(FEW) })
     }
 }

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::Split;
-use super::bins::Outline;
-use super::series::{HELD, Series, Terms, Track};
+use super::area::Headcount;
+use super::bins::NodeOrder;
+use super::series::{HELD, Series, TestTerms, Track};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Rejects {
+pub struct RejectShare {
     /// The rows of the pane that has not ended, as [used, rejected], and those of the latest that have.
     pub open: [u64; 2],
     pub panes: VecDeque<[u32; 2]>,
@@ -18,15 +18,15 @@ pub struct Rejects {
     pub rest: usize,
 }
 
-impl Rejects {
+impl RejectShare {
     /// Ends the pane, and tells of a rise.
-    pub fn slide(&mut self, terms: Terms) -> Option<Split> {
+    pub fn slide(&mut self, terms: TestTerms) -> Option<Headcount> {
         // A pane of more rows than this is scaled down, so that the sums of all fit.
         let excess = (self.open[0] + self.open[1]).checked_ilog2()?.saturating_sub(24);
         self.panes.push_front(std::mem::take(&mut self.open).map(|rows| (rows >> excess) as u32));
         self.panes.truncate(HELD);
         self.rest = self.rest.saturating_sub(1);
-        let mut series = Series::new(Outline::YES_OR_NO, Vec::new());
+        let mut series = Series::new(NodeOrder::YES_OR_NO, Vec::new());
         for [used, rejected] in self.panes.iter().rev() {
             series.push(vec![used + rejected, *rejected, *used]);
         }

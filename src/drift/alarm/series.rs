@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::Split;
-use super::bins::Outline;
-use super::noise::{Level, Noise, SPANS};
+use super::area::Headcount;
+use super::bins::NodeOrder;
+use super::noise::{Noise, NoiseLevel, SPANS};
 
 /// The most panes that are held: a window, and three before it.
 pub const HELD: usize = 40;
@@ -34,7 +34,7 @@ impl Track {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Terms {
+pub struct TestTerms {
     /// The panes in a window.
     pub window: usize,
     /// The chance that a pane gives a false alarm.
@@ -48,7 +48,7 @@ pub struct Terms {
 pub struct Suspect {
     pub node: usize,
     pub span: usize,
-    pub split: Split,
+    pub split: Headcount,
     pub gain: f64,
     /// The gain that it had to show, and the noise that this allowed for.
     pub needed: f64,
@@ -57,7 +57,7 @@ pub struct Suspect {
 
 #[derive(Clone, Debug)]
 pub struct Series {
-    outline: Outline,
+    outline: NodeOrder,
     /// For each node, its rows up to the end of each pane, the latest first. The sums wrap round, so
     /// any stretch of panes is one subtraction.
     sums: VecDeque<Vec<u32>>,
@@ -66,18 +66,22 @@ pub struct Series {
 }
 
 /// The sums at the end of some panes, and at their start.
-type Stretch<'a> = [&'a [u32]; 2];
+type PaneSums<'a> = [&'a [u32]; 2];
 
 /// The nodes of a range whose gain from one stretch to another is at least `least`, with their
 /// rows and that gain.
-fn gains(stretches: [Stretch; 2], nodes: Range<usize>, least: f64) -> Vec<(usize, Split, f64)> {
+fn gains(
+    stretches: [PaneSums; 2],
+    nodes: Range<usize>,
+    least: f64,
+) -> Vec<(usize, Headcount, f64)> {
     let rows =
-        |[end, start]: Stretch, node: usize| end[node].wrapping_sub(start[node]) as i32 as f32;
+        |[end, start]: PaneSums, node: usize| end[node].wrapping_sub(start[node]) as i32 as f32;
     let all = stretches.map(|stretch| rows(stretch, 0));
     // Pearson's statistic needs no logarithm, and is at least half of any large gain.
     let (total, mut found) = (all[0] + all[1], Vec::new());
     let bar = least as f32 / 2.0 * all[0] * all[1] / total;
-    let is_near = |[before, now]: [Stretch; 2], node: usize| {
+    let is_near = |[before, now]: [PaneSums; 2], node: usize| {
         let (before, now) = (rows(before, node), rows(now, node));
         let (gap, both) = (now * all[0] - before * all[1], now + before);
         gap * gap > bar * both * (total - both)
@@ -89,7 +93,7 @@ fn gains(stretches: [Stretch; 2], nodes: Range<usize>, least: f64) -> Vec<(usize
         if (0..count).fold(false, |any, node| any | is_near(run, node)) {
             found.extend((0..count).filter(|node| is_near(run, *node)).map(|node| {
                 let inside = run.map(|stretch| f64::from(rows(stretch, node)));
-                let split = Split { inside, all: all.map(f64::from) };
+                let split = Headcount { inside, all: all.map(f64::from) };
                 (first + node, split, split.gain())
             }));
         }
@@ -99,7 +103,7 @@ fn gains(stretches: [Stretch; 2], nodes: Range<usize>, least: f64) -> Vec<(usize
 }
 
 impl Series {
-    pub fn new(outline: Outline, fixed: Vec<u32>) -> Self {
+    pub fn new(outline: NodeOrder, fixed: Vec<u32>) -> Self {
         let zeros = vec![0; outline.nodes];
         Self { sums: [zeros.clone()].into(), outline, fixed: [fixed, zeros] }
     }
@@ -111,12 +115,12 @@ impl Series {
     }
 
     /// Some panes, counted back from the latest.
-    fn stretch(&self, panes: Range<usize>) -> Stretch<'_> {
+    fn stretch(&self, panes: Range<usize>) -> PaneSums<'_> {
         [&self.sums[panes.start], &self.sums[panes.end]]
     }
 
     /// Is called once after each pane.
-    pub fn assess(&self, track: &mut Track, terms: Terms) -> Vec<Suspect> {
+    pub fn assess(&self, track: &mut Track, terms: TestTerms) -> Vec<Suspect> {
         track.age = (track.age + 1).min(self.sums.len() - 1);
         let (age, mut suspects) = (track.age, Vec::new());
         let within =
@@ -147,7 +151,7 @@ impl Series {
             if track.is_fixed {
                 // The stream may differ from the sample from its first row on.
                 level = level.or_else(|| track.noise.level(spans, nth, 0));
-                level = level.or(terms.is_last.then_some(Level::INDEPENDENT));
+                level = level.or(terms.is_last.then_some(NoiseLevel::INDEPENDENT));
             }
             let found = level.map(|level| self.test(track, spans[nth], level, terms.chance));
             suspects.extend(found.into_iter().flatten());
@@ -155,7 +159,7 @@ impl Series {
         suspects
     }
 
-    fn test(&self, track: &Track, span: usize, level: Level, chance: f64) -> Vec<Suspect> {
+    fn test(&self, track: &Track, span: usize, level: NoiseLevel, chance: f64) -> Vec<Suspect> {
         let before = match track.is_fixed {
             true => [&self.fixed[0][..], &self.fixed[1]],
             false => self.stretch(span..track.age),
@@ -166,7 +170,7 @@ impl Series {
         // A burst in a place that was empty gains more, the longer it was so.
         let greatest = GREATEST_BURST[0].max(GREATEST_BURST[1] * later / span as f64);
         let bursts = BURSTS * track.noise.peak(span).min(greatest) * (1.0 + earlier / later).log2();
-        let (Outline { nodes, broad, .. }, mut suspects) = (self.outline.clone(), Vec::new());
+        let (NodeOrder { nodes, broad, .. }, mut suspects) = (self.outline.clone(), Vec::new());
         let classes = Vec::from_iter(
             [1..broad, broad.max(1)..nodes].into_iter().filter(|class| !class.is_empty()),
         );
@@ -190,7 +194,7 @@ impl Series {
     }
 
     /// How one node has varied over the reference. Some places are more restless than the rest.
-    fn own_level(&self, node: usize, track: &Track, span: usize) -> Option<Level> {
+    fn own_level(&self, node: usize, track: &Track, span: usize) -> Option<NoiseLevel> {
         let panes = if track.is_fixed && track.age < 2 * span { 0 } else { span }..track.age;
         let rows = |first: usize, last: usize| {
             [node, 0]
@@ -201,6 +205,6 @@ impl Series {
         let term = |[inside, all]: [f64; 2]| (inside - all * share).powi(2) / all;
         let sum: f64 = panes.map(|ago| term(rows(ago, ago + 1))).sum();
         let ratio = sum / (share * (1.0 - share) * freedom);
-        ratio.is_finite().then_some(Level { ratio, freedom })
+        ratio.is_finite().then_some(NoiseLevel { ratio, freedom })
     }
 }

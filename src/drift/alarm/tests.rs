@@ -2,17 +2,17 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::area::{Area, EMPTY};
-use super::bins::{Bins, Cuts, View};
-use super::detector::{Detector, Setting};
-use super::explain::Finding;
-use super::series::Terms;
+use super::bins::{Aspect, Bins, Cuts};
+use super::detector::Detector;
+use super::explain::{Finding, Setting};
+use super::series::TestTerms;
 use crate::space::{DimSet, naming};
 use crate::testing::{self, Rng};
 
 const PANE: usize = 1000;
 
 fn setting(dims: usize) -> Setting<'static> {
-    let terms = Terms { window: 10, chance: 0.001, is_last: false };
+    let terms = TestTerms { window: 10, chance: 0.001, is_last: false };
     Setting {
         dims,
         moving: DimSet(0),
@@ -50,7 +50,7 @@ fn each_node_counts_the_rows_of_its_area() {
         let (fitted, values) = (values(), values());
         let cuts =
             Cuts::fit(&Vec::from_iter(fitted.chunks(dims)), dims, 100 << (seed % 5), DimSet(0));
-        let (bins, views) = (Bins::new(&cuts), View::all(dims));
+        let (bins, views) = (Bins::new(&cuts), Aspect::all(dims));
         for (view, counts) in views.iter().zip(bins.count(&values, &views)).skip(dims) {
             let outline = bins.outline(*view);
             assert_eq!(

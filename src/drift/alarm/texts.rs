@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::drift::report::TextCount;
+
 /// A column with more values than this is no list of kinds, and is not followed.
 pub const MOST_TEXTS: usize = 1000;
 /// The panes in which a column's values are learned, before any is new.
@@ -9,17 +11,8 @@ const LEARNING: u32 = 3;
 /// New values are news if they came in at most one of this many panes before.
 const RECENT: u32 = 20;
 
-/// The rows of an epoch that have one text in one dimension.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct TextCount {
-    pub dim: usize,
-    pub code: f64,
-    pub text: String,
-    pub rows: u64,
-}
-
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Texts {
+pub struct KnownTexts {
     /// By their codes, in order.
     pub known: Vec<(f64, String)>,
     /// The codes that first came in the open pane, each with its rows.
@@ -29,7 +22,7 @@ pub struct Texts {
     pub novel: u32,
 }
 
-impl Texts {
+impl KnownTexts {
     /// For a column that is known to have these values.
     pub fn of(known: Vec<(f64, String)>) -> Self {
         Self { known, panes: LEARNING, ..Self::default() }

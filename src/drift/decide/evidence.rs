@@ -37,7 +37,7 @@ pub struct Evidence {
 }
 
 /// The store that is being planned for.
-pub struct Store<'a> {
+pub struct LiveRecords<'a> {
     pub sample: &'a [Spot],
     pub records: u64,
     pub grows: bool,
@@ -69,7 +69,12 @@ impl Evidence {
         spots.into_iter().map(|spot| spot.position(&self.home)).collect()
     }
 
-    pub fn observed(&self, store: &Store, queries: &[ValueQuery], training: &Training) -> Observed {
+    pub fn observed(
+        &self,
+        store: &LiveRecords,
+        queries: &[ValueQuery],
+        training: &Training,
+    ) -> Observed {
         let (live, recent) =
             (self.positions(store.sample), self.positions(self.recent.iter().flatten()));
         let queries: Vec<Sides> = queries.iter().map(|query| query.sides(&self.home)).collect();
@@ -84,7 +89,7 @@ impl Evidence {
         observed
     }
 
-    fn rise(&self, store: &Store, live: &[Position], queries: &[Sides]) -> Option<Rise> {
+    fn rise(&self, store: &LiveRecords, live: &[Position], queries: &[Sides]) -> Option<Rise> {
         let all = self.rising.dims;
         let dim = learn::leader(all, queries)?;
         let motion = self.rising.motion(dim)?;

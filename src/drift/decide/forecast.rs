@@ -47,7 +47,7 @@ pub struct Forecast {
 }
 
 /// A query's bin of place, and of shape.
-type Bins = (usize, Shape);
+type QueryBin = (usize, Shape);
 
 impl History {
     /// Remembers eight query windows, within bounds.
@@ -86,7 +86,7 @@ impl History {
         (some.map(|(query, _)| query.clone()).collect(), weights.sum())
     }
 
-    fn bins(&self, lens: &Lens) -> Vec<Bins> {
+    fn bins(&self, lens: &Lens) -> Vec<QueryBin> {
         let described: Vec<(Cell, Shape)> =
             self.queries.iter().map(|(query, _)| lens.describe(query)).collect();
         let mut centres: Vec<Cell> = described.iter().map(|query| query.0).collect();
@@ -102,18 +102,18 @@ impl History {
 #[derive(Default)]
 struct Contrast {
     places: [[f64; 2]; PLACES],
-    shapes: BTreeMap<Bins, [f64; 2]>,
+    shapes: BTreeMap<QueryBin, [f64; 2]>,
 }
 
 impl Contrast {
-    fn of(before: &[Bins], after: &[Bins]) -> Self {
+    fn of(before: &[QueryBin], after: &[QueryBin]) -> Self {
         let mut contrast = Self::default();
         contrast.count(before, [1.0, 0.0]);
         contrast.count(after, [0.0, 1.0]);
         contrast
     }
 
-    fn count(&mut self, queries: &[Bins], times: [f64; 2]) {
+    fn count(&mut self, queries: &[QueryBin], times: [f64; 2]) {
         for &(place, shape) in queries {
             for bin in [
                 &mut self.places[place],
@@ -135,7 +135,7 @@ impl Contrast {
 }
 
 /// Where the latest load begins.
-fn latest_change(bins: &[Bins]) -> usize {
+fn latest_change(bins: &[QueryBin]) -> usize {
     let mut start = 0;
     while let Some(change) = strongest_change(&bins[start..]) {
         start += change;
@@ -144,7 +144,7 @@ fn latest_change(bins: &[Bins]) -> usize {
 }
 
 /// Where the queries before differ most significantly from those after, if they do anywhere.
-fn strongest_change(bins: &[Bins]) -> Option<usize> {
+fn strongest_change(bins: &[QueryBin]) -> Option<usize> {
     let mut contrast = Contrast::of(bins, &[]);
     let (mut at, mut best) = (bins.len(), (CHANGE, None));
     for step in bins.rchunks_exact(STEP) {
@@ -160,11 +160,11 @@ fn strongest_change(bins: &[Bins]) -> Option<usize> {
 
 /// If the load since `start` was here before a different one, and neither has lasted over `brief`
 /// queries, where the latest whole cycles began.
-fn cycle_start(bins: &[Bins], start: usize, brief: usize) -> Option<usize> {
+fn cycle_start(bins: &[QueryBin], start: usize, brief: usize) -> Option<usize> {
     const CHUNK: usize = 2 * STEP;
     let (past, load) = bins.split_at(start);
     let latest = &load[load.len().saturating_sub(2 * CHUNK)..];
-    let distance = |chunk: &[Bins]| Contrast::of(chunk, latest).divergence();
+    let distance = |chunk: &[QueryBin]| Contrast::of(chunk, latest).divergence();
     let distances: Vec<f64> = past.rchunks_exact(CHUNK).map(distance).collect();
     let mut farthest = 0.0_f64;
     let away = distances.iter().position(|distance| {

@@ -7,13 +7,13 @@ use serde::{Deserialize, Serialize};
 use super::as_text;
 use super::evidence::Evidence;
 use super::forecast::History;
-use super::payback::{Plan, Terms};
+use super::payback::{GraftPlan, Terms};
 use super::upkeep::Findings;
-use crate::drift::events::{Cause, Retrain, Score, Trigger};
+use crate::drift::events::{Cause, Retrain, Trigger};
 use crate::drift::options::Options;
-use crate::drift::watch::Lens;
+use crate::drift::watch::score::Score;
 use crate::space::{Region, Spot};
-use crate::{Cell, Cost, Curve, Error, Query, Space, Training, learn};
+use crate::{Cell, Cost, Curve, Space, Training};
 
 /// Fewer queries than this can neither train nor validate.
 pub const LEAST_QUERIES: usize = 16;
@@ -28,8 +28,6 @@ const GROWTH: [u32; 2] = [64, 16];
 /// A stream retrains often, so it searches less deeply than a single training would: in warm-up,
 /// and later.
 const DEPTH: [u32; 2] = [12, 10];
-/// The most sample points to train on.
-const MOST_POINTS: usize = 32_768;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Job {
@@ -66,7 +64,7 @@ pub(crate) struct Verdict {
     /// The nodes that have now been judged.
     pub judged: Vec<Region>,
     /// What it made of the queries, if there were enough.
-    pub load: Option<Load>,
+    pub load: Option<Outlook>,
     /// What the plan in it is worth, if it is applied.
     pub(super) worth: f64,
     pub findings: Findings,
@@ -86,7 +84,7 @@ impl Verdict {
 }
 
 #[derive(Clone, Debug)]
-pub struct Load {
+pub struct Outlook {
     /// How many queries it had had.
     pub lasted: u64,
     pub swings: bool,
@@ -96,16 +94,9 @@ pub struct Load {
     pub nodes: Vec<Region>,
 }
 
-impl Job {
-    pub fn run(&self, options: &Options) -> Verdict {
-        let work = Work { job: self, options };
-        work.appraise().unwrap_or_else(|error| work.decline(error.to_string()))
-    }
-}
-
 /// A job under the options of its run.
 pub(super) struct Work<'a> {
-    job: &'a Job,
+    pub job: &'a Job,
     pub options: &'a Options,
 }
 
@@ -118,22 +109,6 @@ impl std::ops::Deref for Work<'_> {
 }
 
 impl Work<'_> {
-    fn decline(&self, reason: String) -> Verdict {
-        let first = Retrain::declined(reason);
-        let judged = vec![self.curve.space().grid().whole()];
-        let findings = self.findings();
-        Verdict {
-            first,
-            second: None,
-            swap: None,
-            moved: 0.0,
-            judged,
-            load: None,
-            worth: 0.0,
-            findings,
-        }
-    }
-
     pub fn findings(&self) -> Findings {
         let rising = self.evidence.as_ref().map(|evidence| evidence.rising.dims);
         Findings { rising: rising.unwrap_or_default(), ..Findings::default() }
@@ -171,26 +146,6 @@ impl Work<'_> {
         }
     }
 
-    fn appraise(&self) -> Result<Verdict, Error> {
-        let (space, rising) = (self.curve.space(), self.findings().rising);
-        let home = self.evidence.as_ref().map_or(space, |evidence| &evidence.home);
-        let forecast = self.history.forecast(&Lens { space, home, rising }, self.load_age as f64);
-        if forecast.queries.len() < LEAST_QUERIES || self.sample.is_empty() {
-            return Ok(self
-                .decline("there are too few recent queries or records to learn from".to_owned()));
-        }
-        let sample = learn::thin(&self.sample, MOST_POINTS);
-        let regraft = || {
-            let queries: Vec<Query> =
-                forecast.queries.iter().map(|query| query.on(space, home)).collect();
-            self.regraft(&forecast, &cells_of(&sample, space), &queries)
-        };
-        match &self.evidence {
-            Some(evidence) => self.with_values(evidence, &forecast, &sample, regraft),
-            None => regraft(),
-        }
-    }
-
     /// The trigger that names the least watched nodes above these, or the root if they are too large.
     pub fn escalation(&self, regions: &[Region]) -> Trigger {
         let grid = self.curve.space().grid();
@@ -209,7 +164,7 @@ pub(super) fn cells_of(sample: &[Spot], space: &Space) -> Vec<Cell> {
     sample.par_iter().with_min_len(4096).map(|spot| spot.cell(space)).collect()
 }
 
-pub(super) fn answer(cost: f64, plan: &Plan, outcome: Result<String, String>) -> Retrain {
+pub(super) fn answer(cost: f64, plan: &GraftPlan, outcome: Result<String, String>) -> Retrain {
     let applied = outcome.is_ok();
     let (Ok(reason) | Err(reason)) = outcome;
     Retrain {

@@ -37,7 +37,7 @@ struct Offer {
 
 /// New subtrees for some nodes, none under another.
 #[derive(Clone, Default)]
-pub struct Plan {
+pub struct GraftPlan {
     pub grafts: Vec<(Region, Tree)>,
     /// The mean rows saved a query, and its standard error.
     pub gain: f64,
@@ -70,14 +70,14 @@ impl Terms {
     }
 
     /// The plan of some grafts that save these rows on each held-out query.
-    pub fn plan(&self, grafts: Vec<(Region, Tree)>, gains: &[f64], moved: f64) -> Plan {
+    pub fn plan(&self, grafts: Vec<(Region, Tree)>, gains: &[f64], moved: f64) -> GraftPlan {
         let (gain, error) = mean_and_error(gains);
         let worth = (gain - error) * self.horizon - self.move_cost * moved;
-        Plan { grafts, gain, error, moved, worth }
+        GraftPlan { grafts, gain, error, moved, worth }
     }
 
     /// Why a plan is or is not applied, where a query costs this much without it.
-    pub fn judge(&self, plan: &Plan, cost: f64) -> Result<String, String> {
+    pub fn judge(&self, plan: &GraftPlan, cost: f64) -> Result<String, String> {
         let Terms { horizon, move_cost, budget, .. } = *self;
         // Adding zero turns minus zero into zero.
         let percent = (1000.0 * plan.gain / cost.max(f64::MIN_POSITIVE)).trunc() / 10.0 + 0.0;
@@ -111,7 +111,7 @@ pub fn is_worth_a_review(gain: f64, cost: f64) -> bool {
 
 /// One look for the best parts of a node.
 #[derive(Clone, Copy)]
-struct Search {
+struct PartSearch {
     price: f64,
     /// The sample points of a node that is not divided, unless it gains more than `most_gain`.
     finest: usize,
@@ -142,7 +142,7 @@ impl<'a> Appraiser<'a> {
 
     /// The plan under these nodes with the best gain for its price that fits the budget. If none
     /// is worth anything, the plan of retraining them whole, to show why.
-    pub fn plan(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+    pub fn plan(&mut self, nodes: &[Region]) -> Result<GraftPlan, Error> {
         let chosen = self.chosen(nodes)?;
         let offers = if chosen.is_empty() { self.offers(nodes)? } else { chosen };
         Ok(self.sum(&offers))
@@ -167,7 +167,7 @@ impl<'a> Appraiser<'a> {
             let mut offers = Vec::new();
             for region in nodes {
                 let finest = self.problem.live_in(*region).len() / FINEST;
-                let search = Search { price, finest, most_gain: at_best / 2.0 };
+                let search = PartSearch { price, finest, most_gain: at_best / 2.0 };
                 offers.extend(self.choose(self.curve.root().find(*region), search)?.1);
             }
             if offers.is_empty() || self.sum(&offers).moved <= self.terms.budget {
@@ -178,26 +178,30 @@ impl<'a> Appraiser<'a> {
     }
 
     /// The plan of retraining these nodes whole, or an empty one if that does not fit the budget.
-    pub fn whole(&mut self, nodes: &[Region]) -> Result<Plan, Error> {
+    pub fn whole(&mut self, nodes: &[Region]) -> Result<GraftPlan, Error> {
         let offers = self.offers(nodes)?;
         Ok(Some(self.sum(&offers))
             .filter(|plan| plan.moved <= self.terms.budget)
             .unwrap_or_default())
     }
 
-    pub fn judge(&self, plan: &Plan) -> Result<String, String> {
+    pub fn judge(&self, plan: &GraftPlan) -> Result<String, String> {
         self.terms.judge(plan, self.cost)
     }
 
     /// The offers at or under a node that are worth most at this price, and their worth.
-    fn choose(&mut self, node: Node<'a>, search: Search) -> Result<(f64, Vec<Arc<Offer>>), Error> {
+    fn choose(
+        &mut self,
+        node: Node<'a>,
+        search: PartSearch,
+    ) -> Result<(f64, Vec<Arc<Offer>>), Error> {
         let mut best = (0.0, Vec::new());
         let offer = self.offers(&[node.region])?.remove(0);
         let (gain, error) = mean_and_error(&offer.gains);
         if gain <= FAINT_GAIN * self.cost {
             return Ok(best);
         }
-        let Search { price, finest, most_gain } = search;
+        let PartSearch { price, finest, most_gain } = search;
         let finest = if gain > most_gain { finest.min(LEAST_POINTS) } else { finest };
         // No part can be worth more than the whole would be for nothing, and a little luck.
         if (gain + error) * self.terms.horizon > price * finest as f64 * self.problem.scale() {
@@ -283,7 +287,7 @@ impl<'a> Appraiser<'a> {
         None
     }
 
-    fn sum(&self, offers: &[Arc<Offer>]) -> Plan {
+    fn sum(&self, offers: &[Arc<Offer>]) -> GraftPlan {
         let queries = 0..self.problem.boxes(Part::HeldOut).len();
         let gains: Vec<f64> =
             queries.map(|query| offers.iter().map(|offer| offer.gains[query]).sum()).collect();

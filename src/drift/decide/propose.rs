@@ -5,7 +5,7 @@
 
 use std::sync::OnceLock;
 
-use super::payback::{Appraiser, GOOD_ENOUGH, Plan, Terms};
+use super::payback::{Appraiser, GOOD_ENOUGH, GraftPlan, Terms};
 use super::splice::Splice;
 use crate::curve::Tree;
 use crate::learn::mending::{self, Pins};
@@ -25,7 +25,7 @@ pub struct Proposal {
     pub curve: Curve,
     /// The nodes in which keys may change.
     pub nodes: Vec<Region>,
-    pub plan: Plan,
+    pub plan: GraftPlan,
     /// The mean cost of a held-out query under the curve in force.
     pub cost: f64,
     /// What retraining everything would save, at any price, less its standard error.

@@ -1,9 +1,10 @@
 //! The paper's retrain: new subtrees for the nodes that triggered, or else for wider ones.
 
 use super::forecast::Forecast;
-use super::job::{Load, Verdict, Work, answer};
+use super::job::{Outlook, Verdict, Work, answer};
 use super::payback::{Appraiser, GOOD_ENOUGH, is_worth_a_review};
-use crate::drift::events::{Cause, Score};
+use crate::drift::events::Cause;
+use crate::drift::watch::score::Score;
 use crate::learn::Problem;
 use crate::space::Region;
 use crate::{Cell, Error, Query};
@@ -74,7 +75,7 @@ impl Work<'_> {
         let wide = appraiser.whole(&judged)?;
         let (near, wide) = (near.gain + near.error, wide.gain - wide.error);
         let widens = is_worth_a_review(wide - near.max(taken), appraiser.cost);
-        let load = Some(Load {
+        let load = Some(Outlook {
             lasted: forecast.lasted as u64,
             swings: forecast.swings,
             deferred: widens || is_worth_a_review(near - taken, appraiser.cost),

@@ -2,10 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::job::{LEAST_QUERIES, Load, Verdict};
+use super::job::{LEAST_QUERIES, Outlook, Verdict};
 use super::select::{self, select};
-use crate::drift::events::{Cause, Score, Trigger};
+use crate::drift::events::{Cause, Trigger};
 use crate::drift::options::{Length, Options};
+use crate::drift::watch::score::Score;
 use crate::drift::watch::window::Tick;
 use crate::space::{Grid, Region};
 
@@ -152,7 +153,7 @@ impl Schedule {
             self.warm_up.take_if(|warm_up| applied && late(warm_up));
             return;
         }
-        let Some(Load { lasted, swings, deferred, ref nodes }) = verdict.load else { return };
+        let Some(Outlook { lasted, swings, deferred, ref nodes }) = verdict.load else { return };
         self.load_began = self.queries.saturating_sub(lasted);
         self.churn += if applied { verdict.moved } else { 0.0 };
         let young = lasted < window_queries && trigger.cause == Cause::Drift;

@@ -1,6 +1,6 @@
 //! The paper's choice of the nodes to retrain.
 
-use crate::drift::events::Score;
+use crate::drift::watch::score::Score;
 use crate::space::{Grid, Region};
 
 /// The drifted nodes, a level at a time and by highest OP within a level, that are not under one

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::evidence::{Evidence, Store};
+use super::evidence::{Evidence, LiveRecords};
 use super::forecast::Forecast;
-use super::job::{Load, Verdict, Work, answer, cells_of};
+use super::job::{Outlook, Verdict, Work, answer, cells_of};
 use super::payback::{GOOD_ENOUGH, Terms, is_worth_a_review};
 use super::propose::{Proposal, Proposer};
 use super::upkeep::Findings;
@@ -106,8 +106,13 @@ impl Work<'_> {
         Ok(Verdict { findings, ..verdict })
     }
 
-    fn store<'a>(&self, sample: &'a [Spot]) -> Store<'a> {
-        Store { sample, records: self.records, grows: self.grows, delay: self.options.swap_after }
+    fn store<'a>(&self, sample: &'a [Spot]) -> LiveRecords<'a> {
+        LiveRecords {
+            sample,
+            records: self.records,
+            grows: self.grows,
+            delay: self.options.swap_after,
+        }
     }
 
     /// A verdict, or one with new scales that is worth clearly more. Also tells whether new scales
@@ -161,7 +166,7 @@ impl Work<'_> {
         let Proposal { curve, nodes, plan, cost, at_best, outcome } = proposal;
         let (first, whole) = (answer(cost, &plan, outcome), vec![curve.space().grid().whole()]);
         let taken = if first.applied { plan.gain } else { 0.0 };
-        let load = Load {
+        let load = Outlook {
             lasted: forecast.lasted as u64,
             swings: forecast.swings,
             deferred: is_worth_a_review(at_best - taken, cost),

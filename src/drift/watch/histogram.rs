@@ -22,7 +22,7 @@ const SCAN_UNIT: f64 = (1 << 24) as f64;
 
 /// A query in the window.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub struct Asked {
+pub struct SeenQuery {
     pub rect: Rect,
     pub centre: Cell,
     pub shape: Shape,
@@ -44,26 +44,26 @@ pub enum Population {
 
 /// Which of the two histograms.
 #[derive(Clone, Copy)]
-pub enum Side {
+pub enum When {
     Reference,
     Now,
 }
 
 /// Weighted counts, each as [reference, now].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-struct Tally {
+struct Weights {
     weight: [f64; 2],
     square: [f64; 2],
 }
 
-impl Tally {
+impl Weights {
     #[inline]
-    fn count(&mut self, side: Side, weight: f64, times: f64) {
+    fn count(&mut self, side: When, weight: f64, times: f64) {
         self.weight[side as usize] += times * weight;
         self.square[side as usize] += times * weight * weight;
     }
 
-    fn add(&mut self, other: &Tally) {
+    fn add(&mut self, other: &Weights) {
         for side in 0..2 {
             self.weight[side] += other.weight[side];
             self.square[side] += other.square[side];
@@ -72,13 +72,13 @@ impl Tally {
 }
 
 /// The divergence of some bins, and the evidence for it if `tested`.
-fn compare<'a>(bins: impl Iterator<Item = &'a Tally> + Clone, tested: bool) -> (f64, f64) {
+fn compare<'a>(bins: impl Iterator<Item = &'a Weights> + Clone, tested: bool) -> (f64, f64) {
     let divergence = stats::divergence(bins.clone().map(|bin| bin.weight));
     if !tested {
         return (divergence, 0.0);
     }
     // A weighted sample is worth as many plain observations as Kish's effective size.
-    let mut total = Tally::default();
+    let mut total = Weights::default();
     bins.clone().for_each(|bin| total.add(bin));
     let worth = [0, 1].map(|side| total.weight[side] / total.square[side].max(f64::MIN_POSITIVE));
     (
@@ -89,10 +89,10 @@ fn compare<'a>(bins: impl Iterator<Item = &'a Tally> + Clone, tested: bool) -> (
 
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Counts {
-    tallies: [Tally; 3],
+    tallies: [Weights; 3],
     /// The weighted sum of the queries' scanned shares, as [reference, now].
     scanned: [f64; 2],
-    shapes: BTreeMap<Shape, Tally>,
+    shapes: BTreeMap<Shape, Weights>,
 }
 
 /// A node that is watched.
@@ -184,7 +184,7 @@ impl Histograms {
     pub fn count_point(
         &mut self,
         population: Population,
-        side: Side,
+        side: When,
         cell: Cell,
         weight: f64,
         times: f64,
@@ -196,7 +196,7 @@ impl Histograms {
         self.counts[slot].tallies[population as usize].count(side, weight, times);
     }
 
-    pub fn count_query(&mut self, side: Side, asked: &Asked, weight: f64, times: f64) {
+    pub fn count_query(&mut self, side: When, asked: &SeenQuery, weight: f64, times: f64) {
         let mut slot = 0;
         loop {
             let counts = &mut self.counts[slot];

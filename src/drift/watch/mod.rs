@@ -1,14 +1,20 @@
 //! Watching: the window, the reference that it is compared with, and the scores that follow.
 
-pub mod histogram;
+// Each module uses only those above it.
 pub mod rising;
 pub mod sample;
 pub mod window;
 
+pub mod histogram;
+pub mod score;
+
 use serde::{Deserialize, Serialize};
 
-use crate::drift::events::Score;
-use crate::drift::options::{Length, Options, Window};
+use histogram::{Histograms, Population, SeenQuery, When};
+use sample::LiveSample;
+use window::{Pane, Panes};
+
+use crate::drift::options::{Length, Window};
 use crate::space::{Ask, DimSet, Region, Shape};
 use crate::{Cell, Curve, Space, ValueQuery};
 
@@ -37,9 +43,6 @@ impl Lens<'_> {
         (Cell(centre.0 & !grid.mask_of(self.rising)), shape)
     }
 }
-use histogram::{Asked, Histograms, Population, Side};
-use sample::LiveSample;
-use window::{Pane, Panes};
 
 /// What each place saw when it was last trained, or judged not worth retraining.
 ///
@@ -48,14 +51,14 @@ use window::{Pane, Panes};
 pub struct Reference {
     pub points: Vec<(Cell, f64)>,
     pub live: Vec<(Cell, f64)>,
-    pub queries: Vec<(Asked, f64)>,
+    pub queries: Vec<(SeenQuery, f64)>,
 }
 
 /// All that the histograms are counted from, but for the live records.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Watch {
     pub points: Panes<Cell>,
-    pub queries: Panes<Asked>,
+    pub queries: Panes<SeenQuery>,
     pub reference: Reference,
     /// If dimensions rise, the cells that have one present value in each of them. The nodes that
     /// are watched are those of the curve's order there, drawn out over all time.
@@ -67,7 +70,7 @@ impl Watch {
         &mut self,
         window: Window,
         points: Pane<Cell>,
-        queries: Pane<Asked>,
+        queries: Pane<SeenQuery>,
         histograms: &mut Histograms,
     ) {
         let most = match window.length {
@@ -76,12 +79,12 @@ impl Watch {
         };
         self.points.slide(points, window, most[0], |cells, weight, times| {
             for cell in cells {
-                histograms.count_point(Population::Window, Side::Now, *cell, weight, times);
+                histograms.count_point(Population::Window, When::Now, *cell, weight, times);
             }
         });
         self.queries.slide(queries, window, most[1], |queries, weight, times| {
             for asked in queries {
-                histograms.count_query(Side::Now, asked, weight, times);
+                histograms.count_query(When::Now, asked, weight, times);
             }
         });
     }
@@ -96,20 +99,20 @@ impl Watch {
 
         for (population, items) in [(Population::Window, points), (Population::Live, then_live)] {
             for &(cell, weight) in items {
-                histograms.count_point(population, Side::Reference, cell, weight, 1.0);
+                histograms.count_point(population, When::Reference, cell, weight, 1.0);
             }
         }
         for (cell, weight) in self.points.items() {
-            histograms.count_point(Population::Window, Side::Now, *cell, weight, 1.0);
+            histograms.count_point(Population::Window, When::Now, *cell, weight, 1.0);
         }
         for cell in live.cells() {
-            histograms.count_point(Population::Live, Side::Now, cell, 1.0, 1.0);
+            histograms.count_point(Population::Live, When::Now, cell, 1.0, 1.0);
         }
         for (asked, weight) in queries {
-            histograms.count_query(Side::Reference, asked, *weight, 1.0);
+            histograms.count_query(When::Reference, asked, *weight, 1.0);
         }
         for (asked, weight) in self.queries.items() {
-            histograms.count_query(Side::Now, asked, weight, 1.0);
+            histograms.count_query(When::Now, asked, weight, 1.0);
         }
         histograms
     }
@@ -176,26 +179,4 @@ fn replace<'a, T: Copy + 'a>(
     reference.extend(
         now.into_iter().filter(|item| within(&item.0)).map(|(item, weight)| (item, weight * scale)),
     );
-}
-
-/// The score of every watched node, the root first.
-pub fn scores(histograms: &mut Histograms, options: &Options) -> Vec<Score> {
-    histograms.sum_up();
-    // A union bound over every test of the slide.
-    let needed = ((histograms.watched.len() * histogram::TESTS) as f64 / options.false_alarms).ln();
-    let score = |node: &histogram::Watched| {
-        let histogram::Shift { data, query, scanned, .. } = histograms.shift(node, false);
-        let shift = options.alpha * data + (1.0 - options.alpha) * query;
-        Score {
-            node: node.name.clone(),
-            keys: node.keys.clone(),
-            cells: node.region.rect(),
-            data,
-            query,
-            shift,
-            op: scanned[1] - scanned[0],
-            drifted: shift >= options.threshold && histograms.shift(node, true).evidence >= needed,
-        }
-    };
-    histograms.watched.iter().map(score).collect()
 }

@@ -18,7 +18,7 @@ const SORTED: f64 = 0.1;
 
 /// Where the points of one slide lay.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Mark {
+pub struct SlideMark {
     /// The points that had come by its end.
     pub arrivals: u64,
     /// For each dimension; `None` if it had no finite value.
@@ -30,9 +30,9 @@ pub struct Rising {
     pub dims: DimSet,
     /// The points that have made no mark yet.
     pub waiting: Vec<Position>,
-    pub latest: VecDeque<Mark>,
+    pub latest: VecDeque<SlideMark>,
     /// Marks evenly spread over the whole stream: one of each 2^`halvings`, of `count` in all.
-    pub whole: Vec<Mark>,
+    pub whole: Vec<SlideMark>,
     pub halvings: u32,
     pub count: u64,
     /// The recent queries, and for each dimension those that lay wholly ahead. Both fade.
@@ -100,7 +100,7 @@ impl Rising {
     fn mark(&mut self, dims: usize, arrivals: u64) {
         let band =
             |dim: usize| Band::of(&mut self.waiting.iter().map(|point| point[dim]).collect());
-        let mark = Mark { arrivals, bands: (0..dims.min(MAX_DIMS)).map(band).collect() };
+        let mark = SlideMark { arrivals, bands: (0..dims.min(MAX_DIMS)).map(band).collect() };
         self.waiting.clear();
         if self.count.is_multiple_of(1 << self.halvings) {
             self.whole.push(mark.clone());
@@ -132,7 +132,7 @@ impl Rising {
     }
 
     fn rises(&self, dim: usize) -> bool {
-        let bands = |marks: &mut dyn Iterator<Item = &Mark>| -> Vec<Band> {
+        let bands = |marks: &mut dyn Iterator<Item = &SlideMark>| -> Vec<Band> {
             marks.filter_map(|mark| mark.bands[dim]).collect()
         };
         let (whole, latest) = (bands(&mut self.whole.iter()), bands(&mut self.latest.iter()));
@@ -148,7 +148,7 @@ impl Rising {
     /// Over the latest marks, or over all if it has stood still in those.
     pub fn motion(&self, dim: usize) -> Option<Motion> {
         let (last, now) = (self.latest.back()?, self.fronts()[dim]);
-        let since = |first: &Mark| {
+        let since = |first: &SlideMark| {
             let (units, points) =
                 (now - first.bands[dim]?.front, (last.arrivals - first.arrivals) as f64);
             (units > 0.0 && points > 0.0).then_some(points / units)

@@ -45,10 +45,10 @@ pub mod file;
 
 mod message;
 
+pub mod merge;
+
 #[cfg(feature = "kafka")]
 pub mod kafka;
-
-pub mod merge;
 
 pub mod asked;
 

@@ -10,15 +10,15 @@ use crossbeam_channel::Receiver;
 
 use super::load::time_of;
 use super::sequencer::Cut;
-use super::workers::{Outcome, Output};
+use super::workers::{Emitted, FromWorkers};
 use crate::Curve;
 use crate::drift::{Event, MonitorState};
 use crate::run::epoch::Epoch;
 
 pub struct Assembler {
-    outputs: Receiver<Output>,
+    outputs: Receiver<FromWorkers>,
     upto: u64,
-    outcomes: BTreeMap<u64, Vec<Vec<Outcome>>>,
+    outcomes: BTreeMap<u64, Vec<Vec<Emitted>>>,
     monitors: VecDeque<MonitorState>,
     curve: Curve,
     version: u64,
@@ -28,7 +28,7 @@ pub struct Assembler {
 }
 
 impl Assembler {
-    pub fn new(outputs: Receiver<Output>, monitor: &MonitorState, partitioned: bool) -> Self {
+    pub fn new(outputs: Receiver<FromWorkers>, monitor: &MonitorState, partitioned: bool) -> Self {
         let (curve, version) = (monitor.curve.clone(), monitor.version);
         Self {
             outputs,
@@ -48,8 +48,8 @@ impl Assembler {
         let time = time_of(cut.number());
         while self.upto <= time {
             match self.outputs.recv().context("the workers have stopped")? {
-                Output::MonitorState(monitor) => self.monitors.push_back(*monitor),
-                Output::Complete { upto, outcomes } => {
+                FromWorkers::MonitorState(monitor) => self.monitors.push_back(*monitor),
+                FromWorkers::Complete { upto, outcomes } => {
                     self.upto = upto;
                     self.outcomes.extend(outcomes.into_iter().filter(|(at, _)| *at >= time));
                 }
@@ -62,12 +62,12 @@ impl Assembler {
         let (mut events, mut deletes, mut moves) = (Vec::new(), Vec::new(), Vec::new());
         for outcome in self.outcomes.remove(&time).into_iter().flatten().flatten() {
             match outcome {
-                Outcome::Insert { serial, to } => {
+                Emitted::Insert { serial, to } => {
                     placed[(serial - first_serial) as usize] = Some(to)
                 }
-                Outcome::Delete(record) => deletes.push(record),
-                Outcome::Move(record) => moves.push(record),
-                Outcome::Event(event) => events.push(*event),
+                Emitted::Delete(record) => deletes.push(record),
+                Emitted::Move(record) => moves.push(record),
+                Emitted::Event(event) => events.push(*event),
             }
         }
         deletes.sort_unstable_by_key(|record| record.serial);

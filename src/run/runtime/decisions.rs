@@ -10,7 +10,6 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::checkpoint::Checkpoint;
-use super::writer::Outlets;
 use crate::drift::{Binding, Event};
 use crate::run::epoch::Epoch;
 use crate::run::sink::Word;
@@ -74,19 +73,8 @@ pub fn bindings(checkpoint: &Checkpoint, decisions: Vec<Decision>) -> Result<Bin
     Ok(bindings)
 }
 
-/// Where the sink is ahead of the stored decisions, binds the last epoch that it has to what it says.
-pub fn take_word(outlets: &mut Outlets, bindings: &mut Bindings) -> Result<()> {
-    let held = outlets.sink.held();
-    if held > outlets.decided
-        && let Some(word) = outlets.sink.word()?
-    {
-        outlets.counted = word.live.map(|live| (held - 1, live));
-        bindings.insert(held - 1, binding_of(&outlets.checkpoint, word)?);
-    }
-    Ok(())
-}
-
-fn binding_of(checkpoint: &Checkpoint, word: Word) -> Result<Binding> {
+/// The layout that a sink says it has.
+pub fn binding_of(checkpoint: &Checkpoint, word: Word) -> Result<Binding> {
     let mut binding = in_force(checkpoint);
     if let Some((curve, version)) = word.curve {
         // Only the keys are the sink's to say. What the dimensions hold is the run's.

@@ -4,17 +4,15 @@
 //! finishes the epochs that were under way, with the options that they were begun under.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use crossbeam_channel::{bounded, unbounded};
 
-use super::Rules;
 use super::assemble::Assembler;
 use super::decisions::Bindings;
 use super::pump::Pump;
+use super::rules::{Pacing, Rules};
 use super::sequencer::{Cut, Sequencer};
 use super::workers::{Fabric, Ports, Workers};
 use super::writer::{Outlets, Writer};
@@ -37,19 +35,6 @@ pub struct Leg {
     pub until: Option<u64>,
 }
 
-/// What all legs of a run have in common.
-#[derive(Clone)]
-pub struct Pace {
-    pub checkpoint_every: Duration,
-    /// Each epoch's rows and decision are stored before the sink sees them.
-    pub journals: bool,
-    /// The first release wrote the epochs before this one to the sink.
-    pub first_release_until: u64,
-    pub stop: Arc<AtomicBool>,
-    /// The latest epoch went on without a verdict, which needs another epoch even if no rows come.
-    pub overdue: Arc<AtomicBool>,
-}
-
 impl Leg {
     /// One that has nothing to do again.
     pub fn new(rules: Rules, inputs: Inputs, records: Option<Checked>) -> Self {
@@ -61,7 +46,7 @@ impl Leg {
         self,
         until: u64,
         fabric: Fabric,
-        pace: &Pace,
+        pace: &Pacing,
         outlets: &mut Outlets,
     ) -> Result<Self> {
         let rules = self.rules.clone();
@@ -80,7 +65,7 @@ impl Leg {
     pub fn run<const N: usize>(
         self,
         fabric: Fabric,
-        pace: &Pace,
+        pace: &Pacing,
         outlets: &mut Outlets,
     ) -> Result<(Workers, JoinHandle<Inputs>)> {
         let Self { rules, inputs, records, journal, bindings, until } = self;

@@ -3,8 +3,8 @@
 use anyhow::Result;
 use ecow::EcoString;
 
-use super::Rules;
 use super::checkpoint::Undated;
+use super::rules::Rules;
 use super::sequencer::Cut;
 use crate::dataflow::{Bits, Held, Notice, Upsert};
 use crate::drift::Report;

@@ -7,26 +7,32 @@
 //!
 //! Each arrow is a bounded queue or is held back by one, so a slow sink slows the readers.
 
-mod assemble;
-pub mod checkpoint;
+// Each module uses only those above it.
 mod clock;
-mod decisions;
 pub mod endpoints;
-mod leg;
-mod load;
-pub mod machines;
 pub mod panics;
-mod pump;
 mod rejoin;
-mod retune;
-mod sequencer;
+mod rules;
 mod slack;
-mod standing;
 mod start;
 mod summary;
 mod texts;
+
+mod sequencer;
+
+mod checkpoint;
+mod decisions;
+mod load;
+mod retune;
 mod workers;
+
+mod assemble;
+pub mod machines;
+mod pump;
 mod writer;
+
+mod leg;
+mod standing;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -37,74 +43,22 @@ use anyhow::{Context, Result};
 
 use checkpoint::Checkpoint;
 use endpoints::Acknowledge;
-use leg::{Leg, Pace};
+use leg::Leg;
 use machines::Machines;
+use rules::Pacing;
+pub use rules::{Resumption, Retain, Rules};
 use sequencer::Cut;
 use standing::Standing;
 pub use start::{Outline, Start};
-pub use summary::Summary;
+pub use summary::{Summary, Watcher};
 use workers::Workers;
 use writer::Outlets;
 
+use crate::Space;
 use crate::dataflow::with_room;
-use crate::read::rows::Micros;
 use crate::read::source::merge::{Inputs, Notify};
-use crate::run::epoch::Epoch;
 use crate::run::sink::{Lineage, Sink};
 use crate::run::state::{Identity, StateFolder, VERSION};
-use crate::{Curve, Options, Space};
-
-/// How long a record lives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Retain {
-    /// Until this many more points have been read.
-    Points(u64),
-    Time(Micros),
-}
-
-impl Retain {
-    /// What the age of a record with this event time and serial number is counted from.
-    fn born(self, time: Option<Micros>, serial: u64) -> i64 {
-        match self {
-            Retain::Points(_) => serial as i64,
-            Retain::Time(_) => time.unwrap_or(i64::MIN),
-        }
-    }
-}
-
-/// What a sink does, after a restart, with the epochs since the last checkpoint.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Resumption {
-    /// It is cut back, and takes them anew.
-    Rewinds,
-    /// It gives them again, for its reader to skip.
-    Repeats,
-    /// It keeps its own progress, and skips those that it has.
-    Skips,
-}
-
-/// All that decides what a run makes of its rows.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Rules {
-    /// The number of dimensions.
-    pub dims: usize,
-    pub options: Options,
-    pub retain: Option<Retain>,
-    pub ids: bool,
-    /// Without them it is the monitor alone.
-    pub keeps_records: bool,
-    pub fail_on_bad_row: bool,
-}
-
-/// Follows a run from outside it.
-pub trait Watcher: Send + Sync {
-    /// The run goes on from a checkpoint with this curve, and its sink has no later one.
-    fn resumed(&self, _curve: &Curve, _version: u64) {}
-    /// An epoch has gone into the dataflow.
-    fn submitted(&self, epoch: u64);
-    /// An epoch has been written.
-    fn written(&self, epoch: &Epoch, summary: &Summary);
-}
 
 pub type SinkOpener = Box<dyn FnOnce(&Space, &Lineage) -> Result<Box<dyn Sink>>>;
 
@@ -174,7 +128,7 @@ impl Run {
         let Standing { checkpoint, mut leg, .. } = standing;
         let (next_epoch, format) = (checkpoint.cursor.next_epoch, checkpoint.format);
         let first_release_until = if format == 1 { held } else { 0 };
-        let pace = Pace {
+        let pace = Pacing {
             checkpoint_every: self.checkpoint_every,
             journals,
             first_release_until,
@@ -185,7 +139,7 @@ impl Run {
             (next_epoch + leg.bindings.len() as u64, self.acknowledge, self.watcher);
         let mut outlets =
             Outlets { sink, state, acknowledge, checkpoint, watcher, decided, counted: None };
-        decisions::take_word(&mut outlets, &mut leg.bindings)?;
+        outlets.take_word(&mut leg.bindings)?;
 
         let is_retuned = leg.rules != rules;
         if is_retuned && under_way > next_epoch {

@@ -24,13 +24,20 @@ pub fn end_the_process() {
         let link =
             ["timely:send-", "timely:recv-"].iter().find_map(|prefix| thread.strip_prefix(prefix));
         match (link, panic.location()) {
-            (Some(process), _) => fatal(&super::machines::lost(process, cause)),
+            (Some(process), _) => fatal(&lost(process, cause)),
             (_, Some(place)) => {
                 fatal(&format!("a fault in bmtree stopped {thread} at {place}: {cause}"))
             }
             (_, None) => fatal(&format!("a fault in bmtree stopped {thread}: {cause}")),
         }
     }));
+}
+
+/// What to say when the link to another process breaks.
+pub(super) fn lost(process: &str, cause: &str) -> String {
+    format!(
+        "lost the peer, process {process}: {cause}\n  hint: start all processes again; with --state the run resumes"
+    )
 }
 
 #[cfg(test)]

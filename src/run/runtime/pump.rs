@@ -10,10 +10,10 @@ use crossbeam_channel::Sender;
 
 use super::checkpoint::Undated;
 use super::decisions::Bindings;
-use super::leg::Pace;
 use super::load::Load;
+use super::rules::{Pacing, Rules};
 use super::sequencer::{Cut, Sequencer};
-use super::{Rules, Watcher};
+use super::summary::Watcher;
 use crate::dataflow::Notice;
 use crate::read::source::merge::Inputs;
 use crate::run::simple::Sample;
@@ -49,7 +49,7 @@ pub struct Pump<const N: usize> {
     pub checkpoint_when_idle: bool,
     /// After a stop the run can be resumed, so a retrain in progress is left as it is.
     pub resumable: bool,
-    pub pace: Pace,
+    pub pace: Pacing,
     pub watcher: Arc<dyn Watcher>,
 }
 

@@ -3,9 +3,9 @@
 use anyhow::{Context, Result, bail};
 
 use super::checkpoint::Checkpoint;
-use super::{Retain, Rules};
+use super::rules::{Retain, Rules};
 use crate::drift::{Length, MonitorState};
-use crate::run::state::{Change, Identity};
+use crate::run::state::{Difference, Identity};
 use crate::{Options, Window};
 
 /// The options that the meaning of stored records depends on, and how. Any other may change.
@@ -32,7 +32,7 @@ pub fn changes(given: &Identity, stored: &Identity, folder: &str) -> Result<Vec<
     let mut changes = Vec::from_iter(given.changes(stored));
     // Another command has other options too, which would only mislead.
     changes.sort_by_key(|change| change.name != FIXED[0].0[0]);
-    for Change { name, ours, theirs } in changes {
+    for Difference { name, ours, theirs } in changes {
         let named =
             |command| if name == FIXED[0].0[0] && command == "not given" { "run" } else { command };
         let (ours, theirs) = (named(ours), named(theirs));

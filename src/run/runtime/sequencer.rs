@@ -9,13 +9,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow};
 
 use super::clock::Clock;
-use super::leg::Pace;
+use super::rules::{Pacing, Retain, Rules};
 use super::slack::Slack;
 use super::texts::TextCounter;
-use super::{Retain, Rules};
 use crate::Space;
-use crate::drift::alarm::texts::TextCount;
-use crate::drift::{Length, Slider, Tick};
+use crate::drift::{Slider, TextCount, Tick};
 use crate::read::rows::{Micros, Row, Rows};
 use crate::read::source::merge::{Bookmark, Inputs, Next};
 use crate::run::epoch::Totals;
@@ -78,7 +76,7 @@ pub struct Sequencer {
     inputs: Inputs,
     rules: Rules,
     cursor: Cursor,
-    pace: Pace,
+    pace: Pacing,
     rows: Rows,
     texts: TextCounter,
     slack: Slack,
@@ -93,7 +91,7 @@ impl Sequencer {
         space: &Space,
         rules: Rules,
         cursor: Cursor,
-        pace: &Pace,
+        pace: &Pacing,
     ) -> Self {
         inputs.adopt(&Vec::from_iter(space.dimensions().iter().map(|dim| dim.column().clone())));
         let rows = Rows::new(space.dimensions().len());
@@ -259,21 +257,5 @@ impl Sequencer {
             inputs.advance();
         }
         Ok(())
-    }
-}
-
-impl Rules {
-    /// The length of time against which a jump of the clock is judged.
-    fn span(&self) -> Micros {
-        let window = match self.options.window.length {
-            Length::Time(span) => Some(span as Micros),
-            Length::Count { .. } => None,
-        };
-        let retain = match self.retain {
-            Some(Retain::Time(span)) => Some(span),
-            _ => None,
-        };
-        // With neither, the clock only tells late rows, and a year is as good as any.
-        window.into_iter().chain(retain).min().unwrap_or(365 * 86_400_000_000)
     }
 }

@@ -2,9 +2,20 @@
 
 use serde::Serialize;
 
+use crate::Curve;
 use crate::drift::Event;
 use crate::run::epoch::{Epoch, Totals};
 use crate::run::simple::Comparison;
+
+/// Follows a run from outside it.
+pub trait Watcher: Send + Sync {
+    /// The run goes on from a checkpoint with this curve, and its sink has no later one.
+    fn resumed(&self, _curve: &Curve, _version: u64) {}
+    /// An epoch has gone into the dataflow.
+    fn submitted(&self, epoch: u64);
+    /// An epoch has been written.
+    fn written(&self, epoch: &Epoch, summary: &Summary);
+}
 
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct Summary {

@@ -3,7 +3,8 @@
 use foldhash::HashMap;
 
 use crate::Space;
-use crate::drift::alarm::texts::{MOST_TEXTS, TextCount};
+use crate::drift::TextCount;
+use crate::drift::alarm::texts::MOST_TEXTS;
 use crate::read::source::Entry;
 
 /// A longer text is shown by its start.

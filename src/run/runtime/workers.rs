@@ -17,8 +17,8 @@ use timely::dataflow::operators::vec::{Broadcast, Map};
 use timely::dataflow::operators::{Concat, Input, Operator};
 use timely::worker::Worker;
 
-use super::Rules;
 use super::load::{Load, Numbered};
+use super::rules::Rules;
 use crate::Placement;
 use crate::dataflow::{self, Change, Held, Outputs, StateObserver};
 use crate::drift::{Event, MonitorState};
@@ -28,7 +28,7 @@ use crate::run::epoch::{Delete, Id, Move};
 pub type Fabric = (Vec<AllocatorBuilder>, Box<dyn std::any::Any + Send>);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Outcome {
+pub enum Emitted {
     Insert { serial: u64, to: Placement },
     Delete(Delete),
     Move(Move),
@@ -51,18 +51,18 @@ impl Hash for Named {
 }
 
 /// What the dataflow tells the thread that writes the epochs.
-pub enum Output {
+pub enum FromWorkers {
     /// The monitor's state after the epoch at this time.
     MonitorState(Box<MonitorState>),
     /// Every time before `upto` is complete, and these are the outcomes not yet given.
-    Complete { upto: u64, outcomes: BTreeMap<u64, Vec<Vec<Outcome>>> },
+    Complete { upto: u64, outcomes: BTreeMap<u64, Vec<Vec<Emitted>>> },
 }
 
 /// The first worker's ends of the channels to the rest of the process.
 pub struct Ports<const N: usize> {
     pub monitor: MonitorState,
     pub loads: Receiver<Load<N>>,
-    pub outputs: Sender<Output>,
+    pub outputs: Sender<FromWorkers>,
 }
 
 pub struct Workers(WorkerGuards<()>);
@@ -113,10 +113,11 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
         None => (None, None, None),
     };
     // A send fails only once the run has ended, when nobody wants what is sent.
-    let send = move |output: Output| drop(outputs.as_ref().map(|outputs| outputs.send(output)));
+    let send =
+        move |output: FromWorkers| drop(outputs.as_ref().map(|outputs| outputs.send(output)));
     let keep = send.clone();
     let observer: StateObserver =
-        Box::new(move |monitor| keep(Output::MonitorState(Box::new(monitor.state().clone()))));
+        Box::new(move |monitor| keep(FromWorkers::MonitorState(Box::new(monitor.state().clone()))));
 
     let (mut points, mut expiring, mut upserts, mut horizons, mut queries, mut notices) = worker
         .dataflow(|scope| {
@@ -136,7 +137,7 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
                     options,
                     observer,
                 );
-                events.map(|event| Outcome::Event(Box::new(event)))
+                events.map(|event| Emitted::Event(Box::new(event)))
             } else if rules.ids {
                 let records = dataflow::latest(upserts, horizons.broadcast());
                 let records = records.map(|(id, (cell, held)): (EcoString, Numbered<N>)| {
@@ -182,20 +183,20 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
 fn outcomes<V: ExchangeData + Hash>(
     outputs: Outputs<'_, V>,
     name: impl Fn(V) -> (u64, Id) + 'static,
-) -> StreamVec<'_, u64, Outcome> {
+) -> StreamVec<'_, u64, Emitted> {
     let changes = outputs.changes.flat_map(move |(Change { record, from, to, .. }, _, _)| {
         let (serial, id) = name(record);
         match (from, to) {
-            (Some(from), Some(to)) => Some(Outcome::Move(Move { id, from, to })),
-            (Some(from), None) => Some(Outcome::Delete(Delete { id, serial, from })),
-            (None, to) => to.map(|to| Outcome::Insert { serial, to }),
+            (Some(from), Some(to)) => Some(Emitted::Move(Move { id, from, to })),
+            (Some(from), None) => Some(Emitted::Delete(Delete { id, serial, from })),
+            (None, to) => to.map(|to| Emitted::Insert { serial, to }),
         }
     });
-    changes.concat(outputs.events.map(|event| Outcome::Event(Box::new(event))))
+    changes.concat(outputs.events.map(|event| Emitted::Event(Box::new(event))))
 }
 
-fn gather(outcomes: StreamVec<'_, u64, Outcome>, send: impl Fn(Output) + 'static) {
-    let (mut waiting, mut told) = (BTreeMap::<u64, Vec<Vec<Outcome>>>::new(), 0);
+fn gather(outcomes: StreamVec<'_, u64, Emitted>, send: impl Fn(FromWorkers) + 'static) {
+    let (mut waiting, mut told) = (BTreeMap::<u64, Vec<Vec<Emitted>>>::new(), 0);
     outcomes.sink(Exchange::new(|_| 0), "Gather", move |(input, frontier)| {
         input.for_each(|message, outcomes| {
             waiting.entry(dataflow::time_of(&message)).or_default().push(std::mem::take(outcomes))
@@ -203,7 +204,7 @@ fn gather(outcomes: StreamVec<'_, u64, Outcome>, send: impl Fn(Output) + 'static
         let upto = frontier.frontier().first().copied().unwrap_or(u64::MAX);
         if std::mem::replace(&mut told, upto) < upto {
             let later = waiting.split_off(&upto);
-            send(Output::Complete { upto, outcomes: std::mem::replace(&mut waiting, later) });
+            send(FromWorkers::Complete { upto, outcomes: std::mem::replace(&mut waiting, later) });
         }
     });
 }

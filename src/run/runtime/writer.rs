@@ -6,19 +6,19 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use anyhow::{Result, ensure};
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 
-use super::Watcher;
 use super::assemble::Assembler;
 use super::checkpoint::Checkpoint;
-use super::decisions::Decision;
+use super::decisions::{Bindings, Decision, binding_of};
 use super::endpoints::Acknowledge;
 use super::pump::Submitted;
 use super::sequencer::{Cursor, Cut};
+use super::summary::Watcher;
 use crate::drift::{Event, MonitorState};
 use crate::read::rows::Row;
 use crate::run::epoch::{Epoch, IdRef, Usage};
 use crate::run::simple::{Sample, Yardstick};
 use crate::run::sink::Sink;
-use crate::run::state::{Journal, Records, StateFolder, Stored};
+use crate::run::state::{Journal, Records, StateFolder, StoredRecord};
 use crate::space::Sides;
 
 /// Of an epoch with more queries than this, an even sample is priced.
@@ -38,6 +38,18 @@ pub struct Outlets {
 }
 
 impl Outlets {
+    /// Where the sink is ahead of the stored decisions, binds the last epoch that it has to what it says.
+    pub fn take_word(&mut self, bindings: &mut Bindings) -> Result<()> {
+        let held = self.sink.held();
+        if held > self.decided
+            && let Some(word) = self.sink.word()?
+        {
+            self.counted = word.live.map(|live| (held - 1, live));
+            bindings.insert(held - 1, binding_of(&self.checkpoint, word)?);
+        }
+        Ok(())
+    }
+
     /// Replaces the stored checkpoint, if there is a state folder.
     pub fn store(&mut self) -> Result<()> {
         let Self { state: Some(state), checkpoint, .. } = self else { return Ok(()) };
@@ -155,7 +167,7 @@ impl Writer<'_> {
         for record in epoch.inserts() {
             let id = if let IdRef::Text(id) = record.id { Some(id.into()) } else { None };
             let born = cut.dated(epoch.rows.time(record.row));
-            inserts.entries.push(Stored { cell: 0, serial: record.serial, id, born });
+            inserts.entries.push(StoredRecord { cell: 0, serial: record.serial, id, born });
             inserts.values.extend(record.values);
         }
         state.append(&deletes, &inserts)

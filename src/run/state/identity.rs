@@ -15,7 +15,7 @@ const OPTIONAL: char = '?';
 pub struct Identity(Vec<(String, String)>);
 
 /// A setting that differs between two identities.
-pub struct Change<'a> {
+pub struct Difference<'a> {
     pub name: &'a str,
     pub ours: &'a str,
     pub theirs: &'a str,
@@ -71,12 +71,12 @@ impl Identity {
         self.0.extend(earlier.0.iter().filter(|(name, _)| name.starts_with(prefix)).cloned());
     }
 
-    pub fn changes<'a>(&'a self, other: &'a Identity) -> impl Iterator<Item = Change<'a>> {
+    pub fn changes<'a>(&'a self, other: &'a Identity) -> impl Iterator<Item = Difference<'a>> {
         let only_ours =
             self.0.iter().filter(|(name, _)| other.0.iter().all(|(own, _)| own != name));
         other.0.iter().chain(only_ours).filter_map(|(name, _)| {
             let (ours, theirs) = self.get(name).zip(other.get(name))?;
-            (ours != theirs).then(|| Change {
+            (ours != theirs).then(|| Difference {
                 name: name.trim_start_matches(OPTIONAL),
                 ours,
                 theirs,
@@ -86,7 +86,7 @@ impl Identity {
 
     /// Fails with the first setting in which this differs from that of `other`, which `whose` names.
     pub fn check(&self, other: &Identity, whose: &str) -> Result<()> {
-        if let Some(Change { name, ours, theirs }) = self.changes(other).next() {
+        if let Some(Difference { name, ours, theirs }) = self.changes(other).next() {
             bail!("{name} is {ours} here, and {theirs} in {whose}");
         }
         Ok(())

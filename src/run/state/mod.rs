@@ -16,10 +16,10 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use identity::{Change, Identity};
+pub use identity::{Difference, Identity};
 pub use journal::Journal;
-pub use records::{Checked, Records, Stored};
-use records::{Extent, Log};
+pub use records::{Checked, Records, StoredRecord};
+use records::{LogExtent, RecordLog};
 
 use crate::durable::{make_folder, sync_folder};
 use crate::stored::frame::{self, Frame};
@@ -42,15 +42,15 @@ pub struct Recovered<C, J, D> {
 }
 
 /// A folder, with what it held unless it is new.
-type Opened<C, J, D> = (StateFolder, Option<Recovered<C, J, D>>);
+type OpenedFolder<C, J, D> = (StateFolder, Option<Recovered<C, J, D>>);
 
 pub struct StateFolder {
     folder: PathBuf,
     /// What the next checkpoint will say that the run is.
     pub identity: Identity,
-    extent: Extent,
+    extent: LogExtent,
     /// Opened at the first write, so that a run which is refused changes nothing.
-    log: Option<Log>,
+    log: Option<RecordLog>,
     /// The system lets go of it when the process ends, however it ends.
     _lock: File,
 }
@@ -62,7 +62,7 @@ impl StateFolder {
         folder: &Path,
         read: impl FnOnce(u32, &[u8]) -> Result<C>,
         read_entry: impl Fn(&[u8], Option<&J>) -> Result<J>,
-    ) -> Result<Opened<C, J, D>> {
+    ) -> Result<OpenedFolder<C, J, D>> {
         let name = folder.display();
         let unusable = || format!("cannot use {name} as a state folder");
         make_folder(folder).with_context(unusable)?;
@@ -97,7 +97,7 @@ impl StateFolder {
         let mut state = Self {
             folder: folder.to_owned(),
             identity: Identity::default(),
-            extent: Extent::default(),
+            extent: LogExtent::default(),
             log: None,
             _lock: lock,
         };
@@ -186,8 +186,8 @@ impl StateFolder {
         Ok(logs.chain(journals).try_for_each(|(_, path)| fs::remove_file(path))?)
     }
 
-    fn log(&mut self) -> Result<&mut Log> {
-        let log = self.log.take().map_or_else(|| Log::open(&self.folder, self.extent), Ok)?;
+    fn log(&mut self) -> Result<&mut RecordLog> {
+        let log = self.log.take().map_or_else(|| RecordLog::open(&self.folder, self.extent), Ok)?;
         Ok(self.log.insert(log))
     }
 
@@ -211,7 +211,7 @@ fn split_version(bytes: &[u8]) -> Result<(u32, &[u8])> {
 fn decode<C>(
     mut framed: &[u8],
     read: impl FnOnce(&[u8]) -> Result<C>,
-) -> Result<(Identity, Extent, u64, C)> {
+) -> Result<(Identity, LogExtent, u64, C)> {
     let mut bytes = Vec::new();
     ensure!(frame::read(&mut framed, &mut bytes)? == Frame::Whole, "it is cut short");
     ensure!(framed.is_empty(), "it has bytes after its end");

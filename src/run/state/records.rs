@@ -18,7 +18,7 @@ use crate::stored::frame::{self, Frame};
 const LEAST_DEAD: u64 = 20_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Stored {
+pub struct StoredRecord {
     /// Its cell, if it has no values. Otherwise zero.
     pub cell: u64,
     pub serial: u64,
@@ -31,14 +31,14 @@ pub struct Stored {
 /// Records that were logged together.
 #[derive(Default, Serialize)]
 pub struct Records {
-    pub entries: Vec<Stored>,
+    pub entries: Vec<StoredRecord>,
     /// The values of each in turn. Format version 1 kept none, and its frames end before them.
     pub values: Vec<f64>,
 }
 
 impl Records {
     /// Each record, with its values if it has any.
-    pub fn iter(&self) -> impl Iterator<Item = (&Stored, Option<&[f64]>)> {
+    pub fn iter(&self) -> impl Iterator<Item = (&StoredRecord, Option<&[f64]>)> {
         let mut values = self.values.chunks((self.values.len() / self.entries.len().max(1)).max(1));
         self.entries.iter().map(move |entry| (entry, values.next()))
     }
@@ -58,7 +58,7 @@ impl Records {
 
 /// The part of the log that a checkpoint vouches for. Bytes after it are dropped.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Extent {
+pub struct LogExtent {
     pub generation: u64,
     bytes: u64,
     inserts: u64,
@@ -68,12 +68,12 @@ pub struct Extent {
 /// A log whose checksums have all been verified.
 pub struct Checked {
     path: PathBuf,
-    extent: Extent,
+    extent: LogExtent,
     dead: HashSet<u64>,
 }
 
 impl Checked {
-    pub fn new(folder: &Path, extent: Extent) -> Result<Self> {
+    pub fn new(folder: &Path, extent: LogExtent) -> Result<Self> {
         let mut checked =
             Self { path: path(folder, extent.generation), extent, dead: HashSet::default() };
         let mut dead = HashSet::default();
@@ -88,7 +88,8 @@ impl Checked {
     /// Hands over the live records, an epoch's worth at a time.
     pub fn each_live(&self, mut take: impl FnMut(Records) -> Result<()>) -> Result<()> {
         self.each_frame(|bytes| {
-            let ((_, entries), rest) = postcard::take_from_bytes::<(Vec<u64>, Vec<Stored>)>(bytes)?;
+            let ((_, entries), rest) =
+                postcard::take_from_bytes::<(Vec<u64>, Vec<StoredRecord>)>(bytes)?;
             let values = if rest.is_empty() { Vec::new() } else { postcard::from_bytes(rest)? };
             take(Records { entries, values }.without(&self.dead))
         })
@@ -114,16 +115,16 @@ impl Checked {
     }
 }
 
-pub struct Log {
+pub struct RecordLog {
     folder: PathBuf,
     file: BufWriter<File>,
-    extent: Extent,
+    extent: LogExtent,
     scratch: Vec<u8>,
 }
 
-impl Log {
+impl RecordLog {
     /// Opens the log to append after `extent`.
-    pub fn open(folder: &Path, extent: Extent) -> Result<Self> {
+    pub fn open(folder: &Path, extent: LogExtent) -> Result<Self> {
         let mut file = File::options()
             .write(true)
             .create(true)
@@ -152,13 +153,13 @@ impl Log {
 
     /// Makes the log durable, compacting it first if the dead outnumber the live. So each copy is
     /// paid for by the deletes since the one before.
-    pub fn sync(&mut self) -> Result<Extent> {
+    pub fn sync(&mut self) -> Result<LogExtent> {
         std::io::Write::flush(&mut self.file)?;
-        let Extent { generation, inserts, deletes, .. } = self.extent;
+        let LogExtent { generation, inserts, deletes, .. } = self.extent;
         if deletes > LEAST_DEAD && 2 * deletes > inserts {
             let mut next = Self::open(
                 &self.folder,
-                Extent { generation: generation + 1, ..Extent::default() },
+                LogExtent { generation: generation + 1, ..LogExtent::default() },
             )?;
             Checked::new(&self.folder, self.extent)?
                 .each_live(|records| next.append(&[], &records))?;

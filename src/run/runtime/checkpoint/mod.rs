@@ -13,11 +13,10 @@ use marks::StoredMarks;
 use rows::StoredRows;
 use twin::{Twin, twin};
 
-use super::Summary;
 use super::clock::Clock;
 use super::sequencer::{Cursor, Cut};
-use crate::drift::alarm::texts::TextCount;
-use crate::drift::{MonitorState, Slider, Tick};
+use super::summary::Summary;
+use crate::drift::{MonitorState, Slider, TextCount, Tick};
 use crate::read::rows::{Micros, Position};
 use crate::read::source::merge::Bookmark;
 use crate::run::epoch::Totals;

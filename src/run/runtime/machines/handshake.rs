@@ -28,7 +28,7 @@ pub struct Greeting {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Side {
+pub enum Party {
     Caller,
     Listener,
 }
@@ -36,7 +36,7 @@ pub enum Side {
 /// Gives the other side's greeting. The listener signs nothing until the caller has proved itself.
 pub fn shake(
     stream: &mut TcpStream,
-    side: Side,
+    side: Party,
     secret: &[u8],
     ours: &Greeting,
 ) -> Result<Greeting> {
@@ -50,7 +50,7 @@ pub fn shake(
     stream.read_exact(&mut other).context("it did not greet")?;
     let other = other.strip_prefix(MAGIC).context("it is not a bmtree process")?;
 
-    let challenges = if side == Side::Caller { [&own, other] } else { [other, &own] }.concat();
+    let challenges = if side == Party::Caller { [&own, other] } else { [other, &own] }.concat();
     let signer = |by_caller: bool, greeting: &[u8]| {
         let mac = Hmac::<Sha256>::new_from_slice(secret)?;
         anyhow::Ok(
@@ -62,10 +62,10 @@ pub fn shake(
     let send = |mut stream: &TcpStream| {
         let greeting = serde_json::to_vec(ours)?;
         let length = u16::try_from(greeting.len()).context("the options are too long to send")?;
-        let signature = signer(side == Side::Caller, &greeting)?.finalize().into_bytes();
+        let signature = signer(side == Party::Caller, &greeting)?.finalize().into_bytes();
         anyhow::Ok(stream.write_all(&[&length.to_le_bytes()[..], &greeting, &signature].concat())?)
     };
-    if side == Side::Caller {
+    if side == Party::Caller {
         send(stream)?;
     }
     let mut length = [0; 2];
@@ -76,10 +76,10 @@ pub fn shake(
     stream.read_exact(&mut signed).context("its greeting is cut short")?;
     let (greeting, signature) = signed.split_at(signed.len() - 32);
     ensure!(
-        signer(side != Side::Caller, greeting)?.verify_slice(signature).is_ok(),
+        signer(side != Party::Caller, greeting)?.verify_slice(signature).is_ok(),
         "it has another secret"
     );
-    if side == Side::Listener {
+    if side == Party::Listener {
         send(stream)?;
     }
     stream.set_read_timeout(None)?;

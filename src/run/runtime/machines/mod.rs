@@ -16,9 +16,9 @@ use timely::communication::allocator::ProcessBuilder;
 use timely::communication::allocator::zero_copy::initialize::initialize_networking_from_sockets;
 use timely::communication::{AllocatorBuilder, Config, Hooks};
 
-use handshake::{Greeting, Side};
+use handshake::{Greeting, Party};
 
-use super::panics::fatal;
+use super::panics::{fatal, lost};
 use super::workers::{Fabric, Workers};
 use crate::read::source::merge::Notify;
 use crate::run::state::Identity;
@@ -145,7 +145,7 @@ impl Machines {
             }
         };
         let theirs =
-            handshake::shake(&mut stream, Side::Caller, &self.secret, &self.greeting(for_data))?;
+            handshake::shake(&mut stream, Party::Caller, &self.secret, &self.greeting(for_data))?;
         self.agree(&theirs)?;
         ensure!(theirs.process == process, "it says that it is process {}", theirs.process);
         Ok(stream)
@@ -183,7 +183,7 @@ impl Machines {
                 );
                 count.fetch_add(1, Ordering::Relaxed);
                 std::thread::Builder::new().name("greeter".into()).spawn(move || {
-                    let theirs = handshake::shake(&mut stream, Side::Listener, &secret, &ours);
+                    let theirs = handshake::shake(&mut stream, Party::Listener, &secret, &ours);
                     count.fetch_sub(1, Ordering::Relaxed);
                     // Once all have joined, a late connection is simply dropped.
                     let _ = sender.send((from, theirs.map(|theirs| (theirs, stream))));
@@ -264,10 +264,4 @@ fn watch(
     };
     std::thread::Builder::new().name("heartbeat".into()).spawn(beat)?;
     Ok(())
-}
-
-pub(super) fn lost(process: &str, cause: &str) -> String {
-    format!(
-        "lost the peer, process {process}: {cause}\n  hint: start all processes again; with --state the run resumes"
-    )
 }

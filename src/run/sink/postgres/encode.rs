@@ -4,11 +4,10 @@
 //! again. So what its types cannot hold is changed here into something that they can.
 
 use std::borrow::Cow;
-use std::ops::Range;
 
 use sha2::{Digest, Sha256};
 
-use super::kinds::Type;
+use super::kinds::{INSTANTS, Type};
 use crate::Space;
 use crate::read::rows::EMPTY;
 use crate::read::source::{for_each_member, is_json_number};
@@ -17,8 +16,6 @@ use crate::run::epoch::{IdRef, Insert};
 pub const COPY_HEADER: &[u8] = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0";
 pub const COPY_TRAILER: &[u8] = b"\xff\xff";
 
-/// Seconds since 1970 that are well within what a `timestamptz` holds.
-pub const INSTANTS: Range<f64> = -2e11..9e12;
 /// PostgreSQL counts time from the year 2000.
 const MICROS_TO_2000: i64 = 946_684_800_000_000;
 /// An entry of a B-tree holds 2,704 bytes, with the key and the dimensions.

@@ -1,9 +1,11 @@
 //! The PostgreSQL type of each kind of dimension, and the SQL that depends on it.
 
-use super::encode::INSTANTS;
 use super::names::literal;
 use crate::Dimension;
 use crate::space::column::{Codebook, Kind};
+
+/// Seconds since 1970 that are well within what a `timestamptz` holds.
+pub const INSTANTS: std::ops::Range<f64> = -2e11..9e12;
 
 #[derive(Clone, Copy)]
 pub enum Type<'a> {

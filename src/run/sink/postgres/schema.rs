@@ -6,9 +6,10 @@
 use super::kinds::Type;
 use super::names::{self, CURVE, Names, PROGRESS, RANGES, ROWS, WITHIN, identifier};
 use super::scales::Scales;
-use super::watch::QUEUE_PAGES;
 use crate::Space;
 
+/// The least size of the server's queue of notifications, in pages, that no reader could fill: 1 GiB.
+pub const QUEUE_PAGES: u32 = 1 << 17;
 /// The version of what is stored. A change that an earlier release would misread raises it.
 pub const LAYOUT: i32 = 3;
 /// The first line of each of our functions.

@@ -13,11 +13,10 @@ use super::address::Address;
 use super::claim::Claim;
 use super::link::Link;
 use super::names::{CURVE, PROGRESS};
+use super::schema::QUEUE_PAGES;
 use crate::read::rows::Row;
 use crate::read::source::asked::Asker;
 
-/// The least size of the server's queue of notifications, in pages, that no reader could fill: 1 GiB.
-pub const QUEUE_PAGES: u32 = 1 << 17;
 /// The lease is renewed this often, and lasts three times as long.
 const RENEWAL: Duration = Duration::from_secs(20);
 /// The calls a second that are heard in the long run. Each takes a transaction id on the server.

@@ -1,9 +1,9 @@
 //! The monitor's part in alarms, and the reference of a monitor that keeps no curve.
 
-use super::events::Event;
-use super::monitor::Monitor;
-use super::state::MonitorState;
-use super::watch::window::Tick;
+use super::Monitor;
+use crate::drift::events::Event;
+use crate::drift::state::MonitorState;
+use crate::drift::watch::window::Tick;
 
 impl Monitor {
     pub(super) fn raise_alarms(&mut self, tick: Tick, events: &mut Vec<Event>) {

@@ -1,41 +1,17 @@
 //! The changes of layout that a monitor makes: a new curve, and partitions that move.
 
-use std::ops::RangeInclusive;
-
-use serde::{Deserialize, Serialize};
-
-use super::decide::job::Verdict;
-use super::decide::partitions::Partitions;
-use super::events::{Cause, Event, HotSpot, Retrain, Score, Trigger};
-use super::monitor::Monitor;
-use super::state::MonitorState;
-use super::watch::{Watch, histogram};
+use super::Monitor;
+use crate::drift::binding::{Binding, OVERRULED};
+use crate::drift::decide::partitions::Partitions;
+use crate::drift::events::{Cause, Event, HotSpot, Retrain, Trigger};
+use crate::drift::state::MonitorState;
+use crate::drift::watch::score::Score;
+use crate::drift::watch::{Watch, histogram};
 use crate::space::Region;
 use crate::{Curve, Key};
 
 /// A hot spot of fewer sample records than this is no burden.
 const LEAST_HOT: usize = 32;
-const OVERRULED: &str = "the curve of this epoch was decided before the run was restarted";
-
-/// The layout that an epoch must end with, because a store may have it from before a restart.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Binding {
-    pub curve: Curve,
-    pub version: u64,
-    /// Where each partition may start. The last range is also for any further partitions.
-    pub starts: Vec<RangeInclusive<Key>>,
-    /// The epoch did not wait for a verdict that was due.
-    pub unawaited: bool,
-}
-
-impl Binding {
-    /// Withdraws a swap to any other curve.
-    pub(super) fn overrule(&self, verdict: &mut Verdict) {
-        if verdict.swap.as_ref().is_some_and(|(curve, _)| !curve.has_keys_of(&self.curve)) {
-            verdict.withdraw(OVERRULED.to_owned());
-        }
-    }
-}
 
 impl Monitor {
     /// Puts a curve in force that differs from the present one in `nodes`.

@@ -1,62 +1,34 @@
 //! The one place that decides: it takes each epoch's counts and samples, and tells what follows.
 
+mod alarming;
+mod layout;
+mod retrain;
+
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-
-use super::alarm::texts::TextCount;
-use super::decide::evidence::Store;
-use super::decide::forecast::History;
-use super::decide::job::{Job, LEAST_QUERIES, Verdict};
+use super::binding::Binding;
+use super::decide::job::{Job, Verdict};
 use super::decide::partitions::Partitions;
-use super::events::{Event, Score, Trigger};
-use super::layout::Binding;
+use super::events::Event;
 use super::options::{Length, Options};
+use super::report::Report;
 use super::state::MonitorState;
-use super::watch::histogram::{self, Asked, Histograms, Population, Side};
-use super::watch::sample::{Graded, LiveChange, LiveSample};
+use super::watch::histogram::{self, Histograms, Population, SeenQuery, When};
+use super::watch::sample::LiveSample;
+use super::watch::score::scores;
 use super::watch::window::{Pane, Tick};
-use super::watch::{self, Lens, Watch};
-use crate::learn::{self, mending};
+use super::watch::{Lens, Watch};
 use crate::space::{Ask, Region, Sides, Spot};
-use crate::{Cell, Curve, Key, ValueQuery, hash};
+use crate::{Curve, Key, ValueQuery, hash, learn};
 
 /// The values that are kept of a slide's points, and the slides that they are kept for.
 const RECENT_POINTS: usize = 1600;
 const RECENT_SLIDES: usize = 10;
 
-/// What an epoch brought: counts, and samples of bounded size. The reports of workers add up.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Report {
-    pub live: Vec<LiveChange>,
-    pub points: u64,
-    pub point_sample: Vec<Graded<Spot>>,
-    pub queries: u64,
-    pub query_sample: Vec<Graded<ValueQuery>>,
-    /// The cells of the records that lack the values that others have, and how many came or went.
-    pub bare: Vec<(Cell, i64)>,
-    /// What only the reader of the rows can tell: those that it rejected, and the values of text.
-    pub rejects: u64,
-    pub texts: Vec<TextCount>,
-}
-
-impl Report {
-    pub fn add(&mut self, mut other: Report) {
-        self.live.append(&mut other.live);
-        self.points += other.points;
-        self.point_sample.append(&mut other.point_sample);
-        self.queries += other.queries;
-        self.query_sample.append(&mut other.query_sample);
-        self.bare.append(&mut other.bare);
-        self.rejects += other.rejects;
-        self.texts.append(&mut other.texts);
-    }
-}
-
 pub(crate) struct Monitor {
-    pub(super) options: Options,
+    options: Options,
     pub(super) state: MonitorState,
-    pub(super) live: LiveSample,
+    live: LiveSample,
     pub(super) histograms: Histograms,
     /// The first epoch has told the curve and the partitions.
     introduced: bool,
@@ -86,11 +58,8 @@ impl Monitor {
 
     /// Whether the epoch with this tick needs the verdict of the retrain in progress.
     pub fn is_due(&self, tick: Tick) -> bool {
-        self.state
-            .memory
-            .pending
-            .as_ref()
-            .is_some_and(|(_, slides)| tick.last || *slides <= u32::from(tick.slides))
+        let pending = self.state.memory.pending.as_ref();
+        pending.is_some_and(|(_, slides)| tick.last || *slides <= u32::from(tick.slides))
     }
 
     /// Takes an epoch, with a verdict only if one is due. Without it, it is due at each epoch from then on.
@@ -128,9 +97,9 @@ impl Monitor {
         }
         if tick.slides && self.state.is_alone {
             self.hold_to_reference();
-            events.push(Event::Scores(watch::scores(&mut self.histograms, &self.options)));
+            events.push(Event::Scores(scores(&mut self.histograms, &self.options)));
         } else if tick.slides {
-            let scores = watch::scores(&mut self.histograms, &self.options);
+            let scores = scores(&mut self.histograms, &self.options);
             events.push(Event::Scores(scores.clone()));
             match &mut self.state.memory.pending {
                 Some((_, slides)) => *slides = slides.saturating_sub(1),
@@ -185,7 +154,7 @@ impl Monitor {
     fn count_live(&mut self, report: &mut Report, level: Option<u8>) {
         let Self { state, live, histograms, .. } = self;
         live.apply(std::mem::take(&mut report.live), level, &state.curve, |cell, times| {
-            histograms.count_point(Population::Live, Side::Now, cell, 1.0, times);
+            histograms.count_point(Population::Live, When::Now, cell, 1.0, times);
         });
         state.level = live.level();
         if let Some(evidence) = &mut state.memory.evidence {
@@ -208,7 +177,7 @@ impl Monitor {
         let any_nearest =
             queries.items.iter().any(|query| matches!(query.home.0, Ask::Nearest(..)));
         let cells = if any_nearest { live.cells() } else { Vec::new() };
-        let queries: Pane<Asked> = queries.map(|query| {
+        let queries: Pane<SeenQuery> = queries.map(|query| {
             let (centre, shape) = lens.describe(query);
             let rect = learn::rect_of(
                 query.on(space, home),
@@ -217,7 +186,7 @@ impl Monitor {
                 f64::from(state.level).exp2(),
             );
             let scanned = histogram::in_scan_units(live.scanned(&state.curve, rect));
-            Asked { rect, centre, shape, scanned }
+            SeenQuery { rect, centre, shape, scanned }
         });
         let points = if space == home {
             points.map(|spot| spot.home)
@@ -266,130 +235,6 @@ impl Monitor {
         }
     }
 
-    /// The trigger at the end of a slide during which no retrain was in progress.
-    fn trigger(&mut self, scores: &[Score]) -> Option<Trigger> {
-        let grows = self.grows();
-        let Self { state, live, options, .. } = self;
-        let (space, records) = (state.curve.space(), live.records());
-        let scheduled = state.memory.schedule.trigger(space.grid(), scores, records, options);
-        let whole = |cause| Trigger { cause, full: true, nodes: scores[..1].to_vec() };
-        let evidence = state.memory.evidence.as_ref().filter(|_| !options.frozen);
-        let Some(evidence) = evidence else { return scheduled };
-        if let Some(trigger) = scheduled {
-            // A place at all times is no one range of keys, so then only the root can be named.
-            return Some(if evidence.rising.dims.is_empty() {
-                trigger
-            } else {
-                whole(trigger.cause)
-            });
-        }
-        if state.memory.schedule.is_young(options)
-            || state.memory.watch.queries.rows < LEAST_QUERIES as u64
-        {
-            return None;
-        }
-        let is_outrun = || {
-            let sample = &learn::thin(&live.spots(), 4096);
-            let store = Store { sample, records, grows, delay: options.swap_after };
-            let latest =
-                state.memory.history.queries.iter().rev().take(500).map(|query| query.0.clone());
-            mending::is_outrun(
-                space,
-                &evidence.observed(&store, &latest.collect::<Vec<_>>(), &options.training),
-            )
-        };
-        let slides = options.window.span().div_ceil(options.window.slide);
-        state.memory.upkeep.cause(evidence, space, slides, is_outrun).map(whole)
-    }
-
-    /// Whether the store is expected to grow.
-    fn grows(&self) -> bool {
-        self.options.grows && self.live.records() >= self.state.arrivals / 2
-    }
-
-    fn assess(&mut self, scores: Vec<Score>, events: &mut Vec<Event>) {
-        let (trigger, grows) = (self.trigger(&scores), self.grows());
-        let Self { state, live, options, .. } = self;
-        let Some(trigger) = trigger else {
-            if !scores.iter().any(|score| score.drifted) && state.memory.watch.grow(live) {
-                self.recount();
-            }
-            return;
-        };
-        events.push(Event::Trigger(trigger.clone()));
-        if options.frozen {
-            state
-                .memory
-                .watch
-                .reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
-            state.memory.schedule.answered(&trigger, None, 0, options);
-            return self.recount();
-        }
-        // Queries that have all left the window no longer speak for the load.
-        let history = if state.memory.watch.queries.rows > 0 {
-            state.memory.history.clone()
-        } else {
-            History::default()
-        };
-        let (curve, sample, records) = (state.curve.clone(), live.spots(), live.records());
-        let job = Job {
-            reviews_scales: state
-                .memory
-                .upkeep
-                .reviews_scales(trigger.cause, state.memory.schedule.queries),
-            trigger,
-            scores,
-            curve,
-            sample,
-            records,
-            grows,
-            history,
-            load_age: state.memory.schedule.load_age(),
-            churn: state.memory.schedule.churn,
-            evidence: state.memory.evidence.clone(),
-        };
-        state.memory.pending = Some((Arc::new(job), options.swap_after));
-    }
-
-    /// Counts the moves again on the records that are live now, before this epoch's `change`, and
-    /// withdraws a swap that might move more than its share.
-    fn within_limit(&mut self, mut verdict: Verdict, change: i64) -> Verdict {
-        let Some((curve, _)) = &verdict.swap else { return verdict };
-        let key = |curve: &Curve, spot: &Spot| curve.key(spot.cell(curve.space()));
-        let moves =
-            self.live.each().filter(|spot| key(curve, spot) != key(&self.state.curve, spot));
-        let moves = moves.count() as f64;
-        let scale = f64::from(self.live.level()).exp2();
-        let at_most = moves * scale + 3.0 * (moves * scale * (scale - 1.0)).sqrt();
-        let limit = self.options.max_moved
-            * self.live.records().saturating_add_signed(change.min(0)) as f64;
-        verdict.answer().moved = (moves * scale) as u64;
-        if self.options.max_moved < 1.0 && at_most > limit {
-            verdict.withdraw(format!(
-                "it could move {at_most:.0} records, and the limit is {limit:.0}"
-            ));
-        }
-        verdict
-    }
-
-    fn conclude(&mut self, verdict: Verdict, events: &mut Vec<Event>) {
-        let window_queries = self.window_queries();
-        let Self { state, options, .. } = self;
-        let Some((job, _)) = state.memory.pending.take() else { return };
-        state.memory.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
-        events.push(Event::Retrain(verdict.first));
-        if let Some((trigger, retrain)) = verdict.second {
-            events.extend([Event::Trigger(trigger), Event::Retrain(retrain)]);
-        }
-        if let Some((curve, nodes)) = verdict.swap {
-            events.push(self.swap(curve, self.state.version + 1, nodes));
-        }
-        if let Some(evidence) = &mut self.state.memory.evidence {
-            self.state.memory.upkeep.answered(verdict.findings, evidence);
-        }
-        self.judged(&verdict.judged);
-    }
-
     /// Takes the curve to have been learned from all that the window holds.
     #[cfg(feature = "delta")]
     pub fn accept(&mut self) {
@@ -398,13 +243,13 @@ impl Monitor {
     }
 
     /// Makes what these nodes see now their reference.
-    pub(super) fn judged(&mut self, nodes: &[Region]) {
+    fn judged(&mut self, nodes: &[Region]) {
         self.state.memory.watch.present = self.state.present();
         self.state.memory.watch.reset(nodes, &mut self.live);
         self.recount();
     }
 
-    pub(super) fn recount(&mut self) {
+    fn recount(&mut self) {
         self.histograms = self.state.memory.watch.count(&self.state.curve, &mut self.live);
     }
 }
