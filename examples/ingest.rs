@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use anyhow::{Result, ensure};
 use bmtree::synthetic::{Drift, Item, LAST, Stream};
-use bmtree::{BmTreeExt, Cell, Curve, Dimension, Key, LatestExt, Options, Space, Window};
+use bmtree::{BmTreeValuesExt, Curve, Dimension, Key, LatestExt, Options, Point, Space, Window};
 use differential_dataflow::input::Input;
 use timely::dataflow::operators::Input as _;
 
@@ -17,7 +17,7 @@ const SHIPS: u64 = 20_000;
 const EPOCH: u64 = 2000;
 
 /// What a database would hold: each key and name, with its number of copies.
-type Table = BTreeMap<(Key, String), isize>;
+type KeyedNames = BTreeMap<(Key, String), isize>;
 
 fn main() -> Result<()> {
     let table = timely::execute_directly(ingest)?;
@@ -29,24 +29,25 @@ fn main() -> Result<()> {
     Ok(())
 }
 
-fn ingest(worker: &mut timely::worker::Worker) -> Result<Table> {
+fn ingest(worker: &mut timely::worker::Worker) -> Result<KeyedNames> {
     let space = Space::new(["x", "y"].map(|name| Dimension::linear(name, 0.0, LAST)), 20)?;
     let mut options = Options::default();
     (options.window, options.grows) = (Window::count(SHIPS, 1000), false);
-    let table = Rc::new(RefCell::new(Table::new()));
+    let table = Rc::new(RefCell::new(KeyedNames::new()));
 
     let (mut reports, mut queries, probe) = worker.dataflow(|scope| {
-        let (report_input, reports) = scope.new_input::<Vec<(u64, u64, Option<Cell>)>>();
+        let (report_input, reports) = scope.new_input::<Vec<(u64, u64, Option<Point>)>>();
         let (query_input, queries) = scope.new_collection();
         let names =
             scope.new_collection_from((0..SHIPS).map(|ship| (ship, format!("MV {ship}")))).1;
 
-        let positions = reports.latest_by_id().map(|(ship, cell)| (cell, ship));
-        let outputs = positions.bmtree(queries, Curve::z_order(space.clone()), options)?;
+        let positions = reports.latest_by_id().map(|(ship, point)| (point, ship));
+        let outputs = positions.bmtree_values(queries, Curve::z_order(space.clone()), options)?;
         outputs.retrains().inspect(|(retrain, epoch, _)| {
             let outcome = if retrain.applied { "applied" } else { "declined" };
             println!("epoch {epoch:>2}: {outcome}, as {}", retrain.reason);
         });
+        outputs.alarms().inspect(|(alarm, epoch, _)| println!("epoch {epoch:>2}: {}", alarm.text));
 
         // A re-key reaches the join as a retraction and an insertion, like any other change.
         let named = outputs.keyed().map(|(key, ship)| (ship, key)).join(names);
@@ -65,8 +66,8 @@ fn ingest(worker: &mut timely::worker::Worker) -> Result<Table> {
     stream.drift = Drift::Queries;
     for (row, item) in (0..).zip(stream.items()) {
         match item {
-            Item::Point(at) => reports.send((row * 7 % SHIPS, row, Some(space.cell(&at)?))),
-            Item::Query(min, max) => queries.insert(space.query(&min, &max)?),
+            Item::Point(at) => reports.send((row * 7 % SHIPS, row, Some(space.point(&at)?))),
+            Item::Query(min, max) => queries.insert(space.value_query(&min, &max)?),
             _ => {}
         }
         if (row + 1) % EPOCH == 0 {

@@ -5,7 +5,7 @@
 
 use anyhow::Result;
 use bmtree::synthetic::{Generator, LAST, Spread};
-use bmtree::{BmTreeExt, Curve, Dimension, Options, Space, Window};
+use bmtree::{BmTreeValuesExt, Curve, Dimension, Options, Space, Window};
 use differential_dataflow::input::Input;
 
 const MINUTES: u64 = 240;
@@ -21,7 +21,8 @@ fn main() -> Result<()> {
         let (mut points, probe) = worker.dataflow::<u64, _, _>(|scope| {
             let (input, points) = scope.new_collection();
             let no_queries = scope.new_collection().1;
-            let outputs = points.bmtree(no_queries, Curve::z_order(space.clone()), options)?;
+            let outputs =
+                points.bmtree_values(no_queries, Curve::z_order(space.clone()), options)?;
             outputs.scores().filter(|score| &*score.node == "root").inspect(|(root, minute, _)| {
                 println!("minute {minute:>3}: shift at the root {:.4}", root.data);
             });
@@ -37,7 +38,7 @@ fn main() -> Result<()> {
         for minute in 0..MINUTES {
             let spread = if minute < MINUTES / 2 { Spread::Uniform } else { Spread::Skewed(0) };
             for nth in 0..POINTS_A_MINUTE {
-                points.insert((space.cell(&generator.point(spread))?, (minute, nth)));
+                points.insert((space.point(&generator.point(spread))?, (minute, nth)));
             }
             points.advance_to(minute + 1);
             points.flush();

@@ -51,7 +51,7 @@ enum Line {
 /// The values of each record, by key and id.
 type Shard = BTreeMap<(Key, String), Vec<f64>>;
 
-struct Store {
+struct Shards {
     curve: Option<Curve>,
     shards: Vec<Shard>,
     /// The first key of each shard: at the last commit, and from this epoch on.
@@ -63,7 +63,7 @@ fn shard_of(starts: &[Key], key: Key) -> usize {
     starts.partition_point(|start| *start <= key) - 1
 }
 
-impl Store {
+impl Shards {
     fn curve(&self) -> Result<&Curve> {
         self.curve.as_ref().context("the feed does not begin with a curve")
     }
@@ -144,7 +144,7 @@ impl Store {
 fn main() -> Result<()> {
     let whole = vec![Key::new(0)];
     let mut store =
-        Store { curve: None, shards: vec![Shard::new()], committed: whole.clone(), starts: whole };
+        Shards { curve: None, shards: vec![Shard::new()], committed: whole.clone(), starts: whole };
     for (number, line) in (1..).zip(std::io::stdin().lines()) {
         let line = serde_json::from_str(&line?).map_err(anyhow::Error::from);
         line.and_then(|line| store.apply(line)).with_context(|| format!("line {number}"))?;

@@ -8,8 +8,7 @@ pub mod workload;
 use std::path::PathBuf;
 use std::time::Instant;
 
-/// The least and greatest corner of a box.
-pub type Sides = (Vec<f64>, Vec<f64>);
+pub use replay::Sides;
 
 /// A file of the public data sets, if `BMTREE_DATA` names their folder and it is there.
 pub fn data(file: &str) -> Option<PathBuf> {

@@ -1,24 +1,31 @@
 //! Plays a stream through the operator, and scores each query under the curve that it met.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
 use bmtree::synthetic::Item;
-use bmtree::{BmTreeExt, Cell, Curve, Key, KeyRange, Options, Query, Rect, Space, Trigger};
+use bmtree::{BmTreeValuesExt, Cell, Curve, Key, KeyRange, Options, Query, Space, Trigger};
 use differential_dataflow::input::Input;
 
-/// A stream on a grid. Places in it are counted in points.
+/// The least and greatest corner of a box.
+pub type Sides = (Vec<f64>, Vec<f64>);
+
+/// A stream of values. Places in it are counted in points.
 #[derive(Clone)]
 pub struct Replay {
+    /// The scales that it starts on.
     pub space: Space,
-    pub cells: Vec<Cell>,
+    pub points: Vec<Vec<f64>>,
     /// Each query, after how many points it came.
-    pub queries: Vec<(usize, Rect, Query)>,
+    pub queries: Vec<(usize, Sides)>,
     /// The points of one window. An epoch is a tenth of it.
     pub window: usize,
     /// The points that stay live.
     pub retain: usize,
 }
+
+const CHECKED: &str = "the stream has no NaN, and no box that is upside down";
 
 /// Each curve, and the place from which it is in force.
 pub type Curves = Vec<(usize, Curve)>;
@@ -40,17 +47,21 @@ impl Replay {
         items: impl Iterator<Item = Item>,
         window: usize,
     ) -> anyhow::Result<Self> {
-        let (mut cells, mut queries) = (Vec::new(), Vec::new());
+        let (mut points, mut queries) = (Vec::new(), Vec::new());
         for item in items {
             match item {
-                Item::Point(values) => cells.push(space.cell(&values)?),
+                Item::Point(values) => {
+                    space.cell(&values)?;
+                    points.push(values);
+                }
                 Item::Query(min, max) => {
-                    queries.push((cells.len(), space.rect(&min, &max)?, space.query(&min, &max)?))
+                    space.rect(&min, &max)?;
+                    queries.push((points.len(), (min, max)));
                 }
                 _ => {}
             }
         }
-        Ok(Self { space: space.clone(), cells, queries, window, retain: usize::MAX })
+        Ok(Self { space: space.clone(), points, queries, window, retain: usize::MAX })
     }
 
     pub fn slide(&self) -> usize {
@@ -61,7 +72,7 @@ impl Replay {
     pub fn play(&self, options: &Options) -> Played {
         let (replay, options, slide) = (self.clone(), options.clone(), self.slide());
         timely::execute_directly(move |worker| {
-            let epochs = replay.cells.len().div_ceil(slide);
+            let epochs = replay.points.len().div_ceil(slide);
             let played = Rc::new(RefCell::new(Played {
                 rekeys: vec![0; epochs + 1],
                 repartitioned: vec![0; epochs + 1],
@@ -73,7 +84,7 @@ impl Replay {
                 let ((point_input, points), (query_input, queries)) =
                     (scope.new_collection(), scope.new_collection());
                 let outputs = points
-                    .bmtree(queries, Curve::z_order(replay.space.clone()), options)
+                    .bmtree_values(queries, Curve::z_order(replay.space.clone()), options)
                     .expect("the options are sound");
                 // What an epoch decides is in force for the rows after it.
                 let after = move |epoch: &u64| (*epoch as usize + 1) * slide;
@@ -100,17 +111,19 @@ impl Replay {
                 });
                 (point_input, query_input, changes.probe().0)
             });
+            let point = |serial: usize| replay.space.point(&replay.points[serial]).expect(CHECKED);
             let mut asked = replay.queries.iter().peekable();
             for epoch in 0..epochs {
-                let end = replay.cells.len().min((epoch + 1) * slide);
+                let end = replay.points.len().min((epoch + 1) * slide);
                 for serial in epoch * slide..end {
-                    points.insert((replay.cells[serial], serial as u64));
+                    points.insert((point(serial), serial as u64));
                     if let Some(old) = serial.checked_sub(replay.retain) {
-                        points.remove((replay.cells[old], old as u64));
+                        points.remove((point(old), old as u64));
                     }
                 }
-                while let Some((_, _, query)) = asked.next_if(|query| query.0 <= end) {
-                    queries.insert(*query);
+                while let Some((place, (min, max))) = asked.next_if(|query| query.0 <= end) {
+                    let query = replay.space.value_query(min, max).expect(CHECKED);
+                    queries.insert(query.after(&point(place.saturating_sub(1))));
                 }
                 points.advance_to(epoch as u64 + 1);
                 queries.advance_to(epoch as u64 + 1);
@@ -130,8 +143,13 @@ impl Replay {
         })
     }
 
-    fn live_at(&self, place: usize) -> &[Cell] {
-        &self.cells[place.saturating_sub(self.retain)..place]
+    /// The cells of some of the points, on the scales of a curve.
+    pub fn cells(&self, curve: &Curve, serials: Range<usize>) -> Vec<Cell> {
+        self.points[serials].iter().map(|point| curve.space().cell(point).expect(CHECKED)).collect()
+    }
+
+    fn keys(&self, curve: &Curve, serials: Range<usize>) -> Vec<Key> {
+        self.cells(curve, serials).into_iter().map(|cell| curve.key(cell)).collect()
     }
 
     /// The curves of a policy that retrains in full on the latest `queries` after every window from
@@ -143,22 +161,22 @@ impl Replay {
         queries: usize,
         options: &Options,
     ) -> (Curves, u64) {
-        let mut rekeys = 0;
-        for place in (from + self.window..self.cells.len()).step_by(self.window) {
-            let live = self.live_at(place);
+        let (start, mut rekeys) = (Curve::z_order(self.space.clone()), 0);
+        for place in (from + self.window..self.points.len()).step_by(self.window) {
+            let live = place.saturating_sub(self.retain)..place;
+            let cells = self.cells(&start, live.clone());
             let sample: Vec<Cell> =
-                live.iter().copied().step_by(live.len().div_ceil(32_768)).collect();
+                cells.into_iter().step_by(live.len().div_ceil(32_768)).collect();
             let before = self.queries.iter().filter(|query| query.0 <= place);
-            let recent: Vec<Query> = before.rev().take(queries).map(|query| query.2).collect();
-            let trained = Curve::z_order(self.space.clone()).train(
-                &sample,
-                live.len() as u64,
-                &recent,
-                &options.training,
-            );
-            let (old, new) =
-                (&curves[curves.len() - 1].1, trained.expect("the options are sound").curve);
-            rekeys += live.iter().filter(|cell| old.key(**cell) != new.key(**cell)).count() as u64;
+            let query =
+                |(_, (min, max)): &(usize, Sides)| self.space.query(min, max).expect(CHECKED);
+            let recent: Vec<Query> = before.rev().take(queries).map(query).collect();
+            let trained = start.train(&sample, live.len() as u64, &recent, &options.training);
+            let new = trained.expect("the options are sound").curve;
+            let [before, after] =
+                [&curves[curves.len() - 1].1, &new].map(|curve| self.keys(curve, live.clone()));
+            rekeys +=
+                before.iter().zip(&after).filter(|(before, after)| before != after).count() as u64;
             curves.push((place, new));
         }
         (curves, rekeys)
@@ -175,18 +193,16 @@ impl Replay {
                 .filter(|query| (from.max(*start)..end).contains(&query.0))
                 .collect();
             let (Some(first), Some(last)) = (met.first(), met.last()) else { continue };
-            let mut oldest = first.0.saturating_sub(self.retain);
-            let mut ranks = Ranks::new(
-                self.cells[oldest..last.0].iter().map(|cell| curve.key(*cell)).collect(),
-            );
-            let mut next = oldest;
-            for &&(place, rect, _) in &met {
-                (std::mem::replace(&mut next, place)..place)
-                    .for_each(|serial| ranks.add(curve.key(self.cells[serial]), 1));
+            let base = first.0.saturating_sub(self.retain);
+            let keys = self.keys(curve, base..last.0);
+            let (mut ranks, mut oldest, mut next) = (Ranks::new(keys.clone()), base, base);
+            for (place, (min, max)) in &met {
+                (std::mem::replace(&mut next, *place)..*place)
+                    .for_each(|serial| ranks.add(keys[serial - base], 1));
                 let expired = place.saturating_sub(self.retain);
                 (std::mem::replace(&mut oldest, expired)..expired)
-                    .for_each(|serial| ranks.add(curve.key(self.cells[serial]), -1));
-                rows += ranks.within(&curve.range(rect));
+                    .for_each(|serial| ranks.add(keys[serial - base], -1));
+                rows += ranks.within(&curve.range(curve.space().rect(min, max).expect(CHECKED)));
             }
             count += met.len();
         }

@@ -152,7 +152,7 @@ fn quakes() -> Result<()> {
         let mut options = options();
         options.partitions = Some(8);
         let (played, seconds) = timed(|| replay.play(&options));
-        let each = |counts: &[u64]| counts.iter().sum::<u64>() as f64 / replay.cells.len() as f64;
+        let each = |counts: &[u64]| counts.iter().sum::<u64>() as f64 / replay.points.len() as f64;
         println!(
             "| {name} | {} | {} | {} | {} | {} | {seconds:.1} |",
             at_most(replay.score(&played.curves, 0) / baseline, 0.68),

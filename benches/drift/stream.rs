@@ -1,16 +1,13 @@
 //! A stream of values: playing it through the operator, and scoring each query exactly.
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
 use anyhow::Result;
-use bmtree::{BmTreeValuesExt, Cause, Curve, Dimension, Key, Options, Space};
-use differential_dataflow::input::Input;
+use bmtree::{Cause, Curve, Dimension, Key, Options, Space};
 use rayon::prelude::*;
 
 use crate::common::Sides;
-use crate::common::replay::{Curves, Ranks};
+use crate::common::replay::{Curves, Ranks, Replay};
 use crate::common::sorted::PAGE_ROWS;
+use crate::{SLIDE, WINDOW};
 
 /// The points that the command looks at before it starts.
 const HEAD: usize = 50_000;
@@ -41,7 +38,7 @@ impl Played {
     pub fn by_command(files: [std::path::PathBuf; 2], dims: &[&str]) -> Result<Self> {
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_bmtree"));
         command.arg("run").args(files).args(["--dims", &dims.join(","), "--time", "time"]);
-        let output = command.args(["--window", &crate::WINDOW.to_string()]).output()?;
+        let output = command.args(["--window", &WINDOW.to_string()]).output()?;
         anyhow::ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         let (mut played, mut curve) = (Self::default(), None);
         for line in str::from_utf8(&output.stdout)?.lines() {
@@ -101,48 +98,14 @@ impl ValueStream {
         let space = self.space(|name, values, bits| {
             Dimension::inferred(name, values.into_iter().take(head), bits)
         })?;
-        let (stream, options) = (self.clone(), options.clone());
-        timely::execute_directly(move |worker| {
-            let played = Rc::new(RefCell::new(Played::default()));
-            let (mut points, mut queries, probe) = worker.dataflow::<u64, _, _>(|scope| {
-                let ((point_input, points), (query_input, queries)) =
-                    (scope.new_collection(), scope.new_collection());
-                let outputs =
-                    points.bmtree_values(queries, Curve::z_order(space.clone()), options)?;
-                let [on_curve, on_trigger, on_change] = [(); 3].map(|()| Rc::clone(&played));
-                // What an epoch decides is in force for the rows after it.
-                outputs.curves().inspect(move |(curve, epoch, _)| {
-                    let curves = &mut on_curve.borrow_mut().curves;
-                    let from =
-                        if curves.is_empty() { 0 } else { (*epoch as usize + 1) * crate::SLIDE };
-                    curves.push((from, curve.clone()));
-                });
-                outputs.triggers().inspect(move |(trigger, _, _)| {
-                    on_trigger.borrow_mut().triggers += usize::from(trigger.cause != Cause::WarmUp)
-                });
-                let changes = outputs.changes().inspect(move |(change, _, _)| {
-                    on_change.borrow_mut().rekeys += u64::from(change.from.and(change.to).is_some())
-                });
-                anyhow::Ok((point_input, query_input, changes.probe().0))
-            })?;
-            let mut asked = stream.queries.iter().peekable();
-            for (serial, values) in stream.points.iter().enumerate() {
-                let point = space.point(values)?;
-                points.insert((point, serial as u64));
-                while let Some((_, (min, max))) = asked.next_if(|query| query.0 <= serial + 1) {
-                    queries.insert(space.value_query(min, max)?.after(&point));
-                }
-                if (serial + 1) % crate::SLIDE == 0 {
-                    let next = points.time() + 1;
-                    points.advance_to(next);
-                    queries.advance_to(next);
-                    points.flush();
-                    queries.flush();
-                    worker.step_or_park_while(None, || probe.less_than(&next));
-                }
-            }
-            Ok(played.borrow().clone())
-        })
+        // What a last, short epoch decides would meet no query.
+        let points = self.points[..self.points.len() / SLIDE * SLIDE].to_vec();
+        let queries = self.queries.clone();
+        let played =
+            Replay { space, points, queries, window: WINDOW, retain: usize::MAX }.play(options);
+        let triggers =
+            played.triggers.iter().filter(|(_, trigger)| trigger.cause != Cause::WarmUp).count();
+        Ok(Played { curves: played.curves, rekeys: played.rekeys.iter().sum(), triggers })
     }
 
     /// Scores the queries that came after this many points.

@@ -4,8 +4,9 @@
 //! the operator holds that epoch back while its worker goes on with other work. Only rows
 //! that come live are not kept waiting: then the verdict takes effect in the first epoch after it.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::panic::{self, AssertUnwindSafe};
+use std::rc::Rc;
 use std::sync::{Arc, mpsc};
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -37,6 +38,9 @@ pub(crate) enum Notice {
 
 /// Is shown the monitor when a notice asks for its state.
 pub(crate) type StateObserver = Box<dyn FnMut(&Monitor)>;
+
+/// Is set, while the dataflow is built, by whoever wants alarms. They take time, so there are none otherwise.
+pub(super) type AlarmDemand = Rc<Cell<bool>>;
 
 #[derive(Default)]
 struct Inbox {
@@ -110,6 +114,7 @@ pub(super) fn decide<'s>(
     state: Option<MonitorState>,
     options: Options,
     mut observer: StateObserver,
+    demand: AlarmDemand,
 ) -> StreamVec<'s, u64, (u32, Event)> {
     let (scope, window) = (notices.scope(), options.window);
     let mut monitor =
@@ -135,6 +140,9 @@ pub(super) fn decide<'s>(
                 }
             });
             let (Some(monitor), Some(trainer)) = (&mut monitor, &mut trainer) else { return };
+            if demand.take() {
+                monitor.start_alarms();
+            }
             let frontier = epochs::least(&[frontier]);
             loop {
                 let Some((time, mut inbox)) =

@@ -7,7 +7,7 @@ use serde::ser::SerializeTuple;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::space::{Spot, SpotBits};
-use crate::{Cell, Space};
+use crate::{Cell, Point, Space};
 
 /// A record with room for `N` values. Where there is room and the first value is NaN, the record
 /// comes from a state folder that kept only its cell.
@@ -56,6 +56,11 @@ macro_rules! with_room {
 pub(crate) use with_room;
 
 impl<V, const N: usize> Held<V, N> {
+    #[inline]
+    pub fn of_point((point, record): (Point, V)) -> (Cell, Self) {
+        (point.cell, Self { record, values: Bits::of(&point.bits) })
+    }
+
     #[inline]
     fn bits(&self) -> Option<&[u64; N]> {
         self.values

@@ -25,8 +25,6 @@ mod watch;
 
 #[cfg(test)]
 mod tests;
-#[cfg(test)]
-mod value_tests;
 
 use std::hash::Hash;
 
@@ -36,6 +34,7 @@ use timely::dataflow::operators::Concat;
 use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::{Broadcast, Filter, Map};
 
+use decide::AlarmDemand;
 pub(crate) use decide::{Notice, StateObserver};
 pub(crate) use held::{Bits, Held, with_room};
 pub use key::{Change, Placement};
@@ -53,14 +52,46 @@ pub(crate) use {
 use crate::drift::{Event, MonitorState};
 use crate::{Cell, Curve, Error, Options, Point, Query, ValueQuery};
 
-/// The operator, as a method on a collection of `(cell, record)`.
-pub trait BmTreeExt<'s, V> {
+/// The operator, as a method on a collection of `(point, record)`.
+pub trait BmTreeValuesExt<'s, V> {
     /// Keys the records by a curve that starts as `curve` and follows the points and `queries`.
+    /// The [crate's first page](crate) has an example.
     ///
-    /// Every worker must pass the same curve and options, and cells and queries must come from that
-    /// curve's space. The outputs are the same for any number of workers. A query counts when it is
-    /// added; retracting it has no effect. A record is kept until it is retracted, so keep it small:
-    /// an id, to be joined with the rest.
+    /// Every worker must pass the same curve and options, and points and queries come from the space
+    /// of that curve, for ever. The outputs are the same for any number of workers. A query counts
+    /// when it is added; retracting it has no effect. A record is kept until it is retracted, so keep
+    /// it small: an id, to be joined with the rest.
+    ///
+    /// It notices a dimension that keeps rising, and learns a curve for the rows to come. It chooses
+    /// scales, and changes them when that pays, but for those made by
+    /// [`Dimension::linear`](crate::Dimension::linear). So each of its [curves](Outputs::curves) may
+    /// be over another space, and a reader plans its boxes on that curve's own.
+    fn bmtree_values(
+        self,
+        queries: VecCollection<'s, u64, ValueQuery>,
+        curve: Curve,
+        options: Options,
+    ) -> Result<Outputs<'s, V>, Error>;
+}
+
+impl<'s, V: ExchangeData + Hash> BmTreeValuesExt<'s, V> for VecCollection<'s, u64, (Point, V)> {
+    fn bmtree_values(
+        self,
+        queries: VecCollection<'s, u64, ValueQuery>,
+        curve: Curve,
+        options: Options,
+    ) -> Result<Outputs<'s, V>, Error> {
+        let undriven = empty(self.scope());
+        on_values(self, queries, undriven, curve, options, Box::new(|_| {}))
+    }
+}
+
+/// The operator in less memory, as a method on a collection of `(cell, record)`.
+pub trait BmTreeExt<'s, V> {
+    /// [`bmtree_values`](BmTreeValuesExt::bmtree_values), for points and queries that are already cells.
+    ///
+    /// A live record takes 16 bytes less in up to two dimensions, 24 in three, and 64 in more. But
+    /// the scales never change, and nothing is learned for the rows to come.
     ///
     /// ```
     /// use bmtree::{BmTreeExt, Curve, Dimension, Options, Space};
@@ -92,68 +123,39 @@ impl<'s, V: ExchangeData + Hash> BmTreeExt<'s, V> for VecCollection<'s, u64, (Ce
         curve: Curve,
         options: Options,
     ) -> Result<Outputs<'s, V>, Error> {
-        options.check(curve.space())?;
         let undriven = empty(self.scope());
-        let points = self.map(|(cell, record)| (cell, Held { record, values: Bits::<0>::of(&[]) }));
-        let (queries, state) =
-            (queries.map(ValueQuery::of_cells), Some(MonitorState::with_cells(curve, &options)));
-        Ok(build(points, queries, undriven, state, options, Box::new(|_| {})))
+        on_cells(self, queries, undriven, curve, options, Box::new(|_| {}))
     }
 }
 
-/// The operator, as a method on a collection of `(point, record)`.
-pub trait BmTreeValuesExt<'s, V> {
-    /// [`bmtree`](BmTreeExt::bmtree), for points and queries that keep their values.
-    ///
-    /// With values it does more. It notices a dimension that keeps rising, and learns a curve for
-    /// the rows to come. It chooses scales, and changes them when that pays, but for those made by
-    /// [`Dimension::linear`](crate::Dimension::linear). So each of its [curves](Outputs::curves) may
-    /// be over another space, and a reader plans its boxes on that curve's own.
-    ///
-    /// Points and queries come from the space of the starting `curve`, for ever. A live record takes
-    /// 16 bytes more in up to two dimensions, 24 in three, and 64 in more.
-    ///
-    /// ```
-    /// use bmtree::{BmTreeValuesExt, Curve, Dimension, Options, Space};
-    /// use differential_dataflow::input::Input;
-    ///
-    /// // Nothing is known of the values yet.
-    /// let space = Space::new(["x", "time"].map(|name| Dimension::inferred(name, [], 26)), 26)?;
-    /// let point = space.point(&[13.4, 1.7e9])?;
-    /// timely::example(move |scope| {
-    ///     let points = scope.new_collection_from([(point, "ship 17".to_owned())]).1;
-    ///     let queries = scope.new_collection().1;
-    ///     let outputs = points.bmtree_values(queries, Curve::z_order(space), Options::default())?;
-    ///     outputs.keyed().inspect(|((_key, ship), _epoch, _diff)| assert_eq!(ship, "ship 17"));
-    ///     Ok::<(), bmtree::Error>(())
-    /// })?;
-    /// # Ok::<(), bmtree::Error>(())
-    /// ```
-    fn bmtree_values(
-        self,
-        queries: VecCollection<'s, u64, ValueQuery>,
-        curve: Curve,
-        options: Options,
-    ) -> Result<Outputs<'s, V>, Error>;
+fn on_values<'s, V: ExchangeData + Hash>(
+    points: VecCollection<'s, u64, (Point, V)>,
+    queries: VecCollection<'s, u64, ValueQuery>,
+    notices: StreamVec<'s, u64, Notice>,
+    curve: Curve,
+    options: Options,
+    observer: StateObserver,
+) -> Result<Outputs<'s, V>, Error> {
+    options.check(curve.space())?;
+    let dims = curve.space().grid().dims;
+    let state = Some(MonitorState::with_values(curve, &options));
+    Ok(with_room!(dims, N => {
+        build(points.map(Held::<V, N>::of_point), queries, notices, state, options, observer)
+    }))
 }
 
-impl<'s, V: ExchangeData + Hash> BmTreeValuesExt<'s, V> for VecCollection<'s, u64, (Point, V)> {
-    fn bmtree_values(
-        self,
-        queries: VecCollection<'s, u64, ValueQuery>,
-        curve: Curve,
-        options: Options,
-    ) -> Result<Outputs<'s, V>, Error> {
-        options.check(curve.space())?;
-        let (undriven, dims) = (empty(self.scope()), curve.space().grid().dims);
-        let state = Some(MonitorState::with_values(curve, &options));
-        Ok(with_room!(dims, N => {
-            let points = self.map(|(point, record)| {
-                (point.cell, Held { record, values: Bits::<N>::of(&point.bits) })
-            });
-            build(points, queries, undriven, state, options, Box::new(|_| {}))
-        }))
-    }
+fn on_cells<'s, V: ExchangeData + Hash>(
+    cells: VecCollection<'s, u64, (Cell, V)>,
+    queries: VecCollection<'s, u64, Query>,
+    notices: StreamVec<'s, u64, Notice>,
+    curve: Curve,
+    options: Options,
+    observer: StateObserver,
+) -> Result<Outputs<'s, V>, Error> {
+    options.check(curve.space())?;
+    let points = cells.map(|(cell, record)| (cell, Held { record, values: Bits::<0>::of(&[]) }));
+    let state = Some(MonitorState::with_cells(curve, &options));
+    Ok(build(points, queries.map(ValueQuery::of_cells), notices, state, options, observer))
 }
 
 /// The operator with all its controls. The cells of the points are those of the home space.
@@ -169,13 +171,13 @@ pub(crate) fn build<'s, V: ExchangeData + Hash, const N: usize>(
     let placed = place::arrange(points);
     let reports =
         census::points(placed.clone(), options.sample_size()).concat(census::queries(queries));
-    let events =
-        decide::decide(reports.map(Notice::Report).concat(notices), state, options, observer);
+    let (notices, demand) = (reports.map(Notice::Report).concat(notices), AlarmDemand::default());
+    let events = decide::decide(notices, state, options, observer, demand.clone());
     let layouts = events.clone().filter(|(_, event)| {
         matches!(
             event,
             Event::Home(_) | Event::Curve { .. } | Event::Partitions(_) | Event::Restored
         )
     });
-    Outputs { changes: key::key(placed, layouts.broadcast()), events }
+    Outputs { changes: key::key(placed, layouts.broadcast()), events, demand }
 }

@@ -6,10 +6,18 @@ use timely::dataflow::channels::pact::Pipeline;
 use timely::dataflow::operators::Operator;
 use timely::dataflow::operators::vec::Map;
 
+use super::decide::AlarmDemand;
 use super::epochs;
 use super::key::Change;
 use crate::drift::Event;
-use crate::{Curve, HotSpot, Key, Retrain, Score, Trigger};
+use crate::{Alarm, Curve, HotSpot, Key, Retrain, Score, Trigger};
+
+/// The collection of what one kind of event holds.
+macro_rules! pick {
+    ($events:expr, $kind:pat => $item:expr) => {
+        pick($events, |event| if let $kind = event { Some($item) } else { None })
+    };
+}
 
 /// What the operator gives. Records are spread over the workers; all else appears on the first.
 ///
@@ -19,7 +27,8 @@ use crate::{Curve, HotSpot, Key, Retrain, Score, Trigger};
 pub struct Outputs<'s, V: 'static> {
     pub(crate) changes: StreamVec<'s, u64, (Change<V>, u64, isize)>,
     /// Each with its place in its epoch.
-    pub(crate) events: StreamVec<'s, u64, (u32, Event)>,
+    pub(crate) events: Events<'s>,
+    pub(super) demand: AlarmDemand,
 }
 
 impl<'s, V: ExchangeData> Outputs<'s, V> {
@@ -46,52 +55,52 @@ impl<'s, V: ExchangeData> Outputs<'s, V> {
         scores(&self.events)
     }
 
+    /// Each change in the points or the queries, once, as [`monitor`](crate::MonitorExt::monitor) tells it.
+    ///
+    /// Looking for changes takes time, so it is done only if this is called, on every worker. An
+    /// operator that is given cells takes each point to lie in the middle of its cell.
+    pub fn alarms(&self) -> VecCollection<'s, u64, Alarm> {
+        self.demand.set(true);
+        alarms(&self.events)
+    }
+
     /// Each decision to retrain.
     pub fn triggers(&self) -> VecCollection<'s, u64, Trigger> {
-        pick(
-            &self.events,
-            |event| if let Event::Trigger(trigger) = event { Some(trigger) } else { None },
-        )
+        pick!(&self.events, Event::Trigger(trigger) => trigger)
     }
 
     /// The answer to each trigger.
     pub fn retrains(&self) -> VecCollection<'s, u64, Retrain> {
-        pick(
-            &self.events,
-            |event| if let Event::Retrain(retrain) = event { Some(retrain) } else { None },
-        )
+        pick!(&self.events, Event::Retrain(retrain) => retrain)
     }
 
     /// Each curve, at the epoch from which it is in force. The first comes with the first data.
     pub fn curves(&self) -> VecCollection<'s, u64, Curve> {
-        pick(
-            &self.events,
-            |event| if let Event::Curve { curve, .. } = event { Some(curve) } else { None },
-        )
+        pick!(&self.events, Event::Curve { curve, .. } => curve)
     }
 
     /// The first key of each partition, whenever they change.
     pub fn partitions(&self) -> VecCollection<'s, u64, Vec<Key>> {
-        pick(
-            &self.events,
-            |event| if let Event::Partitions(starts) = event { Some(starts) } else { None },
-        )
+        pick!(&self.events, Event::Partitions(starts) => starts)
     }
 
     /// Each key that has become too heavy for one partition.
     pub fn hot_spots(&self) -> VecCollection<'s, u64, HotSpot> {
-        pick(&self.events, |event| if let Event::HotSpot(spot) = event { Some(spot) } else { None })
+        pick!(&self.events, Event::HotSpot(spot) => spot)
     }
 }
 
 type Events<'s> = StreamVec<'s, u64, (u32, Event)>;
 
 pub(super) fn scores<'s>(events: &Events<'s>) -> VecCollection<'s, u64, Score> {
-    pick(events, |event| if let Event::Scores(scores) = event { Some(scores) } else { None })
-        .flat_map(|scores| scores)
+    pick!(events, Event::Scores(scores) => scores).flat_map(|scores| scores)
 }
 
-pub(super) fn pick<'s, T: Clone + 'static>(
+pub(super) fn alarms<'s>(events: &Events<'s>) -> VecCollection<'s, u64, Alarm> {
+    pick!(events, Event::Alarm(alarm) => alarm)
+}
+
+fn pick<'s, T: Clone + 'static>(
     events: &Events<'s>,
     pick: fn(Event) -> Option<T>,
 ) -> VecCollection<'s, u64, T> {

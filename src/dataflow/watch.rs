@@ -13,7 +13,7 @@ use timely::dataflow::operators::generic::operator::empty;
 use timely::dataflow::operators::vec::Map;
 
 use super::decide::{self, Notice, StateObserver};
-use super::held::{Bits, Held, with_room};
+use super::held::{Held, with_room};
 use super::{census, outputs};
 use crate::drift::{Event, MonitorState};
 use crate::{Alarm, Cell, Curve, Error, Options, Point, Score, Space, ValueQuery};
@@ -27,9 +27,7 @@ pub struct Monitored<'s> {
 impl<'s> Monitored<'s> {
     /// Each change, once.
     pub fn alarms(&self) -> VecCollection<'s, u64, Alarm> {
-        outputs::pick(&self.events, |event| {
-            if let Event::Alarm(alarm) = event { Some(alarm) } else { None }
-        })
+        outputs::alarms(&self.events)
     }
 
     /// The score of each watched node at every slide, against the reference or the latest alarm.
@@ -86,9 +84,7 @@ impl<'s, V: Data + Hash> MonitorExt<'s> for VecCollection<'s, u64, (Point, V)> {
         let options = Options { frozen: true, partitions: None, ..options };
         let state = Some(MonitorState::alone(Curve::z_order(space), reference, &options));
         let events = with_room!(dims, N => {
-            let points = self.map(|(point, record)| {
-                (point.cell, Held { record, values: Bits::<N>::of(&point.bits) })
-            });
+            let points = self.map(Held::<V, N>::of_point);
             watch(points, queries, undriven, state, options, Box::new(|_| {}))
         });
         Ok(Monitored { events })
@@ -105,5 +101,6 @@ pub(crate) fn watch<'s, V: Data + Hash, const N: usize>(
     observer: StateObserver,
 ) -> StreamVec<'s, u64, (u32, Event)> {
     let reports = census::arrivals(points).concat(census::queries(queries));
-    decide::decide(reports.map(Notice::Report).concat(notices), state, options, observer)
+    let notices = reports.map(Notice::Report).concat(notices);
+    decide::decide(notices, state, options, observer, Default::default())
 }

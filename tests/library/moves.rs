@@ -34,8 +34,10 @@ fn drift_in_one_region_retrains_that_region_alone_and_makes_it_cheaper() {
 
     let before = &played.curves.iter().rfind(|curve| curve.0 <= shifted).unwrap().1;
     let after = &played.curves.last().unwrap().1;
+    assert!(*before.space() == space && *after.space() == space);
+    let cells = replay.cells(after, 0..replay.points.len());
     let moved: Vec<_> =
-        replay.cells.iter().filter(|cell| before.key(**cell) != after.key(**cell)).collect();
+        cells.iter().filter(|cell| before.key(**cell) != after.key(**cell)).collect();
     let opposite = space.rect(&[524_288.0; 2], &[f64::INFINITY; 2]).unwrap();
     let story: Vec<_> = later
         .iter()
@@ -52,7 +54,7 @@ fn drift_in_one_region_retrains_that_region_alone_and_makes_it_cheaper() {
     let is_there = |rect| {
         after.decode(*after.range(rect).end()).is_some_and(|max| space.contains(corner, max))
     };
-    replay.queries.retain(|query| is_there(query.1));
+    replay.queries.retain(|(_, (min, max))| is_there(space.rect(min, max).unwrap()));
     let [old, new] = [before, after].map(|curve| replay.score(&[(0, curve.clone())], 6 * WINDOW));
     assert!(new < 0.6 * old, "{new} rows, and {old} before");
 }

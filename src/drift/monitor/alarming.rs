@@ -6,6 +6,10 @@ use crate::drift::state::MonitorState;
 use crate::drift::watch::window::Tick;
 
 impl Monitor {
+    pub fn start_alarms(&mut self) {
+        self.state.start_alarms(None);
+    }
+
     pub(super) fn raise_alarms(&mut self, tick: Tick, events: &mut Vec<Event>) {
         let MonitorState { home, is_alone, reference, memory, alarms, .. } = &mut self.state;
         let Some(alarms) = alarms else { return };
