@@ -2,9 +2,13 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
+use std::hash::Hash;
 
-#[cfg(feature = "cli")]
-pub(crate) use operator::expiring;
+use differential_dataflow::{AsCollection, ExchangeData, VecCollection};
+use timely::dataflow::StreamVec;
+
+use super::{epochs, place};
+use crate::Cell;
 
 /// Items by the time of their birth. Those that come in order, as most do, cost no comparisons.
 pub(super) struct Births<T> {
@@ -45,37 +49,25 @@ impl<T: Ord> Births<T> {
     }
 }
 
-#[cfg(feature = "cli")]
-mod operator {
-    use std::hash::Hash;
-
-    use differential_dataflow::{AsCollection, ExchangeData, VecCollection};
-    use timely::dataflow::StreamVec;
-
-    use super::Births;
-    use crate::Cell;
-    use crate::dataflow::{epochs, place};
-
-    /// The collection of records without ids, each given with the time of its birth. `horizons` is
-    /// on every worker: records born before an epoch's horizon are deleted in it, unless they come in it.
-    pub(crate) fn expiring<'s, V: ExchangeData + Hash>(
-        records: StreamVec<'s, u64, (i64, (Cell, V))>,
-        horizons: StreamVec<'s, u64, i64>,
-    ) -> VecCollection<'s, u64, (Cell, V)> {
-        let mut births = Births::<(Cell, V)>::new();
-        // This is the worker that will arrange the record, so it is sent only once.
-        let route = |(_, record): &(i64, (Cell, V))| place::record_hash(record);
-        let step = move |time, records: Vec<(i64, (Cell, V))>, horizon, updates: &mut Vec<_>| {
-            while let Some((_, record)) = births.pop_before(horizon) {
-                updates.push((record, time, -1));
-            }
-            for (born, record) in records {
-                births.push(born, record.clone());
-                updates.push((record, time, 1));
-            }
-        };
-        epochs::with_horizons(records, horizons, "Expire", route, step).as_collection()
-    }
+/// The collection of records without ids, each given with the time of its birth. `horizons` is
+/// on every worker: records born before an epoch's horizon are deleted in it, unless they come in it.
+pub(crate) fn expiring<'s, V: ExchangeData + Hash>(
+    records: StreamVec<'s, u64, (i64, (Cell, V))>,
+    horizons: StreamVec<'s, u64, i64>,
+) -> VecCollection<'s, u64, (Cell, V)> {
+    let mut births = Births::<(Cell, V)>::new();
+    // This is the worker that will arrange the record, so it is sent only once.
+    let route = |(_, record): &(i64, (Cell, V))| place::record_hash(record);
+    let step = move |time, records: Vec<(i64, (Cell, V))>, horizon, updates: &mut Vec<_>| {
+        while let Some((_, record)) = births.pop_before(horizon) {
+            updates.push((record, time, -1));
+        }
+        for (born, record) in records {
+            births.push(born, record.clone());
+            updates.push((record, time, 1));
+        }
+    };
+    epochs::with_horizons(records, horizons, "Expire", route, step).as_collection()
 }
 
 #[cfg(test)]

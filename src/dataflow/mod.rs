@@ -41,13 +41,7 @@ pub use key::{Change, Placement};
 pub use latest::LatestExt;
 pub use outputs::Outputs;
 pub use watch::{MonitorExt, Monitored};
-#[cfg(feature = "cli")]
-pub(crate) use {
-    epochs::time_of,
-    expiry::expiring,
-    latest::{Upsert, latest},
-    watch::watch,
-};
+pub(crate) use {epochs::time_of, expiry::expiring, latest::Upsert, latest::latest, watch::watch};
 
 use crate::drift::{Event, MonitorState};
 use crate::{Cell, Curve, Error, Options, Point, Query, ValueQuery};

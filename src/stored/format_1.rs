@@ -2,7 +2,7 @@
 //! samples and queries are cells, with no values.
 
 use anyhow::Result;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::format_2::{
     Asked, Evidence, History, OldMonitor, OpenPane, Panes, Query, Reference, Schedule, Triggered,
@@ -13,7 +13,7 @@ use crate::Curve;
 
 #[derive(Deserialize)]
 pub struct FirstMonitor {
-    curve: FirstCurve,
+    curve: Curve,
     version: u64,
     level: u8,
     arrivals: u64,
@@ -30,35 +30,10 @@ pub struct FirstMonitor {
     hot: Vec<u64>,
 }
 
-/// It has the fields of a curve file of version 1.
-#[derive(Serialize, Deserialize)]
-struct FirstCurve {
-    format: String,
-    version: u64,
-    bits: u32,
-    dimensions: Vec<FirstDimension>,
-    tree: String,
-    quantiles: Vec<u64>,
-}
-
-#[derive(Serialize, Deserialize)]
-struct FirstDimension {
-    name: String,
-    timestamp: bool,
-    scale: FirstScale,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum FirstScale {
-    Linear(f64, f64),
-    Knots(Vec<(f64, u64)>),
-}
-
 #[derive(Deserialize)]
 struct FirstJob {
     triggered: Triggered,
-    curve: FirstCurve,
+    curve: Curve,
     sample: Vec<u64>,
     store: (u64, bool),
     history: History<Query>,
@@ -67,18 +42,8 @@ struct FirstJob {
 }
 
 /// A copy of the run's options, which is passed over.
-type FirstOptions = (
-    FirstLength,
-    u64,
-    [f64; 6],
-    [bool; 2],
-    u32,
-    [Option<u32>; 2],
-    [u32; 3],
-    [Option<u32>; 2],
-    f64,
-    u64,
-);
+type FirstOptions = ((FirstLength, u64), [f64; 6], [bool; 2], u32, [Option<u32>; 2], FirstTraining);
+type FirstTraining = ([u32; 3], [Option<u32>; 2], f64, u64);
 
 #[derive(Deserialize)]
 #[expect(dead_code, reason = "only its length in bytes matters")]
@@ -89,27 +54,23 @@ enum FirstLength {
 
 impl FirstMonitor {
     pub fn upgraded(self) -> Result<StoredMonitor> {
-        let curve = serde_json::to_string(&self.curve)?;
-        let home = Curve::z_order(Curve::from_json(&curve)?.space().clone()).to_json();
+        let home = Curve::z_order(self.curve.space().clone()).to_json();
         let open = (bare_pane(self.open_points), bare_pane(self.open_queries));
         let asked = |items| each(items, |(_, asked)| asked);
         let queries = (each(self.queries.0, |(items, pane)| (asked(items), pane)), self.queries.1);
         let then = each(self.reference.1, |((_, asked), weight)| (asked, weight));
         let watch = (self.points, queries, (self.reference.0, then), None);
         let pending = self.pending.map(|(job, slides)| {
-            let (curve, sample) = (serde_json::to_string(&job.curve)?, each(job.sample, bare));
+            let (curve, sample) = (job.curve.to_json(), each(job.sample, bare));
             let history = bare_history(job.history);
-            anyhow::Ok((
-                (job.triggered, curve, sample, job.store, history, job.load, None, false),
-                slides,
-            ))
+            ((job.triggered, curve, sample, job.store, history, job.load, None, false), slides)
         });
         let monitor = OldMonitor {
-            curve,
+            curve: self.curve.to_json(),
             version: self.version,
             level: self.level,
             arrivals: self.arrivals,
-            window: (open, watch, bare_history(self.history), self.schedule, pending.transpose()?),
+            window: (open, watch, bare_history(self.history), self.schedule, pending),
             partitions: self.partitions,
             hot: self.hot,
             evidence: Some(Evidence { home, ..Evidence::default() }),

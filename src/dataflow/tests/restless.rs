@@ -84,7 +84,7 @@ fn live_epochs_do_not_wait_for_training_and_come_out_the_same_when_done_again() 
     let mut options = Options { window, review_every, move_cost: 0.0, ..Options::default() };
     options.training.rollouts = Some(100);
     let mut stream = stream(rng, &space);
-    stream.iter_mut().for_each(|rows| given.notice = Some(Notice::Live));
+    stream.iter_mut().for_each(|given| given.notice = Some(Notice::Live));
     let live = run(Entry::Values, 1, &stream, &curve, &options);
     check_scores(&stream, &live, &curve, &options);
     check_keys(&stream, &live, &curve);

@@ -78,12 +78,8 @@ fn every_epoch_equals_a_from_scratch_answer_through_new_periods_and_scales() {
     let mut has_new_period = false;
     for seed in 0..4 {
         let (rng, space) = (&mut testing::rng(seed), space([3, 2, 4, 3][seed as usize]));
-        let plot = Plot {
-            epochs: 50,
-            turns: rng.random_range(15..25),
-            jumps: rng.random_range(28..38),
-            is_rough: true,
-        };
+        let (turns, jumps) = (rng.random_range(15..25), rng.random_range(28..38));
+        let plot = Plot { epochs: 50, turns, jumps, is_rough: true };
         let options = Options {
             move_cost: 1.0,
             swap_after: rng.random_range(1..=2),
@@ -131,15 +127,10 @@ fn a_steady_rise_triggers_nothing() {
         let stream = stream(&mut testing::rng(seed), &space, plot);
         let options = Options { frozen, ..options() };
         let got = run(Entry::Public, 1, &stream, &Curve::z_order(space), &options);
-        for (epoch, got) in got.iter().enumerate() {
-            let is_quiet = |event: &Event| match event {
-                Event::Trigger(trigger) => trigger.cause == Cause::WarmUp && epoch < 12,
-                _ => true,
-            };
-            assert!(
-                got.events.iter().all(|event| is_quiet(&event.1)),
-                "seed {seed}, epoch {epoch}"
-            );
+        for (epoch, got) in got.chunks(1).enumerate() {
+            let is_due = |cause| cause == Cause::WarmUp && epoch < 12;
+            let is_false = |it: &Event| matches!(it, Event::Trigger(it) if !is_due(it.cause));
+            assert!(!events(got).any(is_false), "seed {seed}, epoch {epoch}");
         }
     }
 }

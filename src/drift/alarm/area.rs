@@ -70,12 +70,12 @@ impl Area {
 
 /// The rows in some place and the rows in all, each as [before, now].
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Headcount {
+pub struct AreaSplit {
     pub inside: [f64; 2],
     pub all: [f64; 2],
 }
 
-impl Headcount {
+impl AreaSplit {
     pub fn shares(&self) -> [f64; 2] {
         [0, 1].map(|side| self.inside[side] / self.all[side].max(1.0))
     }

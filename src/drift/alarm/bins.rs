@@ -26,7 +26,7 @@ const NOISE_DEPTH: u32 = 4;
 
 /// What one histogram counts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Aspect {
+pub enum RowView {
     /// The rows that have no value in a dimension.
     Empty(usize),
     Column(usize),
@@ -34,36 +34,36 @@ pub enum Aspect {
     Trees,
 }
 
-impl Aspect {
-    pub fn all(dims: usize) -> Vec<Aspect> {
-        let pairs = (0..dims).flat_map(|b| (0..b).map(move |a| Aspect::Pair(a, b)));
-        let singles = (0..dims).map(Aspect::Empty).chain((0..dims).map(Aspect::Column));
-        singles.chain(pairs).chain((dims > 2).then_some(Aspect::Trees)).collect()
+impl RowView {
+    pub fn all(dims: usize) -> Vec<RowView> {
+        let pairs = (0..dims).flat_map(|b| (0..b).map(move |a| RowView::Pair(a, b)));
+        let singles = (0..dims).map(RowView::Empty).chain((0..dims).map(RowView::Column));
+        singles.chain(pairs).chain((dims > 2).then_some(RowView::Trees)).collect()
     }
 
     pub fn depends_on(self, dims: DimSet) -> bool {
         match self {
-            Aspect::Empty(dim) | Aspect::Column(dim) => dims.has(dim),
-            Aspect::Pair(a, b) => dims.has(a) || dims.has(b),
-            Aspect::Trees => true,
+            RowView::Empty(dim) | RowView::Column(dim) => dims.has(dim),
+            RowView::Pair(a, b) => dims.has(a) || dims.has(b),
+            RowView::Trees => true,
         }
     }
 
     /// Its part of the false alarms.
     pub fn part(self, dims: usize) -> f64 {
         match self {
-            Aspect::Empty(_) => 0.1 / dims as f64,
-            Aspect::Column(_) => 0.3 / dims as f64,
-            Aspect::Pair(..) if dims == 2 => 0.6,
-            Aspect::Pair(..) => 0.6 / (dims * (dims - 1)) as f64,
-            Aspect::Trees => 0.3,
+            RowView::Empty(_) => 0.1 / dims as f64,
+            RowView::Column(_) => 0.3 / dims as f64,
+            RowView::Pair(..) if dims == 2 => 0.6,
+            RowView::Pair(..) => 0.6 / (dims * (dims - 1)) as f64,
+            RowView::Trees => 0.3,
         }
     }
 }
 
 /// The order of a histogram's nodes. The first holds all rows.
 #[derive(Clone, Debug)]
-pub struct NodeOrder {
+pub struct BinOutline {
     pub nodes: usize,
     /// The nodes before this one are large and few, and get half of the histogram's false alarms.
     pub broad: usize,
@@ -71,7 +71,7 @@ pub struct NodeOrder {
     pub tiling: Range<usize>,
 }
 
-impl NodeOrder {
+impl BinOutline {
     /// For rows that are of some kind, or not.
     pub const YES_OR_NO: Self = Self { nodes: 3, broad: 2, tiling: 1..3 };
 }
@@ -187,7 +187,7 @@ struct RankGrid {
     /// The cells along each of two dimensions.
     size: [usize; 2],
     nodes: Vec<[Range<usize>; 2]>,
-    outline: NodeOrder,
+    outline: BinOutline,
 }
 
 impl RankGrid {
@@ -216,7 +216,7 @@ impl RankGrid {
         for width in (0..size[0].ilog2()).map(|level| 1_usize << level) {
             nodes.extend(squares(width, width.div_ceil(2)));
         }
-        Self { size, outline: NodeOrder { nodes: nodes.len(), broad, tiling }, nodes }
+        Self { size, outline: BinOutline { nodes: nodes.len(), broad, tiling }, nodes }
     }
 
     fn count(&self, rows: &[Ranked], [a, b]: [usize; 2]) -> Vec<u32> {
@@ -265,53 +265,53 @@ impl Bins {
     }
 
     /// Whether it has nodes, and is over dimensions that stand still.
-    pub fn shows(&self, view: Aspect) -> bool {
+    pub fn shows(&self, view: RowView) -> bool {
         match view {
-            Aspect::Empty(_) => true,
-            Aspect::Trees => !self.cuts.trees.is_empty(),
+            RowView::Empty(_) => true,
+            RowView::Trees => !self.cuts.trees.is_empty(),
             _ => !view.depends_on(self.cuts.moving),
         }
     }
 
-    pub fn outline(&self, view: Aspect) -> NodeOrder {
+    pub fn outline(&self, view: RowView) -> BinOutline {
         match view {
-            Aspect::Empty(_) => NodeOrder::YES_OR_NO,
-            Aspect::Column(_) => self.column.outline.clone(),
-            Aspect::Pair(..) => self.pair.outline.clone(),
-            Aspect::Trees => {
+            RowView::Empty(_) => BinOutline::YES_OR_NO,
+            RowView::Column(_) => self.column.outline.clone(),
+            RowView::Pair(..) => self.pair.outline.clone(),
+            RowView::Trees => {
                 let (nodes, tiles) = (TREES << (self.cuts.depth + 1), 1 << NOISE_DEPTH);
-                NodeOrder { nodes, broad: 0, tiling: tiles..2 * tiles }
+                BinOutline { nodes, broad: 0, tiling: tiles..2 * tiles }
             }
         }
     }
 
     /// For each of `views`, the rows in each node.
-    pub fn count(&self, values: &[f64], views: &[Aspect]) -> Vec<Vec<u32>> {
+    pub fn count(&self, values: &[f64], views: &[RowView]) -> Vec<Vec<u32>> {
         let rows = self.cuts.rank(values);
-        let count = |view: &Aspect| match *view {
+        let count = |view: &RowView| match *view {
             _ if !self.shows(*view) => Vec::new(),
-            Aspect::Empty(dim) => {
+            RowView::Empty(dim) => {
                 let empty = rows.iter().filter(|row| row[dim] == 0).count();
                 [rows.len(), empty, rows.len() - empty].map(|rows| rows as u32).into()
             }
-            Aspect::Column(dim) => self.column.count(&rows, [dim; 2]),
-            Aspect::Pair(a, b) => self.pair.count(&rows, [a, b]),
-            Aspect::Trees => {
+            RowView::Column(dim) => self.column.count(&rows, [dim; 2]),
+            RowView::Pair(a, b) => self.pair.count(&rows, [a, b]),
+            RowView::Trees => {
                 self.cuts.trees.iter().flat_map(|tree| count_tree(tree, &rows)).collect()
             }
         };
         views.iter().map(count).collect()
     }
 
-    pub fn area(&self, view: Aspect, node: usize) -> Area {
+    pub fn area(&self, view: RowView, node: usize) -> Area {
         let mut ranks: [Range<usize>; MAX_DIMS] = std::array::from_fn(|_| 0..RANKS);
         match view {
-            Aspect::Empty(dim) => return Area::ALL.with(dim, [EMPTY; 2]),
-            Aspect::Column(dim) => ranks[dim] = self.column.ranks(node, 0),
-            Aspect::Pair(a, b) => {
+            RowView::Empty(dim) => return Area::ALL.with(dim, [EMPTY; 2]),
+            RowView::Column(dim) => ranks[dim] = self.column.ranks(node, 0),
+            RowView::Pair(a, b) => {
                 [ranks[a], ranks[b]] = [0, 1].map(|side| self.pair.ranks(node, side))
             }
-            Aspect::Trees => {
+            RowView::Trees => {
                 let each = 2 << self.cuts.depth;
                 let (tree, mut node) = (&self.cuts.trees[node / each], node % each);
                 while node > 1 {

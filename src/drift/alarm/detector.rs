@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::area::Area;
-use super::bins::{Aspect, Bins, Cuts};
+use super::bins::{Bins, Cuts, RowView};
 use super::explain::{Explainer, Finding, Recall, RowValues, Setting, ToldArea};
 use super::series::{HELD, Series, TestTerms, Track};
 use crate::space::DimSet;
@@ -46,7 +46,7 @@ impl Detector {
         if pane.is_empty() {
             return Vec::new();
         }
-        let views = Aspect::all(setting.dims);
+        let views = RowView::all(setting.dims);
         let is_fixed = self.fixed.is_some();
         self.tracks.resize_with(views.len(), || Track { is_fixed, ..Track::default() });
         for told in self.told.extract_if(.., |told| told.rest == 0).filter(|told| told.is_spot) {
@@ -81,7 +81,7 @@ impl Detector {
         findings
     }
 
-    fn fit(&mut self, views: &[Aspect], Setting { dims, moving, terms, .. }: &Setting) {
+    fn fit(&mut self, views: &[RowView], Setting { dims, moving, terms, .. }: &Setting) {
         let pane_rows =
             self.panes.iter().map(|pane| pane.len() / dims).sum::<usize>() / self.panes.len();
         let latest = self.panes.iter().take(FIT_ROWS.div_ceil(pane_rows));
@@ -100,7 +100,7 @@ impl Detector {
     }
 
     /// The histograms with the latest pane in them.
-    fn count(&mut self, views: &[Aspect]) -> (Bins, Vec<Series>) {
+    fn count(&mut self, views: &[RowView]) -> (Bins, Vec<Series>) {
         let uncounted = if self.counts.is_some() { 1 } else { self.panes.len() };
         let (bins, mut all) = self.counts.take().unwrap_or_else(|| {
             let bins = Bins::new(&self.cuts);

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::{Area, EMPTY, Headcount};
-use super::bins::{Aspect, Bins};
+use super::area::{Area, AreaSplit, EMPTY};
+use super::bins::{Bins, RowView};
 use super::refine::{Compared, Rounder};
 use super::series::{Suspect, TestTerms, Track};
 use crate::space::DimSet;
@@ -42,7 +42,7 @@ pub struct Recall<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Finding {
     pub area: Area,
-    pub split: Headcount,
+    pub split: AreaSplit,
     /// The dimensions whose latest values are all whole numbers.
     pub whole: DimSet,
 }
@@ -57,10 +57,10 @@ pub struct ToldArea {
 
 impl ToldArea {
     /// Whether a view's counts are moved by it.
-    pub fn touches(&self, view: Aspect) -> bool {
+    pub fn touches(&self, view: RowView) -> bool {
         let dims = self.area.dims();
         match view {
-            Aspect::Empty(dim) => self.area.sides[dim] == [EMPTY; 2],
+            RowView::Empty(dim) => self.area.sides[dim] == [EMPTY; 2],
             _ => view.depends_on(dims) || self.is_spot && dims.iter().count() > 1,
         }
     }
@@ -69,7 +69,7 @@ impl ToldArea {
 pub struct Explainer<'a> {
     recall: Recall<'a>,
     bins: &'a Bins,
-    views: &'a [Aspect],
+    views: &'a [RowView],
     setting: &'a Setting<'a>,
     /// For each view that a change has touched, the panes that it keeps and whether it goes back to
     /// the fixed sample.
@@ -84,7 +84,7 @@ impl<'a> Explainer<'a> {
     pub fn new(
         recall: Recall<'a>,
         bins: &'a Bins,
-        views: &'a [Aspect],
+        views: &'a [RowView],
         setting: &'a Setting,
     ) -> Self {
         Self {
@@ -101,7 +101,7 @@ impl<'a> Explainer<'a> {
     /// Each suspect comes with the number of its view.
     pub fn explain(mut self, mut suspects: Vec<(usize, Suspect)>) -> Vec<Finding> {
         let strength = |(nth, suspect): &(usize, Suspect)| match self.views[*nth] {
-            Aspect::Empty(_) => (true, suspect.gain),
+            RowView::Empty(_) => (true, suspect.gain),
             _ => (false, suspect.gain / suspect.needed),
         };
         suspects.sort_by(|a, b| {
@@ -111,7 +111,7 @@ impl<'a> Explainer<'a> {
         for (nth, suspect) in suspects {
             let (view, area) = (self.views[nth], self.bins.area(self.views[nth], suspect.node));
             let is_done = findings.len() >= MOST_FOUND || checked.len() >= MOST_CHECKED;
-            let is_open = matches!(view, Aspect::Empty(_))
+            let is_open = matches!(view, RowView::Empty(_))
                 || !(is_done
                     || !self.spent.is_empty() && view.depends_on(self.spent)
                     || checked.iter().any(|other| area.meets(other))
@@ -151,18 +151,13 @@ impl<'a> Explainer<'a> {
             let all = self.rows(track, suspect.span, &spots).sides.map(|rows| rows.len() as f64);
             self.outside.insert(key, all);
         }
-        Headcount { all: self.outside[&key], ..suspect.split }.gain() < suspect.needed
+        AreaSplit { all: self.outside[&key], ..suspect.split }.gain() < suspect.needed
     }
 
     /// The rows of the latest `span` panes and of a track's reference, but for those in `spots`.
-    fn rows(
-        &self,
-        Track { age, is_fixed, .. }: &Track,
-        span: usize,
-        spots: &[Area],
-    ) -> Compared<'_> {
-        let (Recall { panes, fixed, .. }, Setting { dims, moving, .. }) =
-            (&self.recall, self.setting);
+    fn rows(&self, track: &Track, span: usize, spots: &[Area]) -> Compared<'_> {
+        let (Track { age, is_fixed, .. }, Recall { panes, fixed, .. }) = (track, &self.recall);
+        let Setting { dims, moving, .. } = self.setting;
         let earlier = panes.range(span..*age).filter(|_| !is_fixed);
         let before = Vec::from_iter(earlier.chain(fixed.iter().filter(|_| *is_fixed)));
         let sides = [before, panes.range(..span).collect()].map(|panes| {
@@ -173,17 +168,15 @@ impl<'a> Explainer<'a> {
         let is_told = |dim: usize| {
             self.spent.has(dim) || *is_fixed && !self.recall.tracks[dims + dim].is_fixed
         };
-        Compared {
-            sides,
-            dims: (0..*dims).filter(|dim| !moving.has(*dim) && !is_told(*dim)).collect(),
-        }
+        let dims = (0..*dims).filter(|dim| !moving.has(*dim) && !is_told(*dim)).collect();
+        Compared { sides, dims }
     }
 
     /// The change behind a suspect, unless it has been told already.
     fn examine(&mut self, nth: usize, suspect: &Suspect, area: Area) -> Option<Finding> {
         let (track, spots) = (self.recall.tracks[nth].clone(), Vec::from_iter(self.spots()));
         let (rows, is_empty) =
-            (self.rows(&track, suspect.span, &spots), matches!(self.views[nth], Aspect::Empty(_)));
+            (self.rows(&track, suspect.span, &spots), matches!(self.views[nth], RowView::Empty(_)));
         if rows.split(&area).gain() < BORNE_OUT * suspect.needed {
             return None;
         }
@@ -239,7 +232,7 @@ impl<'a> Explainer<'a> {
         let split = |span: usize| {
             let (before, now) =
                 (fixed.unwrap_or_else(|| sum(&counts[span..])), sum(&counts[..span]));
-            Headcount { inside: [before[0], now[0]], all: [before[1], now[1]] }
+            AreaSplit { inside: [before[0], now[0]], all: [before[1], now[1]] }
         };
         let spans = 1..=span.max(self.setting.terms.window.min(track.age / 2));
         let alike = spans.filter(|other| split(*other).rises() == split(span).rises());

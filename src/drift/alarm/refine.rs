@@ -1,6 +1,6 @@
 //! From a node that has changed to the box that explains the change best, with round sides.
 
-use super::area::{ANY, Area, EMPTY, Headcount, OPEN};
+use super::area::{ANY, Area, AreaSplit, EMPTY, OPEN};
 use crate::space::DimSet;
 
 /// The places of even rank that are tried for a side: along the whole dimension, and near the box.
@@ -25,10 +25,10 @@ pub struct Compared<'a> {
 }
 
 impl Compared<'_> {
-    pub fn split(&self, area: &Area) -> Headcount {
+    pub fn split(&self, area: &Area) -> AreaSplit {
         let inside = |rows: &Vec<&[f64]>| rows.iter().filter(|row| area.holds(row)).count() as f64;
         let all = self.sides.each_ref().map(|rows| rows.len() as f64);
-        Headcount { inside: self.sides.each_ref().map(inside), all }
+        AreaSplit { inside: self.sides.each_ref().map(inside), all }
     }
 
     /// The sorted values in one dimension of the rows of one side that lie in an area.
@@ -65,7 +65,7 @@ impl Compared<'_> {
         let below = |value: f64| values.each_ref().map(|own| own.partition_point(|it| *it < value));
         let up_to =
             |value: f64| values.each_ref().map(|own| own.partition_point(|it| *it <= value));
-        let between = |first: [usize; 2], end: [usize; 2]| Headcount {
+        let between = |first: [usize; 2], end: [usize; 2]| AreaSplit {
             inside: [0, 1].map(|side| end[side].saturating_sub(first[side]) as f64),
             all,
         };
@@ -90,7 +90,7 @@ impl Compared<'_> {
         let maxes =
             Vec::from_iter([OPEN[1], max].iter().chain(&places).map(|max| (*max, up_to(*max))));
 
-        let score = |split: Headcount, [min, max]: [f64; 2]| {
+        let score = |split: AreaSplit, [min, max]: [f64; 2]| {
             let sides = u8::from(min > OPEN[0]) + u8::from(max < OPEN[1] && min < max);
             if split.rises() == rises { split.gain() - price * f64::from(sides) } else { f64::MIN }
         };

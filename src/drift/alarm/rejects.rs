@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::Headcount;
-use super::bins::NodeOrder;
+use super::area::AreaSplit;
+use super::bins::BinOutline;
 use super::series::{HELD, Series, TestTerms, Track};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -20,13 +20,13 @@ pub struct RejectShare {
 
 impl RejectShare {
     /// Ends the pane, and tells of a rise.
-    pub fn slide(&mut self, terms: TestTerms) -> Option<Headcount> {
+    pub fn slide(&mut self, terms: TestTerms) -> Option<AreaSplit> {
         // A pane of more rows than this is scaled down, so that the sums of all fit.
         let excess = (self.open[0] + self.open[1]).checked_ilog2()?.saturating_sub(24);
         self.panes.push_front(std::mem::take(&mut self.open).map(|rows| (rows >> excess) as u32));
         self.panes.truncate(HELD);
         self.rest = self.rest.saturating_sub(1);
-        let mut series = Series::new(NodeOrder::YES_OR_NO, Vec::new());
+        let mut series = Series::new(BinOutline::YES_OR_NO, Vec::new());
         for [used, rejected] in self.panes.iter().rev() {
             series.push(vec![used + rejected, *rejected, *used]);
         }

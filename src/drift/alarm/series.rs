@@ -5,8 +5,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::area::Headcount;
-use super::bins::NodeOrder;
+use super::area::AreaSplit;
+use super::bins::BinOutline;
 use super::noise::{Noise, NoiseLevel, SPANS};
 
 /// The most panes that are held: a window, and three before it.
@@ -48,7 +48,7 @@ pub struct TestTerms {
 pub struct Suspect {
     pub node: usize,
     pub span: usize,
-    pub split: Headcount,
+    pub split: AreaSplit,
     pub gain: f64,
     /// The gain that it had to show, and the noise that this allowed for.
     pub needed: f64,
@@ -57,7 +57,7 @@ pub struct Suspect {
 
 #[derive(Clone, Debug)]
 pub struct Series {
-    outline: NodeOrder,
+    outline: BinOutline,
     /// For each node, its rows up to the end of each pane, the latest first. The sums wrap round, so
     /// any stretch of panes is one subtraction.
     sums: VecDeque<Vec<u32>>,
@@ -74,7 +74,7 @@ fn gains(
     stretches: [PaneSums; 2],
     nodes: Range<usize>,
     least: f64,
-) -> Vec<(usize, Headcount, f64)> {
+) -> Vec<(usize, AreaSplit, f64)> {
     let rows =
         |[end, start]: PaneSums, node: usize| end[node].wrapping_sub(start[node]) as i32 as f32;
     let all = stretches.map(|stretch| rows(stretch, 0));
@@ -93,7 +93,7 @@ fn gains(
         if (0..count).fold(false, |any, node| any | is_near(run, node)) {
             found.extend((0..count).filter(|node| is_near(run, *node)).map(|node| {
                 let inside = run.map(|stretch| f64::from(rows(stretch, node)));
-                let split = Headcount { inside, all: all.map(f64::from) };
+                let split = AreaSplit { inside, all: all.map(f64::from) };
                 (first + node, split, split.gain())
             }));
         }
@@ -103,7 +103,7 @@ fn gains(
 }
 
 impl Series {
-    pub fn new(outline: NodeOrder, fixed: Vec<u32>) -> Self {
+    pub fn new(outline: BinOutline, fixed: Vec<u32>) -> Self {
         let zeros = vec![0; outline.nodes];
         Self { sums: [zeros.clone()].into(), outline, fixed: [fixed, zeros] }
     }
@@ -170,7 +170,7 @@ impl Series {
         // A burst in a place that was empty gains more, the longer it was so.
         let greatest = GREATEST_BURST[0].max(GREATEST_BURST[1] * later / span as f64);
         let bursts = BURSTS * track.noise.peak(span).min(greatest) * (1.0 + earlier / later).log2();
-        let (NodeOrder { nodes, broad, .. }, mut suspects) = (self.outline.clone(), Vec::new());
+        let (BinOutline { nodes, broad, .. }, mut suspects) = (self.outline.clone(), Vec::new());
         let classes = Vec::from_iter(
             [1..broad, broad.max(1)..nodes].into_iter().filter(|class| !class.is_empty()),
         );

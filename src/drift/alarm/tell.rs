@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::area::{EMPTY, Headcount};
+use super::area::{AreaSplit, EMPTY};
 use super::explain::Finding;
 use super::texts::KnownTexts;
 use crate::Space;
@@ -72,14 +72,14 @@ pub struct Teller<'a> {
 }
 
 impl Teller<'_> {
-    fn alarm(&self, of: Subject, kind: Symptom, split: Headcount, claim: &str) -> Alarm {
+    fn alarm(&self, of: Subject, kind: Symptom, split: AreaSplit, claim: &str) -> Alarm {
         let ([before, now], dims) = (split.shares(), self.space.dimensions().len());
         let text = format!("{} of the {claim}; it was {}", percent(now), percent(before));
         let bounds = vec![[f64::NEG_INFINITY, f64::INFINITY]; dims];
         Alarm { of, kind, bounds, before, now, text, place: Place::default() }
     }
 
-    pub fn rejects(&self, split: Headcount) -> Alarm {
+    pub fn rejects(&self, split: AreaSplit) -> Alarm {
         self.alarm(Subject::Points, Symptom::Rejects, split, "rows are rejected")
     }
 
@@ -87,7 +87,7 @@ impl Teller<'_> {
     pub fn new_values(&self, dim: usize, new: &[(f64, u64)], all: u64) -> Option<Alarm> {
         let ((code, rows), name) = (*new.first()?, self.space.dimensions()[dim].name());
         let value = Shown::Text(self.texts[dim].label(code)?.to_owned());
-        let split = Headcount { inside: [0.0, rows as f64], all: [all as f64; 2] };
+        let split = AreaSplit { inside: [0.0, rows as f64], all: [all as f64; 2] };
         let mut alarm = self.alarm(Subject::Points, Symptom::NewValue, split, "");
         alarm.text =
             format!("{} of the points have {name} {value}, which is new", percent(alarm.now));

@@ -2,7 +2,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::area::{Area, EMPTY};
-use super::bins::{Aspect, Bins, Cuts};
+use super::bins::{Bins, Cuts, RowView};
 use super::detector::Detector;
 use super::explain::{Finding, Setting};
 use super::series::TestTerms;
@@ -50,7 +50,7 @@ fn each_node_counts_the_rows_of_its_area() {
         let (fitted, values) = (values(), values());
         let cuts =
             Cuts::fit(&Vec::from_iter(fitted.chunks(dims)), dims, 100 << (seed % 5), DimSet(0));
-        let (bins, views) = (Bins::new(&cuts), Aspect::all(dims));
+        let (bins, views) = (Bins::new(&cuts), RowView::all(dims));
         for (view, counts) in views.iter().zip(bins.count(&values, &views)).skip(dims) {
             let outline = bins.outline(*view);
             assert_eq!(

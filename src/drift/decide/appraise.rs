@@ -38,18 +38,9 @@ impl Work<'_> {
     }
 
     fn decline(&self, reason: String) -> Verdict {
-        let first = Retrain::declined(reason);
-        let judged = vec![self.curve.space().grid().whole()];
-        let findings = self.findings();
-        Verdict {
-            first,
-            second: None,
-            swap: None,
-            moved: 0.0,
-            judged,
-            load: None,
-            worth: 0.0,
-            findings,
-        }
+        let (first, findings) = (Retrain::declined(reason), self.findings());
+        let (judged, (second, swap, load)) =
+            (vec![self.curve.space().grid().whole()], Default::default());
+        Verdict { first, second, swap, moved: 0.0, judged, load, worth: 0.0, findings }
     }
 }

@@ -47,13 +47,8 @@ pub struct LiveRecords<'a> {
 
 impl Evidence {
     pub fn new(home: Space) -> Self {
-        Self {
-            home,
-            recent: Default::default(),
-            rising: Rising::default(),
-            pins: None,
-            tolerated: 0.0,
-        }
+        let (recent, rising) = Default::default();
+        Self { home, recent, rising, pins: None, tolerated: 0.0 }
     }
 
     /// Notes a cell that holds a record without values.

@@ -125,11 +125,9 @@ impl Monitor {
             let sampled = if slid { partitions.sizes(self.live.keys()) } else { Vec::new() };
             sizes.extend(sampled.into_iter().map(|size| (size as u64) << self.state.level));
         }
-        events.extend(
-            hot_spots.into_iter().map(Event::HotSpot).chain(
-                slid.then_some(Event::Slid { partitions: sizes, rising: self.state.rising() }),
-            ),
-        );
+        events.extend(hot_spots.into_iter().map(Event::HotSpot));
+        events
+            .extend(slid.then_some(Event::Slid { partitions: sizes, rising: self.state.rising() }));
         events
     }
 
@@ -137,11 +135,8 @@ impl Monitor {
     pub fn restore(&mut self, mut report: Report) -> Vec<Event> {
         self.count_live(&mut report, Some(self.state.level));
         let starts = self.state.partitions.as_ref().map(Partitions::starts);
-        [Event::Restored]
-            .into_iter()
-            .chain(self.introduce())
-            .chain(starts.map(Event::Partitions))
-            .collect()
+        let layout = self.introduce().into_iter().chain(starts.map(Event::Partitions));
+        [Event::Restored].into_iter().chain(layout).collect()
     }
 
     fn introduce(&mut self) -> [Event; 2] {
@@ -188,20 +183,15 @@ impl Monitor {
             let scanned = histogram::in_scan_units(live.scanned(&state.curve, rect));
             SeenQuery { rect, centre, shape, scanned }
         });
-        let points = if space == home {
-            points.map(|spot| spot.home)
-        } else {
-            points.map(|spot| spot.cell(space))
-        };
+        let is_home = space == home;
+        let points = points.map(|spot| if is_home { spot.home } else { spot.cell(space) });
         state.memory.watch.slide(window, points, queries, histograms);
     }
 
     /// Keeps some of a slide's values, and finds out which dimensions rise.
     fn follow_values(&mut self, points: &[Spot], queries: &mut [ValueQuery]) {
         let state = &mut self.state;
-        let Some(evidence) = &mut state.memory.evidence else {
-            return;
-        };
+        let Some(evidence) = &mut state.memory.evidence else { return };
         let mut some: Vec<(u64, &Spot)> =
             points.iter().map(|spot| (hash::stable(spot), spot)).collect();
         if some.len() > RECENT_POINTS {

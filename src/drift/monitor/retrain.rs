@@ -26,11 +26,8 @@ impl Monitor {
         let Some(evidence) = evidence else { return scheduled };
         if let Some(trigger) = scheduled {
             // A place at all times is no one range of keys, so then only the root can be named.
-            return Some(if evidence.rising.dims.is_empty() {
-                trigger
-            } else {
-                whole(trigger.cause)
-            });
+            let names_places = evidence.rising.dims.is_empty();
+            return Some(if names_places { trigger } else { whole(trigger.cause) });
         }
         if schedule.is_young(options) || watch.queries.rows < LEAST_QUERIES as u64 {
             return None;
@@ -39,10 +36,8 @@ impl Monitor {
             let sample = &learn::thin(&live.spots(), 4096);
             let store = LiveRecords { sample, records, grows, delay: options.swap_after };
             let latest = history.queries.iter().rev().take(500).map(|query| query.0.clone());
-            mending::is_outrun(
-                space,
-                &evidence.observed(&store, &latest.collect::<Vec<_>>(), &options.training),
-            )
+            let observed = evidence.observed(&store, &Vec::from_iter(latest), &options.training);
+            mending::is_outrun(space, &observed)
         };
         let slides = options.window.span().div_ceil(options.window.slide);
         upkeep.cause(evidence, space, slides, is_outrun).map(whole)

@@ -18,14 +18,6 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub fn now(&self) -> Option<Micros> {
-        self.now
-    }
-
-    pub fn began(&self) -> Option<Micros> {
-        self.began
-    }
-
     /// Takes a row's time, and tells whether the row is late. `span` is the shorter of the window
     /// and the retention, of those that are durations.
     #[inline]
@@ -76,7 +68,7 @@ mod tests {
         for time in times {
             clock.observe(time, 1000);
         }
-        clock.now()
+        clock.now
     }
 
     #[test]

@@ -105,14 +105,8 @@ impl Run {
                     rejoin::describe(&inputs.unopened(), &mut identity)?;
                 }
                 let joined = machines.join(&notify, &stop)?;
-                let standing = Standing::new(
-                    inputs,
-                    (self.start, self.reference),
-                    &rules,
-                    &mut identity,
-                    &notify,
-                    &stop,
-                )?;
+                let start = (self.start, self.reference);
+                let standing = Standing::new(inputs, start, &rules, &mut identity, &notify, &stop)?;
                 if let Some(state) = &mut state {
                     state.identity = identity.clone();
                     state.commit(0, &standing.checkpoint.stored()?)?;
@@ -144,12 +138,8 @@ impl Run {
         let is_retuned = leg.rules != rules;
         if is_retuned && under_way > next_epoch {
             let alone = Machines { workers: machines.workers, ..Machines::default() };
-            leg = leg.catch_up::<N>(
-                under_way,
-                alone.join(&notify, &pace.stop)?.0,
-                &pace,
-                &mut outlets,
-            )?;
+            let (fabric, _) = alone.join(&notify, &pace.stop)?;
+            leg = leg.catch_up::<N>(under_way, fabric, &pace, &mut outlets)?;
         }
         if let Some(state) = &mut outlets.state {
             state.identity = identity;

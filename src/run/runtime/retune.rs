@@ -120,7 +120,7 @@ impl Checkpoint {
             let first = MonitorState::with_values(monitor.curve.clone(), new);
             (monitor.memory, monitor.partitions) = (first.memory, first.partitions);
         } else {
-            monitor.retune(old, new, cursor.clock.now());
+            monitor.retune(old, new, cursor.clock.now);
         }
         cursor.slider.retune(old.window, new.window);
         // Even with no more rows, one more epoch applies a shorter `--retain` or other partitions.

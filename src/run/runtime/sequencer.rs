@@ -43,8 +43,8 @@ pub struct Cursor {
 impl Cursor {
     /// Undated points are born at the dawn of time, so nothing may expire until they are due.
     fn horizon(&self, span: Micros) -> Option<i64> {
-        let horizon = self.clock.now()?.saturating_sub(span);
-        Some(horizon).filter(|horizon| !self.undated || Some(*horizon) > self.clock.began())
+        let horizon = self.clock.now?.saturating_sub(span);
+        Some(horizon).filter(|horizon| !self.undated || Some(*horizon) > self.clock.began)
     }
 }
 
@@ -68,7 +68,7 @@ impl Cut {
 
     /// The event time of a point whose row gives this one.
     pub fn dated(&self, time: Option<Micros>) -> Option<Micros> {
-        time.or(self.after.clock.now())
+        time.or(self.after.clock.now)
     }
 }
 
@@ -138,7 +138,7 @@ impl Sequencer {
         if self.drained {
             return Ok(None);
         }
-        let (before, clock) = (self.cursor.totals, self.cursor.clock.now());
+        let (before, clock) = (self.cursor.totals, self.cursor.clock.now);
         let mut tick = Tick { clock: clock.unwrap_or(0), ..Tick::default() };
         if let Err(failure) = self.fill(&mut tick, idle_until) {
             if self.rows.is_empty() {
@@ -153,11 +153,7 @@ impl Sequencer {
 
     /// An epoch without rows that ends the run as the end of the input would.
     pub fn last(&mut self) -> Cut {
-        self.cut(Tick {
-            clock: self.cursor.clock.now().unwrap_or(0),
-            last: true,
-            ..Tick::default()
-        })
+        self.cut(Tick { clock: self.cursor.clock.now.unwrap_or(0), last: true, ..Tick::default() })
     }
 
     fn cut(&mut self, tick: Tick) -> Cut {
@@ -219,17 +215,17 @@ impl Sequencer {
             };
             if let Some(time) = time.filter(|_| !std::mem::take(&mut cursor.next_seen)) {
                 cursor.totals.late += u64::from(cursor.clock.observe(time, span));
-                if cursor.clock.now().is_some_and(|now| cursor.slider.reach(window, now)) {
+                if cursor.clock.now.is_some_and(|now| cursor.slider.reach(window, now)) {
                     (tick.slides, cursor.next_seen) = (true, true);
                     break;
                 }
             }
-            tick.clock = cursor.clock.now().unwrap_or(0);
+            tick.clock = cursor.clock.now.unwrap_or(0);
             let totals = &mut cursor.totals;
             match &mut row {
                 Row::Point { .. } => {
                     totals.points += 1;
-                    cursor.undated |= time.or(cursor.clock.now()).is_none();
+                    cursor.undated |= time.or(cursor.clock.now).is_none();
                     tick.slides = cursor.slider.count(window, 1, 0);
                 }
                 Row::Query { .. } | Row::Nearest { .. } => {

@@ -75,7 +75,7 @@ impl Standing {
             .with_context(|| format!("the state in {folder} is damaged"))?;
         if checkpoint.format < 3 && !matches!(rules.retain, Some(Retain::Time(_))) {
             let Cursor { totals, clock, .. } = &checkpoint.cursor;
-            checkpoint.undated = Undated { before: totals.points, at: clock.now() };
+            checkpoint.undated = Undated { before: totals.points, at: clock.now };
         }
 
         inputs.restore(checkpoint.monitor.home());

@@ -76,19 +76,10 @@ impl Workers {
     ) -> Result<Self> {
         let ports = Mutex::new(ports);
         let work = move |worker: &mut Worker| {
-            let ports = if worker.index() == 0 {
-                ports.lock().ok().and_then(|mut ports| ports.take())
-            } else {
-                None
-            };
-            run(worker, &rules, ports);
+            let first = (worker.index() == 0).then(|| ports.lock().ok()?.take());
+            run(worker, &rules, first.flatten());
         };
-        let guards = timely::execute::execute_from(
-            fabric.0,
-            fabric.1,
-            timely::WorkerConfig::default(),
-            work,
-        );
+        let guards = timely::execute::execute_from(fabric.0, fabric.1, Default::default(), work);
         Ok(Self(guards.map_err(|cause| anyhow!("cannot start the workers: {cause}"))?))
     }
 
@@ -129,14 +120,8 @@ fn run<const N: usize>(worker: &mut Worker, rules: &Rules, ports: Option<Ports<N
             let (notice_input, notices) = scope.new_input();
             let (queries, options) = (queries.as_collection(), rules.options.clone());
             let outcomes = if !rules.keeps_records {
-                let events = dataflow::watch(
-                    points.as_collection(),
-                    queries,
-                    notices,
-                    monitor,
-                    options,
-                    observer,
-                );
+                let points = points.as_collection();
+                let events = dataflow::watch(points, queries, notices, monitor, options, observer);
                 events.map(|event| Emitted::Event(Box::new(event)))
             } else if rules.ids {
                 let records = dataflow::latest(upserts, horizons.broadcast());

@@ -19,7 +19,7 @@ use serde::de::DeserializeOwned;
 pub use identity::{Difference, Identity};
 pub use journal::Journal;
 pub use records::{Checked, Records, StoredRecord};
-use records::{LogExtent, RecordLog};
+use records::{LogExtent, RecordLog, open_to_write};
 
 use crate::durable::{make_folder, sync_folder};
 use crate::stored::frame::{self, Frame};
@@ -67,27 +67,16 @@ impl StateFolder {
         let unusable = || format!("cannot use {name} as a state folder");
         make_folder(folder).with_context(unusable)?;
         if !folder.join(CHECKPOINT).exists() {
-            let mut names = fs::read_dir(folder)
-                .with_context(unusable)?
-                .flatten()
-                .map(|entry| entry.file_name());
-            if let Some(other) = names.find(|file| {
-                [records::PREFIX, journal::ROWS]
-                    .iter()
-                    .any(|prefix| file.to_string_lossy().starts_with(prefix))
-            }) {
-                bail!(
-                    "the state in {name} is damaged: it has {} and no checkpoint{RESTART}",
-                    other.display()
-                );
+            let files = fs::read_dir(folder).with_context(unusable)?.flatten();
+            let mut names = files.map(|entry| entry.file_name().to_string_lossy().into_owned());
+            let is_ours = |file: &String| {
+                [records::PREFIX, journal::ROWS].iter().any(|it| file.starts_with(it))
+            };
+            if let Some(other) = names.find(is_ours) {
+                bail!("the state in {name} is damaged: it has {other} and no checkpoint{RESTART}");
             }
         }
-        let lock = File::options()
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(folder.join(LOCK))
-            .with_context(unusable)?;
+        let lock = open_to_write(&folder.join(LOCK)).with_context(unusable)?;
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => bail!(
                 "another bmtree is using the state folder {name}\n  hint: stop it, or name another folder"
@@ -165,11 +154,8 @@ impl StateFolder {
         }
         let mut file = File::create(self.folder.join(UNFINISHED))?;
         file.write_all(&[MAGIC, &VERSION.to_le_bytes()].concat())?;
-        frame::write(
-            &mut file,
-            &(&self.identity, self.extent, next_epoch, checkpoint),
-            &mut Vec::new(),
-        )?;
+        let whole = (&self.identity, self.extent, next_epoch, checkpoint);
+        frame::write(&mut file, &whole, &mut Vec::new())?;
         file.sync_data()?;
         // A new generation of the log must be in the folder before the checkpoint that names it.
         sync_folder(&self.folder)?;

@@ -125,11 +125,7 @@ pub struct RecordLog {
 impl RecordLog {
     /// Opens the log to append after `extent`.
     pub fn open(folder: &Path, extent: LogExtent) -> Result<Self> {
-        let mut file = File::options()
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(path(folder, extent.generation))?;
+        let mut file = open_to_write(&path(folder, extent.generation))?;
         file.set_len(extent.bytes)?;
         file.seek(SeekFrom::End(0))?;
         Ok(Self {
@@ -175,4 +171,9 @@ pub(super) const PREFIX: &str = "records-";
 
 fn path(folder: &Path, generation: u64) -> PathBuf {
     folder.join(format!("{PREFIX}{generation}"))
+}
+
+/// Makes the file if it is missing, and keeps what it holds.
+pub(super) fn open_to_write(path: &Path) -> std::io::Result<File> {
+    File::options().write(true).create(true).truncate(false).open(path)
 }

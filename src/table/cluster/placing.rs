@@ -168,7 +168,7 @@ impl Placer<'_> {
     /// A file is read if the box of its sampled rows meets the query's.
     fn share_read(&self) -> Option<f64> {
         let home = self.monitor.home();
-        let latest = self.monitor.history.queries.iter().rev().take(JUDGING);
+        let latest = self.monitor.memory.history.queries.iter().rev().take(JUDGING);
         let queries = Vec::from_iter(latest.map(|(query, _)| query.sides(home)));
         let (mut read, mut all) = (0, 0);
         for sample in self.kept.samples.values() {

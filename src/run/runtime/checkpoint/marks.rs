@@ -30,21 +30,13 @@ twin!(StoredSummedPosition of Position { rows: u64, offset: u64, line: u64, sum:
 impl StoredMarks {
     pub fn of(bookmarks: &[Bookmark], before: Option<&[Bookmark]>) -> Self {
         let none = Bookmark::default();
-        let input = |(nth, bookmark): (usize, &Bookmark)| StoredInput {
-            name: Arc::clone(&bookmark.input),
-            memo: bookmark.memo.clone(),
-            files: Twin::of(
-                &Passed::between(
-                    &before.map_or(&none, |before| &before[nth]).files,
-                    &bookmark.files,
-                )
-                .files,
-            ),
+        let input = |(nth, Bookmark { input, memo, files, .. }): (usize, &Bookmark)| {
+            let passed = Passed::between(&before.map_or(&none, |before| &before[nth]).files, files);
+            let files = Twin::of(&passed.files);
+            StoredInput { name: Arc::clone(input), memo: memo.clone(), files }
         };
-        Self {
-            is_relative: before.is_some(),
-            inputs: bookmarks.iter().enumerate().map(input).collect(),
-        }
+        let inputs = bookmarks.iter().enumerate().map(input).collect();
+        Self { is_relative: before.is_some(), inputs }
     }
 
     /// Fills in the bookmarks that it was stored with.

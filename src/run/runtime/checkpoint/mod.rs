@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use marks::StoredMarks;
 use rows::StoredRows;
-use twin::{Twin, twin};
+use twin::{LeftOut, Twin, twin};
 
 use super::clock::Clock;
 use super::sequencer::{Cursor, Cut};
@@ -123,11 +123,8 @@ impl Cut {
             (Twin::of(&self.rows), Twin::of(&self.tick), Twin::of(&self.after));
         let stored =
             StoredCut { rows, tick, horizon: self.horizon, checkpoint: self.checkpoint, after };
-        (
-            stored,
-            StoredMarks::of(&self.after.bookmarks, before),
-            <Vec<StoredTextCount>>::of(&self.texts),
-        )
+        let marks = StoredMarks::of(&self.after.bookmarks, before);
+        (stored, marks, <Vec<StoredTextCount>>::of(&self.texts))
     }
 
     pub fn read(mut bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
@@ -139,14 +136,8 @@ impl Cut {
         }
         let texts: Vec<StoredTextCount> =
             if bytes.is_empty() { Vec::new() } else { take(&mut bytes)? };
-        Ok(Self {
-            rows: rows.load()?,
-            texts: texts.load()?,
-            tick: tick.load()?,
-            horizon,
-            checkpoint,
-            after,
-        })
+        let (rows, texts, tick) = (rows.load()?, texts.load()?, tick.load()?);
+        Ok(Self { rows, texts, tick, horizon, checkpoint, after })
     }
 }
 
@@ -170,31 +161,18 @@ twin!(StoredComparison of Comparison { layout: (u8, (usize, i32)), queries: f64,
 #[derive(Serialize, Deserialize)]
 pub struct StoredBookmark {
     position: [u64; 3],
-    offsets: Vec<(u64, u64)>,
+    offsets: BTreeMap<u64, u64>,
 }
 
 impl Twin<Bookmark> for StoredBookmark {
     fn of(Bookmark { position, offsets, .. }: &Bookmark) -> Self {
-        Self {
-            position: [position.rows, position.offset, position.line],
-            offsets: Twin::of(offsets),
-        }
+        Self { position: [position.rows, position.offset, position.line], offsets: offsets.clone() }
     }
 
     fn load(self) -> Result<Bookmark> {
         let [rows, offset, line] = self.position;
         let position = Position { rows, offset, line, sum: 0 };
-        Ok(Bookmark { position, offsets: self.offsets.load()?, ..Bookmark::default() })
-    }
-}
-
-impl Twin<BTreeMap<u64, u64>> for Vec<(u64, u64)> {
-    fn of(offsets: &BTreeMap<u64, u64>) -> Self {
-        offsets.clone().into_iter().collect()
-    }
-
-    fn load(self) -> Result<BTreeMap<u64, u64>> {
-        Ok(self.into_iter().collect())
+        Ok(Bookmark { position, offsets: self.offsets, ..Bookmark::default() })
     }
 }
 
@@ -219,50 +197,10 @@ impl Twin<Simple> for (u8, (usize, i32)) {
     }
 }
 
-/// The best layout is left out, since it follows from the tally. The counts of alarms come later.
-#[derive(Serialize, Deserialize)]
-struct StoredSummary {
-    totals: StoredTotals,
-    counts: [u64; 6],
-    costs: [f64; 3],
-}
-
-impl Twin<Summary> for StoredSummary {
-    fn of(summary: &Summary) -> Self {
-        let Summary {
-            totals,
-            epochs,
-            live,
-            triggers,
-            applied,
-            rekeyed,
-            repartitioned,
-            priced,
-            scanned,
-            z_scanned,
-            best: _,
-            alarms: _,
-        } = *summary;
-        let counts = [epochs, live, triggers, applied, rekeyed, repartitioned];
-        Self { totals: Twin::of(&totals), counts, costs: [priced, scanned, z_scanned] }
+twin!(
+    /// The best layout follows from the tally, and the counts of alarms come later.
+    StoredSummary of Summary {
+        totals: StoredTotals, epochs: u64, live: u64, triggers: u64, applied: u64, rekeyed: u64,
+        repartitioned: u64, priced: f64, scanned: f64, z_scanned: f64, best: LeftOut, alarms: LeftOut,
     }
-
-    fn load(self) -> Result<Summary> {
-        let [epochs, live, triggers, applied, rekeyed, repartitioned] = self.counts;
-        let (totals, [priced, scanned, z_scanned]) = (self.totals.load()?, self.costs);
-        Ok(Summary {
-            totals,
-            epochs,
-            live,
-            triggers,
-            applied,
-            rekeyed,
-            repartitioned,
-            priced,
-            scanned,
-            z_scanned,
-            best: None,
-            alarms: [0; 2],
-        })
-    }
-}
+);

@@ -50,6 +50,20 @@ macro_rules! own_twins {
 }
 own_twins!(bool, u32, u64, i64, usize, f64, String, Arc<str>);
 
+/// For a field that follows from the others, or is stored elsewhere. It takes no bytes.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct LeftOut;
+
+impl<W: Default> Twin<W> for LeftOut {
+    fn of(_: &W) -> Self {
+        Self
+    }
+
+    fn load(self) -> Result<W> {
+        Ok(W::default())
+    }
+}
+
 impl<W, T: Twin<W>> Twin<Option<W>> for Option<T> {
     fn of(working: &Option<W>) -> Self {
         working.as_ref().map(T::of)
