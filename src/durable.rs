@@ -25,17 +25,3 @@ pub fn make_folder(folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     missing.into_iter().try_for_each(sync_name)
 }
-
-/// Writes a file that does not exist yet, and makes its folder if that is missing.
-#[cfg(feature = "delta")]
-pub fn write_new(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    use std::io::Write;
-
-    let folder = path.parent().unwrap_or(path);
-    make_folder(folder)?;
-    let mut file = File::create_new(path)?;
-    let written = file.write_all(bytes).and_then(|()| file.sync_all());
-    // On a full disk, the room is wanted back.
-    written.inspect_err(|_| drop(fs::remove_file(path)))?;
-    sync_folder(folder)
-}

@@ -13,7 +13,7 @@ use super::terminal::{self, Progress, count};
 use super::{advise, reading, usage, values};
 use crate::read::rows::Row;
 use crate::run::runtime::Start;
-use crate::table::cluster::{Clustering, Outcome, Queries, Request};
+use crate::table::cluster::{Clustering, Condition, Outcome, Queries, Request};
 use crate::table::delta::Store;
 use crate::{Curve, Error, Options, Window};
 
@@ -29,7 +29,7 @@ Examples:
 #[command(mut_arg("inputs", |arg| arg.index(2).value_name("QUERIES").help("Files or folders of query rows")))]
 #[command(mut_args(|arg| if FOR_POINTS.contains(&arg.get_id().as_str()) { arg.hide(true) } else { arg }))]
 pub struct ClusterArgs {
-    /// The Delta table: a path, or s3://BUCKET/PREFIX
+    /// The Delta table: a path, or an s3://, abfss://, az:// or gs:// URL
     #[arg(value_name = "TABLE", index = 1)]
     table: String,
 
@@ -37,9 +37,13 @@ pub struct ClusterArgs {
     #[arg(long, value_name = "A,B")]
     dims: Vec<String>,
 
-    /// The rows that a data file should have [default: as in the last call, or enough for 128 MB]
+    /// The rows that a data file should have [default: as in the last call, or enough for delta.targetFileSize or 128 MB]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1 << 32))]
     file_rows: Option<u64>,
+
+    /// Work only on these partitions, such as day=2024-03-01; also <, <=, > and >=; can be repeated
+    #[arg(long = "where", value_name = "COLUMN=VALUE")]
+    conditions: Vec<Condition>,
 
     /// The most bytes to rewrite, such as 500MB; the next call continues the work [default: no limit]
     #[arg(long, value_name = "BYTES", visible_alias = "max-bytes", value_parser = values::bytes)]
@@ -89,7 +93,7 @@ impl ClusterArgs {
             Err(error) if error.is::<super::Usage>() => error,
             Err(error) => error.context(format!("cannot cluster {}", store.label)),
         })?;
-        outcome.notes.iter().for_each(|note| terminal::say(&format!("note: {note}")));
+        outcome.notes.iter().for_each(|note| terminal::notify()(note));
         let text = match self.json {
             true => serde_json::to_string(&outcome)?,
             false => terminal::escaped(&self.tell(&outcome, began.elapsed().as_secs_f64())),
@@ -100,7 +104,7 @@ impl ClusterArgs {
     fn cluster(&self, store: &Store) -> Result<Outcome> {
         let mut dims = None;
         for _ in 0..TRIES {
-            let table = Clustering::open(store)?;
+            let table = Clustering::open(store, &self.conditions)?;
             if table.is_empty() {
                 return Ok(Outcome { version: table.version(), ..Outcome::default() });
             }
@@ -178,7 +182,8 @@ impl ClusterArgs {
 
     fn tell(&self, outcome: &Outcome, seconds: f64) -> String {
         if outcome.dims.is_empty() {
-            return "the table has no rows, so there is nothing to cluster".to_owned();
+            let place = if self.conditions.is_empty() { "" } else { " in those partitions" };
+            return format!("the table has no rows{place}, so there is nothing to cluster");
         }
         let (files, size) = (|files: u64| terminal::counted(files, "file"), values::size);
         let mut lines = vec![

@@ -6,6 +6,8 @@ pub mod rows;
 #[cfg(feature = "kafka")]
 pub mod kafka;
 
+pub mod parquet;
+
 pub mod source;
 
 pub mod workload;

@@ -1,6 +1,8 @@
 //! Tables: choosing their columns, sorting them by a curve, and keeping Delta tables so.
 
 // Each module uses only those above it.
+mod parquet;
+
 pub mod sort;
 
 pub mod advise;

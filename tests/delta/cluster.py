@@ -2,10 +2,8 @@
 
 import json
 import random
-import struct
 import threading
 import time
-import zlib
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,6 +12,7 @@ from deltalake import DeltaTable, write_deltalake
 from deltalake.exceptions import CommitFailedError
 
 from common import *
+from handmade import deletion_vector, write_log
 
 TALL, FLAT = boxes(300, 10, 700), boxes(1200, 700, 10, seed=1)
 QUICK = "--learner greedy"
@@ -138,22 +137,14 @@ def kills_and_a_second_writer_change_no_row():
     assert rows("t") == sorted(held.values(), key=lambda row: row["id"]) + points(100, first=20_000)[:50]
 
 
-def write_log(table, *actions):
-    Path(table, "_delta_log").mkdir(parents=True)
-    Path(table, "_delta_log", f"{0:020}.json").write_text(lines(actions))
-
-
 def deleted_rows_and_mapped_columns_are_honoured():
     """deltalake writes neither, so the table is made by hand, and its files are read as plain Parquet."""
     mapped = lambda nth: {"delta.columnMapping.id": nth, "delta.columnMapping.physicalName": f"col-{nth}"}
     fields = [{"name": name, "type": "long", "nullable": True, "metadata": mapped(nth)} for nth, name in [(1, "id"), (2, "x")]]
     features, gone = ["columnMapping", "deletionVectors"], [3, 4, 70]
-    # One bitmap with one array of 16-bit row numbers, in a file with a length and a checksum.
-    bitmap = struct.pack(f"<IQIIIHHI{len(gone)}H", 1681511377, 1, 0, 12346, 1, 0, len(gone) - 1, 16, *gone)
     Path("t").mkdir()
-    Path("t/dv.bin").write_bytes(b"\1" + struct.pack(">I", len(bitmap)) + bitmap + struct.pack(">I", zlib.crc32(bitmap)))
     pq.write_table(pa.table({"col-1": range(500), "col-2": [n * 7 % 500 for n in range(500)]}), "t/a.parquet")
-    vector = {"storageType": "p", "pathOrInlineDv": Path("t/dv.bin").absolute().as_uri(), "offset": 1, "sizeInBytes": len(bitmap), "cardinality": 3}
+    vector = deletion_vector("t/dv.bin", gone)
     write_log(
         "t",
         {"protocol": {"minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": features, "writerFeatures": features}},
@@ -174,7 +165,7 @@ def deleted_rows_and_mapped_columns_are_honoured():
 def what_cannot_be_done_is_refused_and_changes_nothing():
     append(points(50))
     (metadata,) = of_kind(commits("t")[0], "metaData")
-    for feature in ["rowTracking", "clustering", "ofTheFuture"]:
+    for feature in ["icebergCompatV1", "clustering", "ofTheFuture"]:
         protocol = {"minReaderVersion": 1, "minWriterVersion": 7, "writerFeatures": ["domainMetadata", feature]}
         write_log(feature, {"protocol": protocol}, {"metaData": metadata})
         before = everything(feature)
@@ -189,6 +180,8 @@ def what_cannot_be_done_is_refused_and_changes_nothing():
         ("t --dims x --threshold 7", 2, "--threshold must be"),
         ("nowhere --dims x", 1, "no Delta table"),
         ("s3://user:secret@bucket/t --dims x", 1, "AWS_ACCESS_KEY_ID"),
+        ("abfss://lake:secret@account.dfs.core.windows.net/t --dims x", 1, "AZURE_STORAGE_ACCOUNT_KEY"),
+        ("gs://lake/t?key=secret@ --dims x", 1, "GOOGLE_APPLICATION_CREDENTIALS"),
     ]:
         told = bmtree(f"cluster {words}", status)
         assert why in told and "secret@" not in told and everything("t") == before, told

@@ -39,8 +39,8 @@ def eventually(is_so):
         time.sleep(0.02)
 
 
-def rows(table, by="id", filters=None, **options):
-    found = DeltaTable(table, **options).to_pyarrow_table(filters=filters).to_pylist()
+def rows(table, by="id", filters=None, engine="pyarrow", **options):
+    found = DeltaTable(table, **options).to_pyarrow_table(filters=filters, engine=engine).to_pylist()
     return sorted(found, key=lambda row: row[by])
 
 

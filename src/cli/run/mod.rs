@@ -119,6 +119,7 @@ impl RunArgs {
                 file_rows: self.output.file_rows.map(u64::from),
                 delay: checkpoint_every,
                 layout: layout.clone(),
+                expires: retain.is_some(),
                 files: (self.rows.inputs().filter(|(name, _)| endpoints::is_file(name)))
                     .map(|(name, points)| (name.to_owned(), points))
                     .collect(),

@@ -62,14 +62,14 @@ pub use layout::{Dialect, Layout, Nulls, names, unquoted};
 pub use limits::{BATCH_BYTES, BATCH_ROWS, MAX_COLUMNS};
 pub use members::for_each_member;
 pub use path::dotted;
-#[cfg(feature = "delta")]
-pub use render::UUID;
 pub use render::render;
 pub use value::date::parse_instant;
 pub use value::geometry::{axis_named, is_column_name as is_geometry_column};
 pub use value::instant::{Instant, format_instant};
 pub use value::number::{fits_double, is_json_number};
 pub use value::truth;
+#[cfg(feature = "delta")]
+pub use {render::tick, value::number::push_decimal};
 
 /// Starts a note that warns: the input may not be read as it was meant.
 pub const WARNING: &str = "warning: ";

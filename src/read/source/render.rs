@@ -11,9 +11,7 @@ use super::field::{Field, Kind, push_field, push_string};
 use super::value::geometry::wkb_to_wkt;
 use super::value::instant::Instant;
 use super::value::number::push_decimal;
-
-/// The entry of a field's metadata that marks 16 bytes as a UUID.
-pub const UUID: (&str, &str) = ("ARROW:extension:name", "arrow.uuid");
+use crate::read::parquet::UUID;
 
 /// Appends the text of one value of the column `field`, and returns its kind.
 pub fn render(field: &ArrowField, array: &dyn Array, row: usize, out: &mut String) -> Kind {

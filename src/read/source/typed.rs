@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use arrow_array::RecordBatch;
-use arrow_schema::{DataType, FieldRef, Schema, SchemaRef};
+use arrow_schema::{DataType, Schema, SchemaRef};
 use parquet::file::metadata::KeyValue;
-use parquet::schema::types::{Type, TypePtr};
+use parquet::schema::types::TypePtr;
 
 use super::path;
 use crate::space::column::Step;
@@ -83,33 +83,6 @@ impl Table {
         }
         Some((steps, of))
     }
-}
-
-/// `field` with each of its leaves as `change` makes it, in the order in which Parquet has them.
-pub fn map_leaves<E>(
-    field: &FieldRef,
-    change: &mut impl FnMut(&FieldRef) -> Result<FieldRef, E>,
-) -> Result<FieldRef, E> {
-    let of = match field.data_type() {
-        DataType::List(element) => DataType::List(map_leaves(element, change)?),
-        DataType::Map(entry, sorted) => DataType::Map(map_leaves(entry, change)?, *sorted),
-        DataType::Struct(fields) => DataType::Struct(
-            fields.iter().map(|field| map_leaves(field, change)).collect::<Result<_, E>>()?,
-        ),
-        _ => return change(field),
-    };
-    Ok(Arc::new(field.as_ref().clone().with_data_type(of)))
-}
-
-/// The same for a Parquet type.
-pub fn map_stored_leaves<E>(
-    stored: &TypePtr,
-    change: &mut impl FnMut(&TypePtr) -> Result<TypePtr, E>,
-) -> Result<TypePtr, E> {
-    let Type::GroupType { basic_info, fields } = stored.as_ref() else { return change(stored) };
-    let fields = fields.iter().map(|field| map_stored_leaves(field, change));
-    let fields = fields.collect::<Result<_, E>>()?;
-    Ok(Arc::new(Type::GroupType { basic_info: basic_info.clone(), fields }))
 }
 
 impl Chunk {

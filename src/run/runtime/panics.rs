@@ -17,6 +17,9 @@ pub fn fatal(message: &str) -> ! {
 /// Makes a panic on any thread fatal.
 pub fn end_the_process() {
     std::panic::set_hook(Box::new(|panic| {
+        if crate::read::parquet::is_guarded() {
+            return;
+        }
         let thread = std::thread::current();
         let (thread, cause) =
             (thread.name().unwrap_or("a thread"), panic.payload_as_str().unwrap_or("no message"));

@@ -7,14 +7,13 @@ use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
 use arrow_array::{Array, ArrayRef, RecordBatch, make_array};
 use arrow_buffer::NullBuffer;
-use arrow_schema::DataType as Arrow;
-use delta_kernel::expressions::ColumnName;
-use delta_kernel::schema::{DataType, PrimitiveType, SchemaRef, StructField};
+use arrow_schema::{DataType as Arrow, SchemaRef};
+use delta_kernel::schema::{DataType, PrimitiveType, StructField};
 use delta_kernel::table_features::ColumnMappingMode;
 
 use crate::read::rows::EMPTY;
 use crate::space::column::{Codebook, Column, Kind, Step};
-use crate::table::delta::Table;
+use crate::table::delta::DeltaTable;
 use crate::{Dimension, Space};
 
 /// A column, or a member of a struct.
@@ -33,7 +32,7 @@ pub struct Leaves {
 }
 
 /// Partition columns are not among them, since no file has two values of one.
-fn all(table: &Table) -> Vec<Leaf> {
+fn all(table: &DeltaTable) -> Vec<Leaf> {
     let configuration = table.snapshot.table_configuration();
     let (schema, mut leaves) = (table.snapshot.schema(), Vec::new());
     let top = Leaf { logical: Vec::new(), physical: Vec::new(), kind: Kind::Plain, is_time: false };
@@ -66,7 +65,7 @@ fn descend(field: &StructField, mut leaf: Leaf, mode: ColumnMappingMode, leaves:
     leaves.push(Leaf { kind, is_time, ..leaf });
 }
 
-pub fn names(table: &Table) -> Vec<String> {
+pub fn names(table: &DeltaTable) -> Vec<String> {
     all(table).iter().map(Leaf::name).collect()
 }
 
@@ -92,7 +91,7 @@ impl Leaf {
 }
 
 impl Leaves {
-    pub fn find(table: &Table, wanted: &[String]) -> Result<Self> {
+    pub fn find(table: &DeltaTable, wanted: &[String]) -> Result<Self> {
         let (all, partitions) =
             (all(table), table.snapshot.table_configuration().logical_partition_columns());
         let find = |name: &String| {
@@ -114,15 +113,15 @@ impl Leaves {
         let mut tops = Vec::from_iter(leaves.iter().map(|leaf| &leaf.physical[0]));
         tops.sort();
         tops.dedup();
-        Ok(Self { columns: table.physical.project(&tops)?, leaves })
+        Ok(Self { columns: table.columns.project(&tops)?, leaves })
     }
 
     pub fn names(&self) -> Vec<String> {
         self.leaves.iter().map(Leaf::name).collect()
     }
 
-    pub fn physical_names(&self) -> Vec<ColumnName> {
-        self.leaves.iter().map(|leaf| ColumnName::new(&leaf.physical)).collect()
+    pub fn physical_names(&self) -> Vec<Vec<String>> {
+        self.leaves.iter().map(|leaf| leaf.physical.clone()).collect()
     }
 
     /// Whether a space has these dimensions, and takes them for what they are.

@@ -6,6 +6,7 @@
 mod leaves;
 mod placing;
 mod sample;
+mod scope;
 mod watch;
 
 use std::collections::BTreeMap;
@@ -15,14 +16,17 @@ use arrow_array::RecordBatch;
 use serde::{Deserialize, Serialize};
 
 use crate::drift::{Event, MonitorState};
+use crate::read::source::WARNING;
 use crate::stored::StoredMonitor;
 use crate::stored::format_2::OldMonitor;
 use crate::table::delta::plan::{Files, Placed, Tier};
-use crate::table::delta::{self, Keeper, Partition, Store, Table};
+use crate::table::delta::{self, DeltaTable, Keeper, Partition, Store};
 use crate::{Curve, Options, Retrain};
 use leaves::Leaves;
 use placing::Placer;
 use sample::{Sample, Samples};
+pub use scope::Condition;
+use scope::Scope;
 pub use watch::{Asked, Queries};
 
 const APP: &str = "bmtree-cluster";
@@ -87,23 +91,32 @@ pub struct Outcome {
     pub share_read_after: Option<f64>,
     /// The table's version at the end.
     pub version: u64,
-    /// What the user should know beside the figures.
+    /// What the user should hear of.
     pub notes: Vec<String>,
 }
 
 pub struct Clustering {
     keeper: Keeper,
     kept: Option<(Kept, MonitorState)>,
+    scope: Scope,
     notes: Vec<String>,
 }
 
 impl Clustering {
-    pub fn open(store: &Store) -> Result<Self> {
-        let table = Table::open(store)?.context("it has no _delta_log, so it is no Delta table")?;
+    /// It works only on the partitions that meet all `conditions`.
+    pub fn open(store: &Store, conditions: &[Condition]) -> Result<Self> {
+        let table =
+            DeltaTable::open(store)?.context("it has no _delta_log, so it is no Delta table")?;
         let (keeper, kept) = Keeper::open::<Kept>(table, APP)?;
+        let scope = Scope::new(&keeper.table, conditions)?;
+        // One whose transaction id has expired was committed if the table has a file that was written with it.
+        let is_live =
+            |path: &String| delta::is_own_file(path) && keeper.table.files.contains_key(path);
+        let kept = kept
+            .or(keeper.unnamed::<Kept>()?.into_iter().find(|kept| kept.files.keys().any(is_live)));
         let mut notes = Vec::new();
         let loaded = kept.map(|kept| kept.monitor.load(&mut notes).map(|monitor| (kept, monitor)));
-        Ok(Self { keeper, kept: loaded.transpose()?, notes })
+        Ok(Self { keeper, kept: loaded.transpose()?, scope, notes })
     }
 
     /// The columns that it has been clustered by.
@@ -113,11 +126,12 @@ impl Clustering {
     }
 
     pub fn version(&self) -> u64 {
-        self.keeper.table.snapshot.version()
+        self.keeper.table.version
     }
 
     pub fn is_empty(&self) -> bool {
-        self.keeper.table.files.values().all(|file| file.rows == Some(0))
+        let table = &self.keeper.table;
+        self.scope.files(table).all(|path| table.files[path].rows == Some(0))
     }
 
     /// The columns that it could be clustered by.
@@ -128,24 +142,25 @@ impl Clustering {
     /// An even sample of some of those, and how many of its rows would be in a file.
     pub fn sample(&self, names: &[String], file_rows: Option<u64>) -> Result<(RecordBatch, u64)> {
         let (table, leaves) = (&self.keeper.table, Leaves::find(&self.keeper.table, names)?);
-        let sample = Sample::read(table, &leaves, &Vec::from_iter(table.files.keys()), u8::MAX)?;
-        let rows = sample.counts.values().sum();
-        let file_rows = file_rows.unwrap_or_else(|| usual_file_rows(table, rows));
+        let sample =
+            Sample::read(table, &leaves, &Vec::from_iter(self.scope.files(table)), u8::MAX)?;
+        let file_rows = file_rows.unwrap_or(usual_file_rows(table, &sample.counts)?);
         let page = page_rows(table, &sample.counts, file_rows);
         Ok((sample.batch(&leaves)?, (u64::from(page) >> sample.level).max(1)))
     }
 
     /// `None` if another writer came first, so that it must be opened and planned again.
     pub fn run(self, request: &Request) -> Result<Option<Outcome>> {
-        let Self { mut keeper, kept, notes } = self;
+        let Self { mut keeper, kept, scope, mut notes } = self;
         let (table, leaves) = (&keeper.table, Leaves::find(&keeper.table, &request.dims)?);
         let (mut kept, monitor) = kept.filter(|(_, monitor)| leaves.are_of(monitor.home())).unzip();
         let mut files =
             kept.as_mut().map(|kept| std::mem::take(&mut kept.files)).unwrap_or_default();
         let known = files.len();
         files.retain(|path, _| table.files.contains_key(path));
-        let new = Vec::from_iter(table.files.keys().filter(|path| !files.contains_key(*path)));
+        let new = Vec::from_iter(scope.files(table).filter(|path| !files.contains_key(*path)));
         let is_changed = files.len() < known || !new.is_empty() || !notes.is_empty();
+        notes.extend(table.unindexed(&leaves.physical_names()).map(warning));
 
         let arrived =
             Sample::read(table, &leaves, &new, kept.as_ref().map_or(u8::MAX, |kept| kept.level))?;
@@ -155,8 +170,10 @@ impl Clustering {
         let counts =
             BTreeMap::from_iter(files.iter().map(|(path, file)| (path.clone(), file.rows)));
         let rows: u64 = counts.values().sum();
-        let file_rows = request.file_rows.or(kept.as_ref().map(|kept| kept.file_rows));
-        let file_rows = file_rows.unwrap_or_else(|| usual_file_rows(table, rows));
+        let file_bytes = table.target_file_bytes()?;
+        let as_before = kept.as_ref().filter(|kept| kept.file_bytes == file_bytes);
+        let file_rows = request.file_rows.or(as_before.map(|kept| kept.file_rows));
+        let file_rows = file_rows.unwrap_or(usual_file_rows(table, &counts)?);
         let options = (request.options)(page_rows(table, &counts, file_rows));
 
         let before = match &monitor {
@@ -207,7 +224,7 @@ impl Clustering {
 
         let is_news = is_changed
             || outcome.new_queries > 0
-            || kept.as_ref().is_none_or(|kept| kept.file_rows != file_rows);
+            || kept.is_none_or(|kept| (kept.file_rows, kept.file_bytes) != (file_rows, file_bytes));
         let kept = Kept {
             file_rows,
             monitor: StoredMonitor::of(&monitor)?,
@@ -215,13 +232,19 @@ impl Clustering {
             files,
             level,
             samples,
-            file_bytes: kept.and_then(|kept| kept.file_bytes),
+            file_bytes,
         };
-        let placer =
-            Placer { keeper: &mut keeper, leaves: &leaves, monitor: &monitor, kept, request };
-        Ok(placer
-            .run(is_news, &mut outcome)?
-            .then(|| Outcome { version: keeper.table.snapshot.version(), ..outcome }))
+        let placer = Placer {
+            keeper: &mut keeper,
+            leaves: &leaves,
+            monitor: &monitor,
+            kept,
+            request,
+            scope: &scope,
+        };
+        let is_done = placer.run(is_news, &mut outcome)?;
+        outcome.notes.extend(keeper.warnings.into_iter().map(warning));
+        Ok(is_done.then_some(Outcome { version: keeper.table.version, ..outcome }))
     }
 }
 
@@ -259,14 +282,20 @@ fn unplace(files: &mut Files, samples: &Samples, [before, now]: [&Curve; 2], all
     }
 }
 
-fn usual_file_rows(table: &Table, rows: u64) -> u64 {
-    delta::usual_file_rows(rows, table.files.values().map(|file| file.bytes).sum())
+fn warning(text: String) -> String {
+    format!("{WARNING}{text}")
+}
+
+/// `counts` are the rows of some of the table's files.
+fn usual_file_rows(table: &DeltaTable, counts: &BTreeMap<String, u64>) -> Result<u64> {
+    let bytes = counts.keys().map(|path| table.files[path].bytes).sum();
+    Ok(delta::usual_file_rows(table.target_file_bytes()?, counts.values().sum(), bytes))
 }
 
 /// The rows of a file, as the learner must see it. One curve serves all partitions, each of which
 /// has its own files, so a file stands for as large a share of the table as it is of its partition.
 /// A small table is learned for the files that it will have.
-fn page_rows(table: &Table, counts: &BTreeMap<String, u64>, file_rows: u64) -> u32 {
+fn page_rows(table: &DeltaTable, counts: &BTreeMap<String, u64>, file_rows: u64) -> u32 {
     let mut partitions: BTreeMap<&Partition, f64> = BTreeMap::new();
     for (path, rows) in counts {
         *partitions.entry(&table.files[path].partition).or_default() += *rows as f64;

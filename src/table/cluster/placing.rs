@@ -2,16 +2,17 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use super::leaves::{self, Leaves};
 use super::sample::Sampled;
+use super::scope::Scope;
 use super::{Kept, Outcome, Request, key_of};
 use crate::drift::MonitorState;
 use crate::read::rows::EMPTY;
 use crate::table::delta::plan::{self, Files, Placed, Policy, Rewrite, Tier};
 use crate::table::delta::{
-    Added, Change, Cutter, Keeper, Partition, Rewriter, Shape, each_at_once,
+    Added, Change, Cutter, Habits, Keeper, Partition, Rewriter, Shape, each_at_once,
 };
 use crate::{Cell, Key};
 
@@ -31,6 +32,7 @@ pub struct Placer<'a> {
     pub monitor: &'a MonitorState,
     pub kept: Kept,
     pub request: &'a Request<'a>,
+    pub scope: &'a Scope,
 }
 
 impl Placer<'_> {
@@ -38,20 +40,22 @@ impl Placer<'_> {
     pub fn run(mut self, mut is_news: bool, outcome: &mut Outcome) -> Result<bool> {
         let mut partitions: BTreeMap<Partition, Files> = BTreeMap::new();
         for (path, file) in &self.kept.files {
-            let partition = self.keeper.table.files[path].partition.clone();
-            partitions.entry(partition).or_default().insert(path.clone(), file.clone());
+            let partition = &self.keeper.table.files[path].partition;
+            if self.scope.has(partition) {
+                partitions.entry(partition.clone()).or_default().insert(path.clone(), file.clone());
+            }
         }
         outcome.share_read_before = self.share_read();
         let policy = Policy { file_rows: self.kept.file_rows, fan_in: FAN_IN, ratio: RATIO };
         for _ in 0..ROUNDS {
             let (mut change, mut waiting, removed) = (Change::default(), 0, outcome.files_removed);
-            for (partition, files) in &mut partitions {
+            for files in partitions.values_mut() {
                 let budget = self.request.budget - outcome.bytes_rewritten;
                 let Some(rewrite) = plan::next(files, &policy, budget) else { continue };
                 waiting += rewrite.bytes(files);
                 outcome.bytes_rewritten += rewrite.bytes(files);
                 outcome.files_removed += rewrite.inputs.len() as u64;
-                outcome.files_added += self.rewrite(&rewrite, partition, files, &mut change)?;
+                outcome.files_added += self.rewrite(&rewrite, files, &mut change)?;
                 is_news = true;
                 if waiting >= COMMIT_BYTES {
                     if !self.commit(&std::mem::take(&mut change))? {
@@ -68,13 +72,9 @@ impl Placer<'_> {
             }
         }
         outcome.share_read_after = self.share_read();
-        outcome.bytes_left = self
-            .kept
-            .files
-            .values()
-            .filter(|file| file.tier == Tier::Unplaced)
-            .map(|file| file.bytes)
-            .sum();
+        let left =
+            partitions.values().flat_map(Files::values).filter(|file| file.tier == Tier::Unplaced);
+        outcome.bytes_left = left.map(|file| file.bytes).sum();
         Ok(true)
     }
 
@@ -86,7 +86,6 @@ impl Placer<'_> {
     fn rewrite(
         &mut self,
         rewrite: &Rewrite,
-        partition: &Partition,
         files: &mut Files,
         change: &mut Change,
     ) -> Result<u64> {
@@ -97,7 +96,7 @@ impl Placer<'_> {
             self.imagine(rewrite, files, &sample)
         } else {
             let (added, placed): (Vec<Added>, Vec<Placed>) =
-                self.write(rewrite, partition)?.into_iter().unzip();
+                self.write(rewrite)?.into_iter().unzip();
             let paths = Vec::from_iter(added.iter().map(|file| file.path.clone()));
             change.removed.extend(rewrite.inputs.iter().cloned());
             change.added.extend(added);
@@ -119,13 +118,16 @@ impl Placer<'_> {
         Ok(written.len() as u64)
     }
 
-    fn write(&self, rewrite: &Rewrite, partition: &Partition) -> Result<Vec<(Added, Placed)>> {
+    fn write(&self, rewrite: &Rewrite) -> Result<Vec<(Added, Placed)>> {
         let (table, leaves, curve) = (&self.keeper.table, self.leaves, &self.monitor.curve);
-        let shape = Shape::new(table, partition, table.physical.clone(), &leaves.physical_names())?;
+        let (habits, columns) = (Habits::of(table, &rewrite.inputs)?, table.columns.schema.clone());
+        let first = rewrite.inputs.first().context("a rewrite has no files")?;
+        let shape = Shape::new(table, &habits, columns, &leaves.physical_names())?
+            .beside(first, &table.files[first]);
         let rewriter = Rewriter::new(&shape, rewrite, self.kept.file_rows)?;
         each_at_once(&Vec::from_iter(&rewrite.inputs), |nth, path| {
             let mut before = 0;
-            table.read(path, &shape.columns, |rows| {
+            table.carry(path, &shape.columns, |rows| {
                 let (space, mut keys) = (curve.space(), Vec::new());
                 let values = leaves::rows_of(&leaves.arrays(&rows)?, space)?;
                 let cells: Vec<Cell> =

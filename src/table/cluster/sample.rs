@@ -9,7 +9,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use super::Kept;
 use super::leaves::{self, Leaves};
 use crate::drift::sample::{grade, level};
-use crate::table::delta::{Table, each_at_once};
+use crate::table::delta::{DeltaTable, each_at_once};
 use crate::{Options, Space, hash};
 
 /// The most new rows that are held: as many as ten slides of the monitor take.
@@ -34,7 +34,12 @@ pub struct Sample {
 
 impl Sample {
     /// Its level is at most `highest`.
-    pub fn read(table: &Table, leaves: &Leaves, paths: &[&String], highest: u8) -> Result<Self> {
+    pub fn read(
+        table: &DeltaTable,
+        leaves: &Leaves,
+        paths: &[&String],
+        highest: u8,
+    ) -> Result<Self> {
         let mut paths = paths.to_vec();
         paths.sort_by_key(|path| table.files[*path].written);
         let seen = AtomicU64::new(0);
@@ -99,7 +104,7 @@ fn thinned((grades, arrays): Part, least: u8) -> Result<Part> {
 /// The sample of the whole table that the monitor wants, and its level. It is what was kept and what
 /// has arrived at some level, unless the table has shrunk so much that it must be read again.
 pub fn of_table(
-    table: &Table,
+    table: &DeltaTable,
     leaves: &Leaves,
     space: &Space,
     counts: &BTreeMap<String, u64>,

@@ -1,29 +1,23 @@
-//! New versions of a table, beside other writers.
+//! New versions of a table: the actions of a commit, and the one request that makes it.
+//!
+//! The kernel's own transactions would spell partition values anew, and refuse any table with constraints.
 
 use std::collections::BTreeSet;
-use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use arrow_array::cast::AsArray;
-use delta_kernel::committer::FileSystemCommitter;
-use delta_kernel::engine::arrow_data::ArrowEngineData;
-use delta_kernel::schema::{StructField, StructType};
-use delta_kernel::transaction::create_table::create_table;
-use delta_kernel::transaction::{CommitResult, UpdateTableOperation};
-use delta_kernel::{FilteredEngineData, SnapshotRef};
+use anyhow::{Context, Result, bail, ensure};
+use delta_kernel::schema::{DataType, StructField, StructType};
+use serde_json::{Map, Value as Json, json};
 
+use super::listing::DataFile;
+use super::stats::INDEXED;
 use super::store::Store;
-use super::table::Table;
+use super::table::{DeltaTable, LOG, commit_name};
 use super::write::Added;
 
 const WRITER: &str = concat!("bmtree/", env!("CARGO_PKG_VERSION"));
 /// How often a commit is tried while other writers keep taking its version.
 const TRIES: u64 = 200;
-/// The versions between two checkpoints, unless the table says otherwise.
-const CHECKPOINT_EVERY: u64 = 10;
-/// A reader takes statistics for this many columns, unless the table says otherwise.
-const INDEXED: usize = 32;
 
 /// What one commit does to the data files.
 #[derive(Default)]
@@ -34,152 +28,181 @@ pub struct Change {
     pub changes_data: bool,
 }
 
-/// A transaction id of the log: its application, the number that it must have, and its next one.
-pub(super) struct Stamp<'a> {
-    pub app: &'a str,
-    pub before: Option<i64>,
-    pub after: i64,
-}
-
-pub(super) enum Outcome {
-    Committed,
-    /// Another writer has changed a file that was to be removed, or the table's columns.
-    Overtaken,
-    /// Another writer has used the transaction id.
-    Fenced,
-}
-
-impl Table {
+impl DeltaTable {
     pub fn create(store: &Store, columns: Vec<StructField>) -> Result<Self> {
         store.prepare()?;
-        let schema = Arc::new(StructType::try_new(columns)?);
+        let (schema, time) = (StructType::try_new(columns)?, now());
+        let protocol = match schema.fields().any(|field| has_local_time(field.data_type())) {
+            true => json!({
+                "minReaderVersion": 3, "minWriterVersion": 7,
+                "readerFeatures": ["timestampNtz"], "writerFeatures": ["timestampNtz"],
+            }),
+            false => json!({"minReaderVersion": 1, "minWriterVersion": 2}),
+        };
         let is_wide = schema.leaves(None).as_ref().0.len() > INDEXED;
-        let builder = create_table(&store.root, schema, WRITER, true)
-            .with_table_properties(is_wide.then_some(("delta.dataSkippingNumIndexedCols", "-1")));
-        let transaction = builder.build(&*store.engine, Box::new(FileSystemCommitter::new()))?;
-        if !transaction.commit(&*store.engine)?.is_committed() {
-            bail!("another writer has made it just now");
-        }
+        let metadata = json!({
+            "id": uuid::Uuid::new_v4().to_string(),
+            "format": {"provider": "parquet", "options": {}},
+            "schemaString": serde_json::to_string(&schema)?,
+            "partitionColumns": [],
+            "createdTime": time,
+            "configuration": if is_wide { json!({"delta.dataSkippingNumIndexedCols": "-1"}) } else { json!({}) },
+        });
+        let actions = [
+            ("commitInfo", info("CREATE TABLE", time)),
+            ("protocol", protocol),
+            ("metaData", metadata),
+        ];
+        ensure!(send(store, 0, &actions)?, "another writer has made it just now");
         Self::open(store)?.context("it is gone")
     }
 
-    /// Adds those of `columns` that it does not have.
-    pub fn add_columns(&mut self, columns: &[StructField]) -> Result<()> {
-        for tries in 0..TRIES {
-            let schema = self.snapshot.schema();
-            let missing = Vec::from_iter(
-                columns.iter().filter(|column| schema.field(column.name()).is_none()),
-            );
-            if missing.is_empty() {
-                return Ok(());
-            }
-            let update = Arc::clone(&self.snapshot).update_table(
-                UpdateTableOperation::AlterTable,
-                WRITER,
-                false,
-            );
-            let update = missing
-                .into_iter()
-                .fold(update, |update, column| update.add_column(column.clone()));
-            let engine = &*self.store.engine;
-            if !update
-                .build(engine, Box::new(FileSystemCommitter::new()))?
-                .commit(engine)?
-                .is_committed()
-            {
-                pause(tries)?;
-            }
-            self.refresh()?;
+    /// What the next commit says of itself, and its time where it must have one.
+    fn next_info(&self, operation: &str) -> (Json, Option<i64>) {
+        let time = self.commit_time.map(|last| now().max(last.saturating_add(1)));
+        let mut info = info(operation, time.unwrap_or_else(now));
+        info["readVersion"] = self.version.into();
+        if let Some(time) = time {
+            info["inCommitTimestamp"] = time.into();
         }
-        bail!("other writers kept coming first, {TRIES} times")
-    }
-
-    pub(super) fn stamp_of(&self, app: &str) -> Result<Option<i64>> {
-        Ok(self.snapshot.get_app_id_version(app, &*self.store.engine)?)
-    }
-
-    /// Another writer's commit that leaves the change as right as it was only delays it.
-    pub(super) fn commit(&mut self, change: &Change, stamp: &Stamp) -> Result<Outcome> {
-        let read = |table: &Table| {
-            let configuration = table.snapshot.table_configuration();
-            let files =
-                Vec::from_iter(change.removed.iter().map(|path| table.files.get(path).cloned()));
-            (files, configuration.metadata().clone(), configuration.protocol().clone())
-        };
-        let planned_on = read(self);
-        for tries in 0..TRIES {
-            match self.stamp_of(stamp.app)? {
-                // The last try did commit, and only its answer was lost.
-                found if found == Some(stamp.after) => return Ok(Outcome::Committed),
-                found if found != stamp.before => return Ok(Outcome::Fenced),
-                _ if read(self) != planned_on => return Ok(Outcome::Overtaken),
-                _ => {}
-            }
-            if let Some(snapshot) = self.try_commit(change, stamp)? {
-                *self = Self::of(self.store.clone(), self.checkpointed(snapshot)?)?;
-                return Ok(Outcome::Committed);
-            }
-            pause(tries)?;
-            self.refresh()?;
+        if self.columns.tracks_rows {
+            info["tags"] = json!({"delta.rowTracking.preserved": "true"});
         }
-        bail!("other writers kept coming first, {TRIES} times")
+        (info, time)
     }
 
-    /// Gives the new version, unless another writer has taken its number.
-    fn try_commit(&self, change: &Change, stamp: &Stamp) -> Result<Option<SnapshotRef>> {
+    /// Commits a schema with those of `columns` that it lacks. `false` if another writer has taken the version.
+    pub(super) fn try_add_columns(&mut self, columns: &[StructField]) -> Result<bool> {
+        let schema = self.snapshot.schema();
+        let mut missing =
+            columns.iter().filter(|column| schema.field(column.name()).is_none()).peekable();
+        if missing.peek().is_none() {
+            return Ok(true);
+        }
+        let mut metadata = serde_json::to_value(self.snapshot.table_configuration().metadata())?;
+        metadata["schemaString"] = serde_json::to_string(&schema.add(missing.cloned())?)?.into();
+        let actions = [("commitInfo", self.next_info("ADD COLUMNS").0), ("metaData", metadata)];
+        let is_committed = send(&self.store, self.version + 1, &actions)?;
+        if is_committed {
+            self.reload()?;
+        }
+        Ok(is_committed)
+    }
+
+    /// Commits the change, and gives the transaction id of `app` this number. `false` if another writer has
+    /// taken the version.
+    pub(super) fn try_commit(&mut self, change: &Change, app: &str, number: i64) -> Result<bool> {
         let Change { removed, added, changes_data } = change;
-        let operation = if *changes_data {
-            UpdateTableOperation::Write
-        } else {
-            UpdateTableOperation::Optimize
-        };
-        let update = Arc::clone(&self.snapshot).update_table(operation, WRITER, *changes_data);
-        let update = update.with_transaction_id(stamp.app, stamp.after);
-        let engine = &*self.store.engine;
-        let mut transaction = update.build(engine, Box::new(FileSystemCommitter::new()))?;
-        for (rows, counted) in self.listing.iter().filter(|_| !removed.is_empty()) {
-            let paths = rows.column_by_name("path").and_then(|paths| paths.as_string_opt::<i32>());
-            let goes = |(row, path): (usize, Option<&str>)| {
-                counted.get(row) != Some(&false) && path.is_some_and(|path| removed.contains(path))
-            };
-            let gone: Vec<bool> = paths
-                .context("the log's files have no paths")?
-                .iter()
-                .enumerate()
-                .map(goes)
-                .collect();
-            if gone.contains(&true) {
-                transaction.remove_files(FilteredEngineData::try_new(
-                    Box::new(ArrowEngineData::new(rows.clone())),
-                    gone,
-                )?);
+        let (mut info, commit_time) =
+            self.next_info(if *changes_data { "WRITE" } else { "OPTIMIZE" });
+        // Spark's own changes need not fail for rows that were added without a look at the table.
+        info["isBlindAppend"] = (*changes_data && removed.is_empty()).into();
+        let (version, time) = (self.version + 1, now());
+        let stamp = json!({"appId": app, "version": number, "lastUpdated": time});
+        let mut actions = vec![("commitInfo", info), ("txn", stamp)];
+        for path in removed {
+            let file =
+                self.files.get(path).context("a file that is to be removed is not in the table")?;
+            let mut action = self.file_action(path, file, *changes_data);
+            action["deletionTimestamp"] = time.into();
+            action["extendedFileMetadata"] = true.into();
+            actions.push(("remove", action));
+        }
+        let (mut last_row_id, mut new_files) = (self.last_row_id, Vec::new());
+        for Added { path, file, .. } in added {
+            let mut file = file.clone();
+            if let Some(last) = &mut last_row_id {
+                file.tracking = [Some(last.saturating_add(1)), Some(version as i64)];
+                *last = last
+                    .checked_add_unsigned(file.rows.unwrap_or(0))
+                    .context("its row ids have run out")?;
             }
+            let mut action = self.file_action(path, &file, *changes_data);
+            action["modificationTime"] = file.written.into();
+            action["stats"] = file.stats.clone().into();
+            actions.push(("add", action));
+            new_files.push((path.clone(), file));
         }
-        for file in added {
-            transaction.add_files(Box::new(ArrowEngineData::new(file.action.clone())));
+        if let Some(last) = last_row_id.filter(|_| !added.is_empty()) {
+            let mark = json!({"rowIdHighWaterMark": last}).to_string();
+            let domain =
+                json!({"domain": "delta.rowTracking", "configuration": mark, "removed": false});
+            actions.push(("domainMetadata", domain));
         }
-        Ok(match transaction.commit(engine)? {
-            // Without a snapshot to go on from, the next try finds its own commit.
-            CommitResult::Committed(done) => done.post_commit_snapshot().cloned(),
-            CommitResult::Conflicted(_) | CommitResult::Retryable(_) => None,
-        })
+
+        added.iter().for_each(Added::keep);
+        let is_committed = send(&self.store, version, &actions)?;
+        if is_committed {
+            self.files.retain(|path, _| !removed.contains(path));
+            self.files.extend(new_files);
+            (self.version, self.commit_time, self.last_row_id) =
+                (version, commit_time, last_row_id);
+        }
+        Ok(is_committed)
     }
 
-    fn checkpointed(&self, snapshot: SnapshotRef) -> Result<SnapshotRef> {
-        let every =
-            snapshot.table_properties().checkpoint_interval.map_or(CHECKPOINT_EVERY, Into::into);
-        if snapshot.version() - snapshot.log_segment().checkpoint_version.unwrap_or(0) < every {
-            return Ok(snapshot);
+    /// What adding and removing a file both say of it.
+    fn file_action(&self, path: &str, file: &DataFile, changes_data: bool) -> Json {
+        let mut values =
+            Map::from_iter(file.partition.iter().map(|(name, text)| (name.clone(), json!(text))));
+        for field in &self.columns.partitions {
+            if !values.keys().any(|name| name.eq_ignore_ascii_case(field.name())) {
+                values.insert(field.name().clone(), Json::Null);
+            }
         }
-        Ok(snapshot
-            .checkpoint(&*self.store.engine, None)
-            .context("cannot write a checkpoint of its log")?
-            .1)
+        let mut action = json!({"path": path, "partitionValues": values, "size": file.bytes, "dataChange": changes_data});
+        let [base, version] = file.tracking.map(|number| number.map(Json::from));
+        for (name, value) in [
+            ("deletionVector", file.deleted.clone()),
+            ("baseRowId", base),
+            ("defaultRowCommitVersion", version),
+        ] {
+            value.into_iter().for_each(|value| action[name] = value);
+        }
+        action
     }
 }
 
-/// Waits a random while, so that two writers fall out of step.
-fn pause(tries: u64) -> Result<()> {
-    std::thread::sleep(Duration::from_millis(getrandom::u64()? % (5 * tries + 1)));
-    Ok(())
+/// Repeats `attempt` while another writer takes its version, which it tells by `None`.
+pub(super) fn in_turn<T>(mut attempt: impl FnMut() -> Result<Option<T>>) -> Result<T> {
+    for tries in 0..TRIES {
+        if let Some(done) = attempt()? {
+            return Ok(done);
+        }
+        // A random while, so that two writers fall out of step.
+        std::thread::sleep(Duration::from_millis(getrandom::u64()? % (5 * tries + 1)));
+    }
+    bail!("other writers kept coming first, {TRIES} times")
+}
+
+fn send(store: &Store, version: u64, actions: &[(&str, Json)]) -> Result<bool> {
+    let lines = String::from_iter(
+        actions.iter().map(|(kind, action)| format!("{{\"{kind}\":{action}}}\n")),
+    );
+    store.claim(&format!("{LOG}/{}", commit_name(version)), lines.into()).with_context(|| {
+        format!("version {version} may or may not have been committed, and the table is whole either way")
+    })
+}
+
+/// Its id makes the commit unlike any other writer's.
+fn info(operation: &str, time: i64) -> Json {
+    json!({
+        "timestamp": time, "operation": operation, "operationParameters": {},
+        "engineInfo": WRITER, "txnId": uuid::Uuid::new_v4().to_string(),
+    })
+}
+
+fn now() -> i64 {
+    jiff::Timestamp::now().as_millisecond()
+}
+
+fn has_local_time(of: &DataType) -> bool {
+    match of {
+        DataType::Struct(members) => {
+            members.fields().any(|member| has_local_time(member.data_type()))
+        }
+        DataType::Array(list) => has_local_time(list.element_type()),
+        DataType::Map(map) => has_local_time(map.key_type()) || has_local_time(map.value_type()),
+        _ => *of == DataType::TIMESTAMP_NTZ,
+    }
 }

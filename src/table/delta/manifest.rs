@@ -4,12 +4,15 @@
 //! data files that it describes. So a kill at any instant leaves the two in step, and of two writers
 //! only one can move that number on. Readers and vacuum pass over a folder whose name starts so.
 
+use std::ops::Range;
+
 use anyhow::{Context, Result, bail, ensure};
+use delta_kernel::schema::StructField;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::commit::{Change, Outcome, Stamp};
-use super::table::Table;
+use super::commit::{Change, in_turn};
+use super::table::DeltaTable;
 use crate::stored::frame::{self, Frame};
 
 const FOLDER: &str = "_bmtree";
@@ -29,68 +32,139 @@ pub trait Manifest: DeserializeOwned {
 
 /// A table, for one kind of writer.
 pub struct Keeper {
-    pub table: Table,
+    pub table: DeltaTable,
     app: &'static str,
+    /// That of the manifest in force, unless there is none or the log has let it expire.
     number: Option<i64>,
+    is_fenced: bool,
+    /// The first version by another writer that [`news`](Self::news) has not told of.
+    unseen: Option<u64>,
+    /// It has cleared away what others have left, so only its own last manifest can be old.
+    is_swept: bool,
+    /// What has gone wrong without harm, for the user to hear of.
+    pub warnings: Vec<String>,
 }
 
 impl Keeper {
-    /// Also gives the manifest that the writer called `app` committed last, if it ever did.
-    pub fn open<M: Manifest>(mut table: Table, app: &'static str) -> Result<(Self, Option<M>)> {
-        let mut number = table.stamp_of(app)?;
-        while let Some(name) = number.map(|number| name(app, number)) {
-            if let Some(bytes) = table.store.get(&name)? {
-                let manifest = decode(&bytes).with_context(|| format!("cannot use its {name}"))?;
-                return Ok((Self { table, app, number }, Some(manifest)));
-            }
-            // Either a writer has replaced it just now, or the table was copied without it.
-            table.refresh()?;
-            if std::mem::replace(&mut number, table.stamp_of(app)?) == number {
-                break;
+    /// Also gives the manifest that the writer called `app` committed last, if the log names one.
+    pub fn open<M: Manifest>(table: DeltaTable, app: &'static str) -> Result<(Self, Option<M>)> {
+        let (number, is_fenced, unseen, is_swept, warnings) = Default::default();
+        let mut keeper = Self { table, app, number, is_fenced, unseen, is_swept, warnings };
+        loop {
+            keeper.number = keeper.stamp()?;
+            keeper.unseen = keeper.number.map(|number| (number >> RANDOM_BITS) as u64);
+            let Some(number) = keeper.number else { return Ok((keeper, None)) };
+            // If it is gone, either a writer has replaced it just now, or the table was copied without it.
+            let manifest = keeper.load(number)?;
+            if manifest.is_some() || !keeper.table.refresh()? {
+                return Ok((keeper, manifest));
             }
         }
-        Ok((Self { table, app, number }, None))
+    }
+
+    /// Whether the log says that this kind of writer has written the table.
+    pub fn is_stamped(&self) -> bool {
+        self.number.is_some()
+    }
+
+    /// The manifests that lie with a table whose log names none, the oldest first. A table may let its
+    /// transaction ids expire. Only its files can then tell which of these was committed.
+    pub fn unnamed<M: Manifest>(&self) -> Result<Vec<M>> {
+        let numbers = if self.is_stamped() { Vec::new() } else { self.numbers()? };
+        Ok(numbers.into_iter().filter_map(|number| self.load(number).ok()?).collect())
+    }
+
+    /// Takes in what other writers have committed.
+    pub fn refresh(&mut self) -> Result<()> {
+        let next = self.table.version + 1;
+        if self.table.refresh()? {
+            self.unseen.get_or_insert(next);
+            self.is_fenced |= self.stamp()?.is_some_and(|found| Some(found) != self.number);
+        }
+        Ok(())
     }
 
     /// Whether another writer of its kind has committed since it was opened.
-    pub fn is_fenced(&self) -> Result<bool> {
-        Ok(self.table.stamp_of(self.app)? != self.number)
+    pub fn is_fenced(&self) -> bool {
+        self.is_fenced
     }
 
-    /// Commits both or neither. If another writer's commit stands in the way, the new files are removed.
+    /// The versions that other writers may have committed since this was last asked.
+    pub fn news(&mut self) -> Range<u64> {
+        let next = self.table.version + 1;
+        self.unseen.take().unwrap_or(next)..next
+    }
+
+    /// Gives the table those of `columns` that it does not have.
+    pub fn add_columns(&mut self, columns: &[StructField]) -> Result<()> {
+        in_turn(|| match self.table.try_add_columns(columns)? {
+            true => Ok(Some(())),
+            false => self.refresh().map(|()| None),
+        })
+    }
+
+    /// Commits both or neither. `false` if another writer has changed a file that was to be removed, or
+    /// the table's columns or properties, or has fenced this one. Any other commit only delays it.
     pub fn commit(&mut self, change: &Change, manifest: &impl Serialize) -> Result<bool> {
-        let (store, version) = (self.table.store.clone(), self.table.snapshot.version() as i64);
+        let (store, version) = (self.table.store.clone(), self.table.version as i64);
         let after =
             (version + 1) << RANDOM_BITS | i64::from(getrandom::u32()? >> (32 - RANDOM_BITS));
         let mut bytes = [MAGIC, &VERSION.to_le_bytes()].concat();
         frame::write(&mut bytes, manifest, &mut Vec::new())?;
-        store.put(&name(self.app, after), bytes)?;
-        match self.table.commit(change, &Stamp { app: self.app, before: self.number, after })? {
-            Outcome::Committed => {
-                self.number = Some(after);
-                self.discard_before(after);
-                Ok(true)
+        let premises = |table: &DeltaTable| {
+            let file = |path| table.files.get(path).map(|file| (file.bytes, file.deleted.clone()));
+            let configuration = table.snapshot.table_configuration();
+            let files = Vec::from_iter(change.removed.iter().map(file));
+            (files, configuration.metadata().clone(), configuration.protocol().clone())
+        };
+        let (planned_on, mut unstored) = (premises(&self.table), Some(bytes));
+        let is_committed = in_turn(|| {
+            self.refresh()?;
+            if self.is_fenced || premises(&self.table) != planned_on {
+                return Ok(Some(false));
             }
-            Outcome::Overtaken | Outcome::Fenced => {
-                change.added.iter().for_each(|file| store.discard(&file.path));
-                store.discard(&name(self.app, after));
-                Ok(false)
-            }
+            unstored.take().map_or(Ok(()), |bytes| store.put(&name(self.app, after), &bytes))?;
+            Ok(self.table.try_commit(change, self.app, after)?.then_some(true))
+        })?;
+        if is_committed {
+            self.move_on(after);
+        }
+        Ok(is_committed)
+    }
+
+    /// No manifest that was begun at an earlier version than this one can still be committed.
+    fn move_on(&mut self, number: i64) {
+        let last = self.number.replace(number);
+        let is_alone = std::mem::replace(&mut self.is_swept, true)
+            && last.is_some_and(|last| (last >> RANDOM_BITS) + 1 == number >> RANDOM_BITS);
+        let known =
+            if is_alone { Vec::from_iter(last) } else { self.numbers().unwrap_or_default() };
+        for older in known.into_iter().filter(|found| found >> RANDOM_BITS < number >> RANDOM_BITS)
+        {
+            self.table.store.discard(&name(self.app, older));
+        }
+        if let Err(error) = self.table.checkpoint() {
+            self.warnings.push(format!("cannot write a checkpoint of the table's log: {error:#}"));
         }
     }
 
-    /// No manifest that was begun at an earlier version can still be committed.
-    fn discard_before(&self, number: i64) {
-        let store = &self.table.store;
-        for file in store.list(FOLDER).unwrap_or_default() {
-            let found = file
-                .strip_prefix(self.app)
-                .and_then(|rest| rest.strip_prefix('-')?.parse::<i64>().ok());
-            if let Some(older) = found.filter(|found| found >> RANDOM_BITS < number >> RANDOM_BITS)
-            {
-                store.discard(&name(self.app, older));
-            }
-        }
+    fn stamp(&self) -> Result<Option<i64>> {
+        Ok(self.table.snapshot.get_app_id_version(self.app, &*self.table.store.engine)?)
+    }
+
+    /// Those of the manifests that lie with the table, in order.
+    fn numbers(&self) -> Result<Vec<i64>> {
+        let number = |file: &String| file.strip_prefix(self.app)?.strip_prefix('-')?.parse().ok();
+        let mut numbers =
+            Vec::from_iter(self.table.store.list(FOLDER, "")?.iter().filter_map(number));
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+
+    fn load<M: Manifest>(&self, number: i64) -> Result<Option<M>> {
+        let name = name(self.app, number);
+        let manifest = self.table.store.get(&name)?.map(|bytes| decode(&bytes));
+        manifest.transpose().with_context(|| format!("cannot use its {name}"))
     }
 }
 

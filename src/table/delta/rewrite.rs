@@ -7,6 +7,7 @@ use anyhow::{Context, Result};
 use arrow_array::RecordBatch;
 use crossbeam_channel::{Receiver, bounded};
 
+use super::check::Digest;
 use super::cut::{Cutter, Piece};
 use super::plan::{Placed, Rewrite};
 use super::write::{Added, Shape};
@@ -14,7 +15,7 @@ use crate::table::sort::{Rank, Slice, Sorted, Sorter};
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
 const RUN_BYTES: usize = 64 << 20;
-/// The most files that are read, or written, at once. Each that is written is held in memory.
+/// The most files that are read, or written, at once. Each that is written holds a row group in memory.
 const MOST_THREADS: usize = 4;
 /// The rows of a slice, and the slices that may wait for a file's writer.
 const SLICE_ROWS: u64 = 16_384;
@@ -22,7 +23,15 @@ const WAITING: usize = 4;
 
 pub struct Rewriter<'a> {
     shape: &'a Shape,
-    sorting: Mutex<(Cutter<'a>, Sorter)>,
+    rewrite: &'a Rewrite,
+    sorting: Mutex<Sorting<'a>>,
+}
+
+struct Sorting<'a> {
+    cutter: Cutter<'a>,
+    sorter: Sorter,
+    /// Of all the rows that were pushed.
+    digest: Digest,
 }
 
 fn threads() -> usize {
@@ -64,7 +73,8 @@ impl<'a> Rewriter<'a> {
     pub fn new(shape: &'a Shape, rewrite: &'a Rewrite, file_rows: u64) -> Result<Self> {
         let sorter = Sorter::new(&shape.store.scratch(), RUN_BYTES)
             .context("cannot make a file to sort in")?;
-        Ok(Self { shape, sorting: Mutex::new((Cutter::new(rewrite, file_rows), sorter)) })
+        let (cutter, digest) = (Cutter::new(rewrite, file_rows), Digest::default());
+        Ok(Self { shape, rewrite, sorting: Mutex::new(Sorting { cutter, sorter, digest }) })
     }
 
     /// Adds rows of the `nth` input, which has given `before` so far. Equal keys keep that order.
@@ -74,7 +84,10 @@ impl<'a> Rewriter<'a> {
         rows: RecordBatch,
         keys: impl Iterator<Item = u64>,
     ) -> Result<()> {
-        let (cutter, sorter) = &mut *self.sorting.lock().unwrap_or_else(PoisonError::into_inner);
+        let more = Digest::of(&rows);
+        let Sorting { cutter, sorter, digest } =
+            &mut *self.sorting.lock().unwrap_or_else(PoisonError::into_inner);
+        digest.add(&more);
         let first = (nth as u64) << 40 | before as u64;
         let ranked = |(key, row): (u64, u32)| {
             (Rank { key: cutter.rank(key), serial: first + u64::from(row) }, row)
@@ -82,8 +95,10 @@ impl<'a> Rewriter<'a> {
         sorter.push(0, rows, &Vec::from_iter(keys.zip(0..).map(ranked)))
     }
 
+    /// The files, which have been read back and hold just the rows that were pushed.
     pub fn finish(self) -> Result<Vec<(Added, Placed)>> {
-        let (cutter, sorter) = self.sorting.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let Sorting { cutter, sorter, digest } =
+            self.sorting.into_inner().unwrap_or_else(PoisonError::into_inner);
         let (sorted, shape) = (sorter.finish()?, self.shape);
         let (mut ranks, mut failure) = (sorted.ranks()?, Ok(()));
         let each =
@@ -95,7 +110,7 @@ impl<'a> Rewriter<'a> {
         let added = std::thread::scope(|scope| {
             let start = |queue: Receiver<(usize, Receiver<Slice>)>| {
                 scope.spawn(move || {
-                    queue.iter().map(|(nth, slices)| Ok((nth, write(shape, &slices)?))).collect()
+                    queue.iter().map(|(nth, slices)| Ok((nth, write(shape, slices)?))).collect()
                 })
             };
             let writers = Vec::from_iter(std::iter::repeat_n(queue, threads()).map(start));
@@ -103,8 +118,9 @@ impl<'a> Rewriter<'a> {
             let dealt = deal(&sorted, &mut pieces, files);
             joined(writers).and_then(|added| dealt.map(|()| added))
         })?;
+        shape.verify(&digest, &added, &self.rewrite.inputs)?;
         let placed = |(added, piece): (Added, Piece)| {
-            let bytes = added.bytes;
+            let bytes = added.file.bytes;
             (added, piece.placed(bytes))
         };
         Ok(added.into_iter().zip(pieces).map(placed).collect())
@@ -132,11 +148,10 @@ fn deal(
     Ok(())
 }
 
-fn write(shape: &Shape, slices: &Receiver<Slice>) -> Result<Added> {
+fn write(shape: &Shape, slices: Receiver<Slice>) -> Result<Added> {
     let mut file = shape.begin()?;
     for slice in slices {
-        let columns = (0..shape.arrow.fields().len()).map(|column| slice.column(column));
-        file.write(&RecordBatch::try_new(shape.arrow.clone(), columns.collect::<Result<_>>()?)?)?;
+        file.write(slice.ranks.len(), |column| slice.column(column))?;
     }
     file.finish()
 }

@@ -1,84 +1,152 @@
-//! The statistics of a data file, as the kernel takes them, with three things put right.
-//!
-//! The kernel gives booleans no bounds, so they are counted as bytes. The log keeps timestamps to the
-//! millisecond, so a greatest one is rounded up, for the readers that do not allow for that. And the
-//! kernel leaves out a bound that is infinite or NaN, which makes some readers skip the whole file.
+//! The statistics that the log has of a new file. Every reader must parse each bound, and lose no row by it.
 
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::{Context, Result};
-use arrow_array::cast::AsArray;
-use arrow_array::types::{Float64Type, TimestampMicrosecondType};
-use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, StructArray};
-use arrow_schema::{DataType, TimeUnit};
-use delta_kernel::expressions::ColumnName;
-use delta_kernel::schema::StructType;
-use delta_kernel_default_engine::stats::FileStatsAccumulator;
+use anyhow::Result;
+use arrow_schema::DataType;
+use delta_kernel::Snapshot;
+use delta_kernel::table_properties::DataSkippingNumIndexedCols;
+use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
 
-pub struct Stats(FileStatsAccumulator);
+use super::check::{Part, Seen, Tally};
+use super::value::Value;
+use crate::read::source::Instant;
 
-impl Stats {
-    pub fn new(columns: &[ColumnName], physical: &StructType) -> Self {
-        Self(FileStatsAccumulator::new(columns, physical))
-    }
+/// Readers take statistics for this many columns, unless the table says otherwise.
+pub const INDEXED: usize = 32;
+/// The letters of a text that a bound keeps.
+const LETTERS: usize = 32;
+const MILLISECOND: i128 = 1_000_000;
+/// The start of the year 1, in nanoseconds since 1970. Readers parse no earlier time, and none after 9999.
+const YEAR_ONE: i128 = -62_135_596_800_000_000_000;
 
-    pub fn add(&mut self, rows: &RecordBatch) -> Result<()> {
-        let counted = map_leaves(&rows.clone().into(), "", &|leaf, _| match leaf.data_type() {
-            DataType::Boolean => Ok(arrow_cast::cast(leaf, &DataType::UInt8)?),
-            _ => Ok(Arc::clone(leaf)),
-        })?;
-        Ok(self.0.merge(&counted.into())?)
-    }
+/// The physical names that lead to a column or to a member of a struct.
+pub type ColumnPath = Vec<String>;
 
-    pub fn finish(self) -> Result<StructArray> {
-        let stats = self.0.finish()?.context("a data file has no rows")?;
-        map_leaves(&stats, "", &|leaf, section| match leaf.data_type() {
-            // No Delta type is unsigned.
-            DataType::UInt8 => Ok(arrow_cast::cast(leaf, &DataType::Boolean)?),
-            DataType::Timestamp(TimeUnit::Microsecond, _) if section == "maxValues" => {
-                let up = |micros: i64| micros.saturating_add(999).div_euclid(1000) * 1000;
-                let rounded = leaf
-                    .as_primitive::<TimestampMicrosecondType>()
-                    .unary::<_, TimestampMicrosecondType>(up);
-                Ok(Arc::new(rounded.with_data_type(leaf.data_type().clone())))
-            }
-            DataType::Float32 | DataType::Float64 => float_bound(leaf, section == "maxValues"),
-            _ => Ok(Arc::clone(leaf)),
-        })
-    }
-}
-
-/// JSON has no infinity, so it goes as text. It also stands for NaN, which readers order differently.
-fn float_bound(bound: &ArrayRef, is_greatest: bool) -> Result<ArrayRef> {
-    let number = arrow_cast::cast(bound, &DataType::Float64)?;
-    let is_positive = match number.as_primitive::<Float64Type>().iter().flatten().next() {
-        Some(number) if number.is_nan() => is_greatest,
-        Some(number) if number.is_infinite() => number > 0.0,
-        _ => return Ok(Arc::clone(bound)),
-    };
-    Ok(Arc::new(StringArray::from(vec![if is_positive { "Infinity" } else { "-Infinity" }])))
-}
-
-/// `change` is also told the name of the outermost member that the leaf lies in.
-fn map_leaves(
-    array: &StructArray,
-    outermost: &str,
-    change: &dyn Fn(&ArrayRef, &str) -> Result<ArrayRef>,
-) -> Result<StructArray> {
-    let (mut fields, mut columns) = (Vec::new(), Vec::new());
-    for (field, column) in array.fields().iter().zip(array.columns()) {
-        let outermost = if outermost.is_empty() { field.name() } else { outermost };
-        let column = match column.as_struct_opt() {
-            Some(members) => Arc::new(map_leaves(members, outermost, change)?),
-            None => change(column, outermost)?,
+/// Those of a table's `parts` that it wants statistics for. Readers look at no others.
+pub fn indexed(snapshot: &Snapshot, parts: &[Part]) -> BTreeSet<ColumnPath> {
+    let (properties, outer) =
+        (snapshot.table_properties(), parts.iter().filter(|part| part.is_outer));
+    let path = |part: &Part| part.path.clone();
+    if let Some(named) = &properties.data_skipping_stats_columns {
+        let named =
+            Vec::from_iter(named.iter().map(|name| name.path().join(".").to_lowercase() + "."));
+        let is_named = |part: &&Part| {
+            let own = part.name.to_lowercase() + ".";
+            named.iter().any(|name| own.starts_with(name))
         };
-        fields.push(field.as_ref().clone().with_data_type(column.data_type().clone()));
-        columns.push(column);
+        return outer.filter(is_named).map(path).collect();
     }
-    Ok(StructArray::try_new_with_length(
-        fields.into(),
-        columns,
-        array.nulls().cloned(),
-        array.len(),
-    )?)
+    let count = match properties.data_skipping_num_indexed_cols {
+        Some(DataSkippingNumIndexedCols::AllColumns) => usize::MAX,
+        Some(DataSkippingNumIndexedCols::NumColumns(count)) => count as usize,
+        None => INDEXED,
+    };
+    outer.take(count).map(path).collect()
+}
+
+/// A decimal must keep all its digits, so the leaves are text.
+#[derive(Serialize)]
+#[serde(untagged)]
+enum Node {
+    Leaf(Box<RawValue>),
+    Members(BTreeMap<String, Node>),
+}
+
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Stats {
+    num_records: u64,
+    min_values: BTreeMap<String, Node>,
+    max_values: BTreeMap<String, Node>,
+    null_count: BTreeMap<String, Node>,
+    tight_bounds: bool,
+}
+
+pub fn json(tally: &Tally, wanted: &BTreeSet<ColumnPath>) -> Result<String> {
+    let mut stats = Stats { num_records: tally.rows, tight_bounds: true, ..Stats::default() };
+    for seen in
+        tally.parts.iter().filter(|seen| seen.part.is_outer && wanted.contains(&seen.part.path))
+    {
+        insert(&mut stats.null_count, &seen.part.path, to_raw_value(&seen.nulls)?);
+        stats.tight_bounds &= !seen.has_nan;
+        for (section, is_greatest) in
+            [(&mut stats.min_values, false), (&mut stats.max_values, true)]
+        {
+            if let Some(bound) = bound(seen, is_greatest) {
+                insert(section, &seen.part.path, RawValue::from_string(bound)?);
+            }
+        }
+    }
+    Ok(serde_json::to_string(&stats)?)
+}
+
+fn insert(members: &mut BTreeMap<String, Node>, path: &[String], leaf: Box<RawValue>) {
+    match path {
+        [] => {}
+        [name] => _ = members.insert(name.clone(), Node::Leaf(leaf)),
+        [name, rest @ ..] => {
+            let node =
+                members.entry(name.clone()).or_insert_with(|| Node::Members(BTreeMap::new()));
+            if let Node::Members(members) = node {
+                insert(members, rest, leaf);
+            }
+        }
+    }
+}
+
+/// As JSON.
+fn bound(seen: &Seen, is_greatest: bool) -> Option<String> {
+    let quoted = |text: String| serde_json::to_string(&text).ok();
+    // JSON has no infinity, so it goes as text. It also stands for NaN, which readers order differently:
+    // with no bound at all, some would skip the file.
+    let infinity =
+        |is_positive: bool| quoted(if is_positive { "Infinity" } else { "-Infinity" }.into());
+    if seen.has_nan && (is_greatest || seen.bounds.is_none()) {
+        return infinity(is_greatest);
+    }
+    match (&seen.bounds.as_ref()?[usize::from(is_greatest)], &seen.part.of) {
+        (Value::Exact { digits, .. }, DataType::Boolean) => Some((*digits != 0).to_string()),
+        (Value::Float(value), _) if value.is_infinite() => infinity(*value > 0.0),
+        // Some readers take -0 for less than 0.
+        (Value::Float(value), _) if *value == 0.0 => {
+            Some(if is_greatest { "0.0" } else { "-0.0" }.into())
+        }
+        (Value::Time(nanos), of) => quoted(time(*nanos, of, is_greatest)?),
+        (Value::Bytes(bytes), DataType::Utf8) => {
+            quoted(text(str::from_utf8(bytes).ok()?, is_greatest))
+        }
+        (Value::Bytes(_), _) => None,
+        (number, _) => Some(number.to_string()),
+    }
+}
+
+/// The log has times to the millisecond. Not every reader allows for that, so they are rounded outward.
+fn time(nanos: i128, of: &DataType, is_greatest: bool) -> Option<String> {
+    let outward = if is_greatest { nanos + MILLISECOND - 1 } else { nanos };
+    let rounded = Instant::from_nanos(outward - outward.rem_euclid(MILLISECOND));
+    // In the last millisecond of 9999 there is none to round to.
+    let instant = rounded.or(Instant::from_nanos(nanos)).filter(|_| nanos >= YEAR_ONE)?;
+    let mut text = String::new();
+    instant.write(instant.places().max(3), &mut text);
+    Some(match of {
+        DataType::Date32 => instant.date(),
+        DataType::Timestamp(_, None) => text.trim_end_matches('Z').to_owned(),
+        _ => text,
+    })
+}
+
+/// A long text is cut, and a greatest one then has a letter raised.
+fn text(whole: &str, is_greatest: bool) -> String {
+    let Some((end, _)) = whole.char_indices().nth(LETTERS) else { return whole.to_owned() };
+    let raised = |(at, letter): (usize, char)| {
+        (letter..=char::MAX).nth(1).map(|next| format!("{}{next}", &whole[..at]))
+    };
+    match is_greatest {
+        true => {
+            whole[..end].char_indices().rev().find_map(raised).unwrap_or_else(|| whole.to_owned())
+        }
+        false => whole[..end].to_owned(),
+    }
 }

@@ -1,147 +1,147 @@
-//! One version of a table: its columns and its data files, and the reading of those.
+//! One version of a table: its columns, its properties and its data files.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
-use arrow_array::{BooleanArray, RecordBatch};
-use arrow_schema::Schema;
-use delta_kernel::engine::arrow_conversion::TryIntoArrow;
-use delta_kernel::engine::arrow_data::EngineDataArrowExt;
-use delta_kernel::scan::state::{DvInfo, ScanFile};
-use delta_kernel::schema::SchemaRef;
-use delta_kernel::{FileMeta, Snapshot, SnapshotRef};
+use anyhow::Result;
+use delta_kernel::{Snapshot, SnapshotRef};
 
+use super::check::outline;
+use super::columns::FileColumns;
 use super::features;
+use super::listing::{self, DataFile};
+use super::stats::{self, ColumnPath};
 use super::store::Store;
 
-/// The value of each partition column, by its physical name. A null is left out.
-pub type Partition = BTreeMap<String, String>;
+pub(super) const LOG: &str = "_delta_log";
 
-#[derive(Clone, PartialEq)]
-pub struct DataFile {
-    pub bytes: u64,
-    /// As its statistics say, if it has any.
-    pub rows: Option<u64>,
-    pub partition: Partition,
-    /// In milliseconds since 1970.
-    pub written: i64,
-    /// The rows that another writer has marked as deleted.
-    deleted: DvInfo,
-}
-
-pub struct Table {
+pub struct DeltaTable {
     pub store: Store,
+    /// The log as it was last read. The fields below also have this writer's commits since.
     pub snapshot: SnapshotRef,
+    pub version: u64,
     /// By their paths in the log.
     pub files: BTreeMap<String, DataFile>,
-    /// The columns as data files have them: under their physical names, and without the partitions'.
-    pub physical: SchemaRef,
-    /// The log's own rows for those files, from which a commit removes them, and which rows count.
-    pub(super) listing: Vec<(RecordBatch, Vec<bool>)>,
+    pub columns: FileColumns,
+    /// The time of the last commit, where commits must have one.
+    pub(super) commit_time: Option<i64>,
+    /// The last row id that was given out, where new rows must get one.
+    pub(super) last_row_id: Option<i64>,
+    /// The version at which a checkpoint was last written or tried.
+    pub(super) checkpointed: u64,
 }
 
-impl Table {
+impl DeltaTable {
     /// `None` if there is no table. One that may not be rewritten is an error.
     pub fn open(store: &Store) -> Result<Option<Self>> {
+        let is_log = |name: &String| name.contains(".json") || name.contains(".parquet");
         match Snapshot::builder_for(&store.root).build(&*store.engine) {
             Ok(snapshot) => Self::of(store.clone(), snapshot).map(Some),
-            Err(_)
-                if store
-                    .list("_delta_log")?
-                    .iter()
-                    .all(|name| !name.contains(".json") && !name.contains(".parquet")) =>
-            {
-                Ok(None)
-            }
+            Err(_) if !store.list(LOG, "")?.iter().any(is_log) => Ok(None),
             Err(error) => Err(error.into()),
         }
     }
 
-    pub(super) fn of(store: Store, snapshot: SnapshotRef) -> Result<Self> {
+    fn of(store: Store, snapshot: SnapshotRef) -> Result<Self> {
         features::check(&snapshot)?;
-        let scan = Arc::clone(&snapshot).scan_builder().build()?;
-        let (mut files, mut listing) = (BTreeMap::new(), Vec::new());
-        for part in scan.scan_metadata(&*store.engine)? {
-            let part = part?;
-            files = part.visit_scan_files(files, add_file)?;
-            let (rows, selected) = part.scan_files.into_parts();
-            listing.push((rows.try_into_record_batch()?, selected));
-        }
-        Ok(Self { physical: Arc::clone(scan.physical_schema()), store, snapshot, files, listing })
+        let engine = &*store.engine;
+        let numbers_rows = features::listed(&snapshot).contains("rowTracking")
+            && snapshot.table_properties().row_tracking_suspended != Some(true);
+        let last_row_id = numbers_rows.then(|| snapshot.get_row_tracking_high_water_mark(engine));
+        Ok(Self {
+            version: snapshot.version(),
+            files: listing::files(&snapshot, &store)?,
+            columns: FileColumns::of(&snapshot)?,
+            commit_time: snapshot.get_in_commit_timestamp(engine)?,
+            last_row_id: last_row_id.transpose()?.map(|last| last.unwrap_or(-1)),
+            checkpointed: snapshot.log_segment().checkpoint_version.unwrap_or(0),
+            store,
+            snapshot,
+        })
     }
 
-    /// Moves on to the latest version.
-    pub fn refresh(&mut self) -> Result<()> {
+    /// Moves on to the latest version, and tells whether another writer has made one.
+    pub(super) fn refresh(&mut self) -> Result<bool> {
+        // Of the files of one version, the commit's name sorts last.
+        let later = self.store.list(LOG, &commit_name(self.version))?;
+        let version = |name: &String| name.split('.').next()?.parse::<u64>().ok();
+        let has_news = later.iter().filter_map(version).any(|version| version > self.version);
+        if has_news {
+            self.reload()?;
+        }
+        Ok(has_news)
+    }
+
+    pub(super) fn reload(&mut self) -> Result<()> {
         let latest =
             Snapshot::builder_from(Arc::clone(&self.snapshot)).build(&*self.store.engine)?;
-        if latest.version() != self.snapshot.version() {
-            *self = Self::of(self.store.clone(), latest)?;
-        }
+        *self = Self::of(self.store.clone(), latest)?;
         Ok(())
     }
 
-    /// Gives `take` the rows of a data file that are not deleted, with the physical `columns`.
-    pub fn read(
-        &self,
-        path: &str,
-        columns: &SchemaRef,
-        mut take: impl FnMut(RecordBatch) -> Result<()>,
-    ) -> Result<()> {
-        let mut read = || {
-            let (file, engine) =
-                (self.files.get(path).context("it is not in the table")?, &*self.store.engine);
-            let arrow: Arc<Schema> = Arc::new(columns.as_ref().try_into_arrow()?);
-            let live = file.deleted.get_selection_vector(engine, &self.store.root)?;
-            let location = self.store.root.join(path)?;
-            ensure!(
-                location[..url::Position::BeforePath]
-                    == self.store.root[..url::Position::BeforePath],
-                "it lies in another store than the table"
-            );
-            let (meta, mut passed) = (FileMeta::new(location, 0, file.bytes), 0);
-            for rows in
-                engine.parquet_handler().read_parquet_files(&[meta], Arc::clone(columns), None)?
-            {
-                let rows = conformed(&rows.try_into_record_batch()?, &arrow)?;
-                let span = passed..passed + rows.num_rows();
-                passed = span.end;
-                take(match &live {
-                    // The vector ends at the last row that is deleted.
-                    Some(live) => {
-                        let kept = BooleanArray::from_iter(
-                            span.map(|row| live.get(row).copied().or(Some(true))),
-                        );
-                        arrow_select::filter::filter_record_batch(&rows, &kept)?
-                    }
-                    None => rows,
-                })?;
-            }
-            ensure!(
-                file.rows.is_none_or(|rows| rows == passed as u64),
-                "it has {passed} rows, and the log says otherwise"
-            );
-            anyhow::Ok(())
+    /// The first of these versions in which somebody restored the table to an earlier one.
+    pub fn restore_among(&self, versions: Range<u64>) -> Result<Option<u64>> {
+        let is_restore = |line: &[u8]| {
+            serde_json::from_slice::<serde_json::Value>(line)
+                .is_ok_and(|action| action["commitInfo"]["operation"] == "RESTORE")
         };
-        read().with_context(|| format!("cannot read the data file {path}"))
+        for version in versions {
+            let commit = self.store.get(&format!("{LOG}/{}", commit_name(version)))?;
+            if commit.is_some_and(|commit| commit.split(|byte| *byte == b'\n').any(is_restore)) {
+                return Ok(Some(version));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn property(&self, name: &str) -> Option<&str> {
+        self.snapshot.table_configuration().metadata().configuration().get(name).map(String::as_str)
+    }
+
+    /// The size that its owner wants files to have. Spark takes the likes of `100mb` for binary units.
+    pub fn target_file_bytes(&self) -> Result<Option<u64>> {
+        const NAME: &str = "delta.targetFileSize";
+        let Some(text) = self.property(NAME) else { return Ok(None) };
+        let size = text.trim().to_lowercase();
+        let (number, unit) = size.split_at(size.find(char::is_alphabetic).unwrap_or(size.len()));
+        let power =
+            ["", "k", "m", "g", "t"].iter().position(|it| *it == unit.trim_end_matches(['b', 'i']));
+        let bytes = (number.trim().parse::<u64>().ok().zip(power))
+            .and_then(|(number, power)| number.checked_mul(1 << (10 * power)));
+        anyhow::ensure!(
+            bytes > Some(0),
+            "its {NAME} is {text:?}, and not a size such as 104857600 or 100mb"
+        );
+        Ok(bytes)
+    }
+
+    /// The columns that it wants statistics for.
+    pub(super) fn indexed(&self) -> BTreeSet<ColumnPath> {
+        let FileColumns { schema, tracks_rows, partitions, matching, .. } = &self.columns;
+        let own = &schema.fields()[..schema.fields().len() - 2 * usize::from(*tracks_rows)];
+        let own = own.iter().filter(|field| !partitions.contains(field)).cloned().collect();
+        stats::indexed(&self.snapshot, &outline(&own, *matching))
+    }
+
+    /// A warning, if readers would not skip files by some of these columns.
+    pub fn unindexed(&self, clustered: &[ColumnPath]) -> Option<String> {
+        let (indexed, parts) =
+            (self.indexed(), outline(self.columns.schema.fields(), self.columns.matching));
+        let missing = parts
+            .iter()
+            .filter(|part| clustered.contains(&part.path) && !indexed.contains(&part.path));
+        let names = Vec::from_iter(missing.map(|part| part.name.as_str())).join(", ");
+        (!names.is_empty()).then(|| {
+            format!(
+                "the table keeps no statistics for {names}, so engines may read every file all the same\n  \
+                 hint: name the clustered columns in its property delta.dataSkippingStatsColumns, \
+                 or else set delta.dataSkippingNumIndexedCols to -1"
+            )
+        })
     }
 }
 
-fn add_file(files: &mut BTreeMap<String, DataFile>, file: ScanFile) {
-    let partition =
-        file.partition_values.into_iter().filter(|(_, value)| !value.is_empty()).collect();
-    let (bytes, rows) = (file.size.max(0) as u64, file.stats.map(|stats| stats.num_records));
-    files.insert(
-        file.path,
-        DataFile { bytes, rows, partition, written: file.modification_time, deleted: file.dv_info },
-    );
-}
-
-/// Writers differ in what they call the parts of a list, or the zone of a timestamp.
-fn conformed(rows: &RecordBatch, schema: &Arc<Schema>) -> Result<RecordBatch> {
-    let exactly = arrow_cast::CastOptions { safe: false, ..Default::default() };
-    let columns = rows.columns().iter().zip(schema.fields());
-    let columns = columns
-        .map(|(column, field)| arrow_cast::cast_with_options(column, field.data_type(), &exactly));
-    Ok(RecordBatch::try_new(Arc::clone(schema), columns.collect::<Result<_, _>>()?)?)
+pub(super) fn commit_name(version: u64) -> String {
+    format!("{version:020}.json")
 }

@@ -1,136 +1,201 @@
-//! New data files. No reader sees one until a commit adds it.
+//! New data files. Each is read back as soon as it is written, and no reader sees it until a commit adds it.
 
-use std::collections::HashMap;
+use std::collections::BTreeSet;
+use std::fs::File;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use anyhow::{Context, Result};
-use arrow_array::RecordBatch;
-use arrow_schema::Schema;
-use delta_kernel::FileMeta;
-use delta_kernel::committer::FileSystemCommitter;
-use delta_kernel::engine::arrow_conversion::TryIntoArrow;
-use delta_kernel::engine::arrow_data::EngineDataArrowExt;
-use delta_kernel::expressions::{ColumnName, Scalar};
-use delta_kernel::schema::{DataType, SchemaRef};
-use delta_kernel::transaction::{BoundWriteContext, UpdateTableOperation};
-use delta_kernel_default_engine::build_add_file_metadata;
-use delta_kernel_default_engine::parquet::DataFileMetadata;
-use parquet::arrow::ArrowWriter;
-use parquet::arrow::arrow_writer::ArrowWriterOptions;
-use parquet::basic::Compression;
-use parquet::file::properties::WriterProperties;
+use arrow_array::ArrayRef;
+use arrow_schema::SchemaRef;
+use parquet::file::properties::WriterPropertiesBuilder;
+use parquet::schema::types::TypePtr;
 
-use super::stats::Stats;
+use super::check::{self, Digest, Tally};
+use super::columns::Matching;
+use super::habits::Habits;
+use super::listing::{DataFile, Partition};
+use super::read::FileReader;
+use super::stats::{self, ColumnPath};
 use super::store::Store;
-use super::table::{Partition, Table};
+use super::table::DeltaTable;
+use crate::table::parquet::ParquetWriter;
 
 /// A large file has several row groups, so that a reader can skip within it too.
-const GROUP_ROWS: usize = 1 << 17;
+const GROUP_ROWS: u64 = 1 << 17;
+/// A row group is held in memory until it ends, so long rows end it sooner.
+const GROUP_BYTES: usize = 64 << 20;
+const PREFIX: &str = "bmtree-";
+
+/// Whether bmtree wrote the data file with this path.
+pub fn is_own_file(path: &str) -> bool {
+    path.rsplit('/').next().is_some_and(|name| name.starts_with(PREFIX))
+}
 
 /// What the files of one partition are to be like.
 pub struct Shape {
     /// Their physical columns, which may be more than the table has.
     pub columns: SchemaRef,
-    pub arrow: Arc<Schema>,
     pub(super) store: Store,
-    context: BoundWriteContext,
-    with_stats: Vec<ColumnName>,
+    matching: Matching,
+    stored: TypePtr,
+    properties: WriterPropertiesBuilder,
+    with_stats: BTreeSet<ColumnPath>,
+    partition: Partition,
+    /// The start of their paths.
+    folder: String,
 }
 
-/// A file that has been written, and waits for its commit.
+/// A file that has been written. It is deleted with this value, unless a commit has been sent for it.
 pub struct Added {
     pub path: String,
-    pub bytes: u64,
-    pub(super) action: RecordBatch,
+    pub file: DataFile,
+    /// Of its rows as they were read back.
+    digest: Digest,
+    store: Store,
+    is_sent: AtomicBool,
+}
+
+impl Added {
+    /// From now on the table may refer to it, whatever the store has answered.
+    pub(super) fn keep(&self) {
+        self.is_sent.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Drop for Added {
+    fn drop(&mut self) {
+        if !*self.is_sent.get_mut() {
+            self.store.discard(&self.path);
+        }
+    }
 }
 
 impl Shape {
-    /// The physical columns in `clustered` get statistics, beside those that the table asks for.
+    /// The columns in `clustered` get statistics, beside those that the table asks for.
     pub fn new(
-        table: &Table,
-        partition: &Partition,
+        table: &DeltaTable,
+        habits: &Habits,
         columns: SchemaRef,
-        clustered: &[ColumnName],
+        clustered: &[ColumnPath],
     ) -> Result<Self> {
-        let update =
-            Arc::clone(&table.snapshot).update_table(UpdateTableOperation::Write, "", true);
-        let mut transaction =
-            update.build(&*table.store.engine, Box::new(FileSystemCommitter::new()))?;
-        // Every row comes with all its columns.
-        transaction.ack_column_defaults();
-        let (builder, values) = (
-            transaction.write_state()?.write_context_builder(),
-            partition_values(table, partition)?,
-        );
-        let context =
-            if values.is_empty() { builder } else { builder.with_partition_values(values) }
-                .build()?;
-        let mut with_stats = context.stats_columns().to_vec();
-        with_stats.extend(
-            clustered.iter().filter(|name| !context.stats_columns().contains(name)).cloned(),
-        );
-        let arrow = Arc::new(columns.as_ref().try_into_arrow()?);
-        Ok(Self { columns, arrow, store: table.store.clone(), context, with_stats })
+        let (matching, mut with_stats) = (table.columns.matching, table.indexed());
+        with_stats.extend(clustered.iter().cloned());
+        let (stored, properties) = habits.style(&columns, matching, GROUP_ROWS)?;
+        let (store, partition, folder) = (table.store.clone(), Partition::new(), String::new());
+        Ok(Self { columns, store, matching, stored, properties, with_stats, partition, folder })
+    }
+
+    /// Puts them in the partition of an old file, spelled as it is, and in its folder if that is the table's.
+    pub fn beside(self, path: &str, old: &DataFile) -> Self {
+        let folder = &path[..path.rfind('/').map_or(0, |slash| slash + 1)];
+        let is_within = !folder.starts_with('/')
+            && url::Url::parse(folder).is_err()
+            && self
+                .store
+                .root
+                .join(folder)
+                .is_ok_and(|url| url.as_str().starts_with(self.store.root.as_str()));
+        let folder = if is_within && !old.partition.is_empty() { folder } else { "" };
+        Self { partition: old.partition.clone(), folder: folder.to_owned(), ..self }
+    }
+
+    /// Fails unless the `new` files hold just the rows that were `meant`, which come from the `old` ones.
+    pub fn verify<'a>(
+        &self,
+        meant: &Digest,
+        new: &[Added],
+        old: impl IntoIterator<Item = &'a String>,
+    ) -> Result<()> {
+        let mut read_back = Digest::default();
+        new.iter().for_each(|added| read_back.add(&added.digest));
+        meant.require(&read_back, &self.columns).with_context(|| {
+            let old = listed(old.into_iter()).unwrap_or_else(|| "the new rows".to_owned());
+            let new =
+                listed(new.iter().map(|added| &added.path)).unwrap_or_else(|| "nothing".to_owned());
+            format!(
+                "what was written for {old}, which is {new}, differs from it and is not committed"
+            )
+        })
     }
 
     pub fn begin(&self) -> Result<FileWriter<'_>> {
-        let properties = WriterProperties::builder()
-            .set_compression(Compression::SNAPPY)
-            .set_max_row_group_row_count(Some(GROUP_ROWS));
-        let options = ArrowWriterOptions::new()
-            .with_properties(properties.build())
-            .with_skip_arrow_metadata(true);
+        let random = [getrandom::u64()?, getrandom::u64()?];
+        let path = format!("{}{PREFIX}{:016x}{:016x}.parquet", self.folder, random[0], random[1]);
+        let file = self.store.create(&path)?;
+        let (digest, is_sent) = Default::default();
+        let added =
+            Added { path, file: DataFile::default(), digest, store: self.store.clone(), is_sent };
+        let (columns, stored) = (Arc::clone(&self.columns), Arc::clone(&self.stored));
         let parquet =
-            ArrowWriter::try_new_with_options(Vec::new(), Arc::clone(&self.arrow), options)?;
-        Ok(FileWriter {
-            shape: self,
-            parquet,
-            stats: Stats::new(&self.with_stats, &self.columns),
-            rows: 0,
-        })
+            ParquetWriter::new(file.try_clone()?, columns, stored, self.properties.clone())?;
+        Ok(FileWriter { shape: self, parquet, file, added })
     }
 }
 
-fn partition_values(table: &Table, partition: &Partition) -> Result<HashMap<String, Scalar>> {
-    let (configuration, schema) = (table.snapshot.table_configuration(), table.snapshot.schema());
-    let value = |name: &String| {
-        let field =
-            schema.field(name).with_context(|| format!("it has no partition column {name}"))?;
-        let text = partition.get(field.physical_name(configuration.column_mapping_mode()));
-        let value = match (text, field.data_type()) {
-            (Some(text), DataType::Primitive(kind)) => kind.parse_scalar(text)?,
-            (_, kind) => Scalar::Null(kind.clone()),
-        };
-        Ok((name.clone(), value))
-    };
-    configuration.logical_partition_columns().iter().map(value).collect()
+/// The first of some paths, and how many follow.
+fn listed<'a>(mut paths: impl Iterator<Item = &'a String>) -> Option<String> {
+    let first = paths.next()?;
+    Some(match paths.count() {
+        0 => first.clone(),
+        more => format!("{first} and {more} more"),
+    })
 }
 
 pub struct FileWriter<'a> {
     shape: &'a Shape,
-    parquet: ArrowWriter<Vec<u8>>,
-    stats: Stats,
-    pub rows: u64,
+    parquet: ParquetWriter<File>,
+    file: File,
+    added: Added,
 }
 
 impl FileWriter<'_> {
-    pub fn write(&mut self, rows: &RecordBatch) -> Result<()> {
-        self.rows += rows.num_rows() as u64;
-        self.stats.add(rows)?;
-        Ok(self.parquet.write(rows)?)
+    /// Adds so many rows. `column` gives the nth column of them.
+    pub fn write(
+        &mut self,
+        rows: usize,
+        column: impl Fn(usize) -> Result<ArrayRef> + Sync,
+    ) -> Result<()> {
+        let Self { parquet, added, .. } = self;
+        let mut write = || {
+            if parquet.group_rows() + rows as u64 > GROUP_ROWS
+                || parquet.group_bytes() >= GROUP_BYTES
+            {
+                parquet.end_group()?;
+            }
+            parquet.write(rows, &column)
+        };
+        write().with_context(|| format!("cannot write {}", added.path))
     }
 
+    /// The caller must then [`verify`](Shape::verify) it.
     pub fn finish(self) -> Result<Added> {
-        let Shape { store, context, .. } = self.shape;
-        let (bytes, random) = (self.parquet.into_inner()?, [getrandom::u64()?, getrandom::u64()?]);
-        let location = context
-            .write_dir()
-            .join(&format!("bmtree-{:016x}{:016x}.parquet", random[0], random[1]))?;
-        let (path, size) = (context.resolve_file_path(&location)?, bytes.len() as u64);
-        store.put(location.as_str(), bytes)?;
-        let meta = FileMeta::new(location, jiff::Timestamp::now().as_millisecond(), size);
-        let action =
-            build_add_file_metadata(DataFileMetadata::new(meta, self.stats.finish()?), context)?;
-        Ok(Added { path, bytes: size, action: action.try_into_record_batch()? })
+        let Self { shape, parquet, file, mut added } = self;
+        let Shape { store, columns, matching, .. } = shape;
+        parquet.finish().with_context(|| format!("cannot write {}", added.path))?;
+        let bytes = file.metadata()?.len();
+        store.publish(&added.path, file)?;
+
+        let mut tally = Tally::new(columns.fields(), *matching);
+        let mut read_back = || {
+            let reader = FileReader::open(store, &added.path, bytes, columns, *matching)?;
+            reader.each(|rows| {
+                tally.add(&rows);
+                added.digest.add(&Digest::of(&rows));
+                Ok(())
+            })?;
+            check::against_footer(&tally, &reader.parquet, *matching)
+        };
+        read_back()
+            .with_context(|| format!("the new file {} is not as it was written", added.path))?;
+        added.file = DataFile {
+            bytes,
+            rows: Some(tally.rows),
+            partition: shape.partition.clone(),
+            written: jiff::Timestamp::now().as_millisecond(),
+            stats: Some(stats::json(&tally, &shape.with_stats)?),
+            ..DataFile::default()
+        };
+        Ok(added)
     }
 }

@@ -1,6 +1,7 @@
 //! The metadata of the typed inputs, as that of one file.
 //!
-//! Where files differ in an entry the first counts, but GeoParquet's must hold for all rows.
+//! Where files differ in an entry the first counts, but GeoParquet's, and Spark's marks of a
+//! calendar, must hold for all rows.
 
 use std::collections::BTreeMap;
 
@@ -8,7 +9,8 @@ use anyhow::{Context, Result, ensure};
 use parquet::file::metadata::KeyValue;
 use serde_json::Value;
 
-use crate::read::source::typed::{KEY_COLUMN, Table};
+use crate::read::parquet::calendar::Ancient;
+use crate::read::source::typed::{Chunk, KEY_COLUMN, Table};
 
 const GEO: &str = "geo";
 
@@ -17,9 +19,17 @@ pub struct Metadata {
     pub entries: Vec<KeyValue>,
     /// Those of the declared Arrow schemas, if there were any.
     pub declared: Option<BTreeMap<String, String>>,
+    pub ancient: Ancient,
 }
 
 impl Metadata {
+    /// Takes note of the calendar that these rows need.
+    pub fn add_dates(&mut self, Chunk { table, columns, .. }: &Chunk) {
+        for (stored, values) in table.stored.iter().zip(columns.columns()) {
+            self.ancient.add(&table.metadata, stored, values);
+        }
+    }
+
     pub fn add(&mut self, table: &Table) -> Result<()> {
         if let Some(schema) = &table.declared {
             let declared = self.declared.get_or_insert_default();

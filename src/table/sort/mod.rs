@@ -5,7 +5,6 @@
 //! the table's [`schema`] known, and the table written.
 
 mod csv;
-mod footer;
 mod gather;
 mod groups;
 mod live;
@@ -225,6 +224,7 @@ impl SortedWriter {
         if rows.is_empty() {
             return Ok(());
         }
+        chunk.iter().for_each(|chunk| self.metadata.add_dates(chunk));
         let typed = chunk.as_ref().map(|chunk| &chunk.columns);
         loose.append_nulls(typed.map_or(0, |typed| typed.num_rows() - loose.len()));
         let columns = typed.iter().flat_map(|typed| typed.columns()).cloned();

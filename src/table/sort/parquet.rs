@@ -7,27 +7,25 @@ use std::sync::Arc;
 use std::sync::mpsc::sync_channel;
 
 use anyhow::{Context, Result, ensure};
-use arrow_array::Int64Array;
+use arrow_array::{ArrayRef, Int64Array};
 use arrow_schema::{DataType, Field, FieldRef, Schema};
-use parquet::arrow::arrow_writer::{ArrowColumnWriter, ArrowRowGroupWriterFactory, compute_leaves};
 use parquet::arrow::encode_arrow_schema;
 use parquet::basic::Compression;
 use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::{ColumnPath, SchemaDescriptor, Type};
-use rayon::prelude::*;
 
 use super::Options;
-use super::footer::ClassicOrder;
 use super::groups::Groups;
 use super::live::Live;
 use super::merge::{Slice, Sorted};
 use super::metadata::Metadata;
 use super::schema::Output;
 use super::stored::stored_type;
+use crate::read::parquet::map_leaves;
 use crate::read::source::render;
-use crate::read::source::typed::{ARROW_SCHEMA, KEY_COLUMN, map_leaves};
+use crate::read::source::typed::{ARROW_SCHEMA, KEY_COLUMN};
+use crate::table::parquet::ParquetWriter;
 
 /// Many engines skip only whole row groups, so unless the user says otherwise a file has about this
 /// many, within the bounds below.
@@ -75,12 +73,9 @@ pub fn write(
         .set_write_batch_size(PAGE_ROWS as usize)
         .set_data_page_row_count_limit(PAGE_ROWS as usize)
         .set_sorting_columns(Some(vec![by_key]))
-        .set_key_value_metadata(Some(entries(output, metadata, &key)))
-        .build();
-    let out = ClassicOrder::new(out, leaves);
-    let mut file = SerializedFileWriter::new(out, stored.root_schema_ptr(), Arc::new(properties))?;
+        .set_key_value_metadata(Some(entries(output, metadata, &key)?));
     let schema = Arc::new(Schema::new(fields.into_iter().cloned().collect::<Vec<FieldRef>>()));
-    let factory = ArrowRowGroupWriterFactory::try_new(&file, Arc::clone(&schema))?;
+    let mut file = ParquetWriter::new(out, schema, stored.root_schema_ptr(), properties)?;
 
     // The merge runs ahead on a thread of its own, and ends when nobody takes its slices.
     let (sender, slices) = sync_channel(2);
@@ -93,27 +88,18 @@ pub fn write(
             }
         });
         let mut slices = slices.into_iter();
-        sizes.iter().enumerate().try_for_each(|(number, &size)| {
-            let mut writers: Vec<Vec<ArrowColumnWriter>> =
-                schema.fields().iter().map(|_| Vec::new()).collect();
-            for (leaf, writer) in factory.create_column_writers(number)?.into_iter().enumerate() {
-                writers[stored.get_column_root_idx(leaf)].push(writer);
-            }
-            let mut left = size as usize;
-            while left > 0 {
+        sizes.iter().try_for_each(|&size| {
+            while file.group_rows() < size {
                 let slice = slices.next().context("the sorted rows are cut short")??;
-                left -= slice.ranks.len();
-                encode(&slice, &schema, &mut writers)?;
+                file.write(slice.ranks.len(), |column| match column == output.columns.len() {
+                    true => Ok(keys(&slice)),
+                    false => slice.column(column),
+                })?;
             }
-            let chunks = writers.into_par_iter().flatten_iter().map(ArrowColumnWriter::close);
-            let mut group = file.next_row_group()?;
-            for chunk in chunks.collect::<Result<Vec<_>, _>>()? {
-                chunk.append_to_row_group(&mut group)?;
-            }
-            anyhow::Ok(group.close().map(drop)?)
+            file.end_group()
         })
     })?;
-    Ok(file.into_inner()?.finish()?)
+    file.finish()
 }
 
 /// Hands over the rows of groups of these sizes, in slices that lie within one, while `send` takes them.
@@ -195,22 +181,13 @@ fn group_sizes(wanted: Option<u64>, sorted: &Sorted, live: &Live) -> Result<Vec<
     Ok(sizes)
 }
 
-/// `writers` are those of each column's leaves. The last column is the key.
-fn encode(slice: &Slice, schema: &Schema, writers: &mut [Vec<ArrowColumnWriter>]) -> Result<()> {
-    writers.par_iter_mut().with_max_len(1).enumerate().try_for_each(|(column, writers)| {
-        let array = match column + 1 == schema.fields().len() {
-            true => Arc::new(Int64Array::from_iter_values(
-                slice.ranks.iter().map(|rank| rank.key as i64),
-            )),
-            false => slice.column(column)?,
-        };
-        let leaves = compute_leaves(schema.field(column), &array)?;
-        Ok(writers.iter_mut().zip(&leaves).try_for_each(|(writer, leaf)| writer.write(leaf))?)
-    })
+fn keys(slice: &Slice) -> ArrayRef {
+    Arc::new(Int64Array::from_iter_values(slice.ranks.iter().map(|rank| rank.key as i64)))
 }
 
-fn entries(output: &Output, metadata: &Metadata, key: &FieldRef) -> Vec<KeyValue> {
+fn entries(output: &Output, metadata: &Metadata, key: &FieldRef) -> Result<Vec<KeyValue>> {
     let mut entries = metadata.entries.clone();
+    metadata.ancient.mark(&mut entries)?;
     entries.push(KeyValue::new(KEY_COLUMN.to_owned(), key.name().clone()));
     if let Some(declared) = &metadata.declared {
         // Few readers know decimals of 64 bits.
@@ -228,5 +205,5 @@ fn entries(output: &Output, metadata: &Metadata, key: &FieldRef) -> Vec<KeyValue
         let schema = Schema::new(fields).with_metadata(declared.clone());
         entries.push(KeyValue::new(ARROW_SCHEMA.to_owned(), encode_arrow_schema(&schema)));
     }
-    entries
+    Ok(entries)
 }

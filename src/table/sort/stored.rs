@@ -11,7 +11,7 @@ use parquet::basic::{LogicalType, Repetition};
 use parquet::errors::Result;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor, Type, TypePtr};
 
-use crate::read::source::typed::map_stored_leaves;
+use crate::read::parquet::map_stored_leaves;
 
 /// `had` is the Parquet type that the values of `field` were read from.
 pub fn stored_type(field: &FieldRef, had: Option<&TypePtr>) -> Result<TypePtr> {

@@ -10,16 +10,16 @@ use anyhow::{Context, Result};
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, StringArray};
-use delta_kernel::schema::{DataType, SchemaRef, StructField, StructType};
+use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use foldhash::{HashMap, HashSet};
 
 use super::{APP, Progress, TableSink};
 use crate::run::epoch::Epoch;
 use crate::table::delta::plan::{Files, Placed, Rewrite};
-use crate::table::delta::{Added, Change, Keeper, Partition, Rewriter, Shape, Table, each_at_once};
-
-pub const ID: &str = "_bmtree_id";
-pub const KEY: &str = "_bmtree_key";
+use crate::table::delta::{
+    Added, Change, DeltaTable, Digest, Habits, Keeper, OWN_ID, OWN_KEY, Rewriter, Shape,
+    each_at_once,
+};
 
 /// Records by their ids, each with a key.
 type Keys = HashMap<String, u64>;
@@ -31,14 +31,17 @@ impl TableSink {
         let schema = self.keeper.as_ref().map(|keeper| keeper.table.snapshot.schema());
         let decoded = self.columns.decode(&records, schema.as_deref(), &mut progress.members)?;
         match &mut self.keeper {
-            Some(keeper) => keeper.table.add_columns(&decoded.new_columns)?,
+            Some(keeper) => keeper.add_columns(&decoded.new_columns)?,
             None => {
-                let table = Table::create(&self.store, decoded.new_columns.clone())?;
+                let table = DeltaTable::create(&self.store, decoded.new_columns.clone())?;
                 self.keeper = Some(Keeper::open::<Progress>(table, APP)?.0);
             }
         }
+        if self.habits.is_none() {
+            self.habits = Some(Habits::of(self.table()?, [])?);
+        }
         let (shape, mut change) =
-            (self.shape(progress, true)?, Change { changes_data: true, ..Change::default() });
+            (self.shape(progress)?, Change { changes_data: true, ..Change::default() });
         self.delete(&shape, progress, &mut change)?;
 
         let mut keys = Vec::from_iter(records.iter().map(|record| record.key));
@@ -46,7 +49,7 @@ impl TableSink {
             Arc::new(StringArray::from_iter_values(records.iter().map(|record| &record.id))),
             Arc::new(Int64Array::from_iter_values(keys.iter().map(|key| *key as i64))),
         ];
-        let rows = decoded.batch(&shape.arrow, own)?;
+        let rows = decoded.batch(&shape.columns, own)?;
         keys.sort_unstable();
         let new = Placed::unplaced(keys.len() as u64, 0, &keys);
         let rewrite = Rewrite::of(&progress.files, BTreeSet::new(), Some(&new), self.file_rows());
@@ -87,11 +90,11 @@ impl TableSink {
         moved: &Keys,
         progress: &mut Progress,
     ) -> Result<Change> {
-        let (table, shape) = (self.table()?, self.shape(progress, true)?);
+        let (table, shape) = (self.table()?, self.shape(progress)?);
         let rewriter = Rewriter::new(&shape, rewrite, self.file_rows())?;
         each_at_once(&Vec::from_iter(&rewrite.inputs), |nth, path| {
             let mut before = 0;
-            table.read(path, &shape.columns, |rows| {
+            table.carry(path, &shape.columns, |rows| {
                 let now = |(id, key)| moved.get(id).copied().unwrap_or(key);
                 let keys = Vec::from_iter(identities(&rows)?.map(now));
                 let mut columns = rows.columns().to_vec();
@@ -121,11 +124,15 @@ impl TableSink {
                 deletes.contains_key(id)
             })?;
         let (holders, mut found) = (Vec::from_iter(holders), HashSet::default());
-        let copies = each_at_once(&holders, |_, path| self.copy_without(path, shape, ID))?;
+        let copies = each_at_once(&holders, |_, path| self.copy_without(path, shape, OWN_ID))?;
         for (path, copy) in holders.into_iter().zip(copies) {
             let placed = progress.files.remove(&path).context("a file has no place")?;
-            let left = copy.left.map(|(added, rows)| {
-                let placed = Placed { rows, bytes: added.bytes, ..placed };
+            let left = copy.left.map(|added| {
+                let placed = Placed {
+                    rows: added.file.rows.unwrap_or(0),
+                    bytes: added.file.bytes,
+                    ..placed
+                };
                 (added, placed)
             });
             add(Vec::from_iter(left), &mut progress.files, change);
@@ -142,46 +149,56 @@ impl TableSink {
 
     /// The same for the files of other writers, in which a record is known by its column of ids.
     fn delete_strays(&self, id: &str, progress: &Progress, change: &mut Change) -> Result<()> {
-        let (table, shape) = (self.table()?, self.shape(progress, false)?);
+        let (table, clustered) = (self.table()?, self.columns.clustered(&progress.members));
         let is_theirs =
             |path: &&String| !progress.files.contains_key(*path) && !change.removed.contains(*path);
         let (theirs, column) =
-            (Vec::from_iter(table.files.keys().filter(is_theirs)), table.physical.project(&[id])?);
+            (Vec::from_iter(table.files.keys().filter(is_theirs)), table.columns.project(&[id])?);
         let copies = each_at_once(&theirs, |_, path| {
             let mut holds = false;
             table.read(path, &column, |rows| {
                 holds |= self.survivors(&rows, id)?.0.false_count() > 0;
                 Ok(())
             })?;
-            holds.then(|| self.copy_without(path, &shape, id)).transpose()
+            let copy = || {
+                let (habits, columns) =
+                    (Habits::of(table, [*path])?, Arc::clone(&table.columns.schema));
+                self.copy_without(path, &Shape::new(table, &habits, columns, &clustered)?, id)
+            };
+            holds.then(copy).transpose()
         })?;
         for (path, copy) in
             theirs.into_iter().zip(copies).filter_map(|(path, copy)| Some((path, copy?)))
         {
             change.removed.insert(path.clone());
-            change.added.extend(copy.left.map(|(added, _)| added));
+            change.added.extend(copy.left);
         }
         Ok(())
     }
 
-    fn copy_without(&self, path: &str, shape: &Shape, id: &str) -> Result<Copy> {
-        let (mut file, mut deleted) = (shape.begin()?, Vec::new());
-        self.table()?.read(path, &shape.columns, |rows| {
+    fn copy_without(&self, path: &String, shape: &Shape, id: &str) -> Result<Copy> {
+        let (mut file, mut deleted, mut meant) = (None, Vec::new(), Digest::default());
+        self.table()?.carry(path, &shape.columns, |rows| {
             let (stays, ids) = self.survivors(&rows, id)?;
+            let rows = arrow_select::filter::filter_record_batch(&rows, &stays)?;
             deleted.extend(ids);
-            file.write(&arrow_select::filter::filter_record_batch(&rows, &stays)?)
+            meant.add(&Digest::of(&rows));
+            let file = match &mut file {
+                _ if rows.num_rows() == 0 => return Ok(()),
+                Some(file) => file,
+                None => file.insert(shape.begin()?),
+            };
+            file.write(rows.num_rows(), |column| Ok(Arc::clone(rows.column(column))))
         })?;
-        let rows = file.rows;
-        Ok(Copy {
-            left: (rows > 0).then(|| file.finish()).transpose()?.map(|added| (added, rows)),
-            deleted,
-        })
+        let left = file.map(|file| file.finish()).transpose()?;
+        shape.verify(&meant, left.as_slice(), [path])?;
+        Ok(Copy { left, deleted })
     }
 
     /// For each row whether it stays, and the ids of those that do not.
     fn survivors(&self, rows: &RecordBatch, id: &str) -> Result<(BooleanArray, Vec<String>)> {
         let ids = rows.column_by_name(id).context("its column of ids is gone")?;
-        let ids = arrow_cast::cast(ids, &arrow_schema::DataType::Utf8)?;
+        let ids = arrow_cast::cast(ids, &DataType::Utf8)?;
         let goes = |id: &&str| self.pending.deletes.contains_key(*id);
         let stays =
             ids.as_string::<i32>().iter().map(|id| Some(id.filter(goes).is_none())).collect();
@@ -203,7 +220,7 @@ impl TableSink {
             let [first, last] = file.range();
             keys.get(keys.partition_point(|key| *key < first)).is_some_and(|key| *key <= last)
         };
-        let (table, own) = (self.table()?, with_own([])?);
+        let (table, own) = (self.table()?, with_own(&[]));
         let holders =
             each_at_once(&Vec::from_iter(files.iter().filter(may_hold)), |_, (path, _)| {
                 let mut holds = false;
@@ -216,38 +233,34 @@ impl TableSink {
         Ok(holders.into_iter().flatten().collect())
     }
 
-    fn table(&self) -> Result<&Table> {
+    fn table(&self) -> Result<&DeltaTable> {
         Ok(&self.keeper.as_ref().context("it does not exist")?.table)
     }
 
-    /// `is_own` adds the ids and keys.
-    fn shape(&self, progress: &Progress, is_own: bool) -> Result<Shape> {
-        let table = self.table()?;
-        let columns = if is_own {
-            with_own(table.physical.fields().cloned())?
-        } else {
-            Arc::clone(&table.physical)
-        };
-        Shape::new(table, &Partition::new(), columns, &self.columns.clustered(&progress.members))
+    /// That of its own files, which have the ids and keys too.
+    fn shape(&self, progress: &Progress) -> Result<Shape> {
+        let (table, clustered) = (self.table()?, self.columns.clustered(&progress.members));
+        let habits = self.habits.clone().map_or_else(|| Habits::of(table, []), Ok)?;
+        Shape::new(table, &habits, with_own(table.columns.schema.fields()), &clustered)
     }
 }
 
-/// What is left of a file, with its number of rows, and the ids that were taken out.
+/// What is left of a file, and the ids that were taken out.
 struct Copy {
-    left: Option<(Added, u64)>,
+    left: Option<Added>,
     deleted: Vec<String>,
 }
 
-fn with_own(columns: impl IntoIterator<Item = StructField>) -> Result<SchemaRef> {
+fn with_own(columns: &[FieldRef]) -> SchemaRef {
     let own =
-        [StructField::not_null(ID, DataType::STRING), StructField::not_null(KEY, DataType::LONG)];
-    Ok(Arc::new(StructType::try_new(columns.into_iter().chain(own))?))
+        [Field::new(OWN_ID, DataType::Utf8, false), Field::new(OWN_KEY, DataType::Int64, false)];
+    Arc::new(Schema::new(Vec::from_iter(columns.iter().cloned().chain(own.map(Arc::new)))))
 }
 
 /// The id and the key of each row.
 fn identities(rows: &RecordBatch) -> Result<impl Iterator<Item = (&str, u64)>> {
-    let ids = rows.column_by_name(ID).and_then(|ids| ids.as_string_opt::<i32>());
-    let keys = rows.column_by_name(KEY).and_then(|keys| keys.as_primitive_opt::<Int64Type>());
+    let ids = rows.column_by_name(OWN_ID).and_then(|ids| ids.as_string_opt::<i32>());
+    let keys = rows.column_by_name(OWN_KEY).and_then(|keys| keys.as_primitive_opt::<Int64Type>());
     let (ids, keys) = ids.zip(keys).context("it has no ids and keys")?;
     Ok(ids.iter().zip(keys.values()).map(|(id, key)| (id.unwrap_or_default(), *key as u64)))
 }

@@ -10,19 +10,16 @@ use anyhow::{Context, Result, ensure};
 use arrow_array::{Array, ArrayRef, RecordBatch, StringArray, new_null_array};
 use arrow_schema::{DataType, Field, Schema};
 use delta_kernel::engine::arrow_conversion::{TryFromArrow, TryIntoArrow};
-use delta_kernel::expressions::ColumnName;
 use delta_kernel::schema::{StructField, StructType};
-use delta_kernel::table_features::ColumnMappingMode;
 use foldhash::HashMap;
 
 use super::Settings;
-use super::apply::{ID, KEY};
 use super::decode::{Texts, decode, says_more};
 use super::pending::Record;
 use super::survey::{self, Text};
 use crate::read::source::{MAX_COLUMNS, WARNING};
 use crate::space::column::Step;
-use crate::table::delta::Table;
+use crate::table::delta::{OWN_ID, OWN_KEY};
 use crate::table::sort::types_of;
 
 /// Delta allows none of these in a name.
@@ -47,18 +44,6 @@ pub struct Decoded {
     pub new_columns: Vec<StructField>,
 }
 
-/// Refuses a table that a run cannot keep.
-pub fn check(table: &Table) -> Result<()> {
-    let configuration = table.snapshot.table_configuration();
-    ensure!(
-        configuration.logical_partition_columns().is_empty()
-            && configuration.column_mapping_mode() == ColumnMappingMode::None,
-        "it has partition columns or columnMapping, and a run keeps only a table without them\n  \
-         hint: let another writer fill it, and call bmtree cluster"
-    );
-    Ok(())
-}
-
 /// The table's columns and members as they will be, while records are decoded.
 struct Growing<'a> {
     fields: Vec<Field>,
@@ -79,7 +64,8 @@ impl Growing<'_> {
         let known =
             self.members.iter().find(|(own, _)| own == member).map(|(_, column)| column.clone());
         let is_free = |name: &String| {
-            let taken = self.members.iter().map(|(_, column)| column.as_str()).chain([ID, KEY]);
+            let taken =
+                self.members.iter().map(|(_, column)| column.as_str()).chain([OWN_ID, OWN_KEY]);
             taken.map(str::to_lowercase).all(|column| column != name.to_lowercase())
         };
         let plain = match member.strip_prefix(MISFITS) {
@@ -244,7 +230,7 @@ impl Columns {
     }
 
     /// The columns of the dimensions, and the members of typed columns that dimensions are.
-    pub fn clustered(&self, members: &Members) -> Vec<ColumnName> {
+    pub fn clustered(&self, members: &Members) -> Vec<Vec<String>> {
         let layout = &self.settings.layout;
         let named = members.iter().filter(|(member, _)| layout.dims.contains(member));
         let steps = |dim: usize| {
@@ -253,7 +239,7 @@ impl Columns {
             layout.settled.get(dim)?.path.iter().map(member).collect::<Option<Vec<String>>>()
         };
         let nested = (0..layout.dims.len()).filter_map(steps).filter(|steps| !steps.is_empty());
-        named.map(|(_, column)| vec![column.clone()]).chain(nested).map(ColumnName::new).collect()
+        named.map(|(_, column)| vec![column.clone()]).chain(nested).collect()
     }
 }
 

@@ -5,6 +5,7 @@
 //! re-key is a commit of its own, which changes no data.
 
 mod apply;
+mod claim;
 mod columns;
 mod decode;
 mod pending;
@@ -21,7 +22,7 @@ use crate::read::source::Layout;
 use crate::read::source::merge::Notify;
 use crate::run::epoch::Epoch;
 use crate::table::delta::plan::{self, Files, Policy};
-use crate::table::delta::{self, Change, Keeper, Store, Table};
+use crate::table::delta::{self, Change, Habits, Keeper, Store};
 use columns::Columns;
 use pending::Pending;
 
@@ -44,6 +45,8 @@ pub struct Settings {
     /// The inputs that are files, each with whether its rows are all points, and whether any is live.
     pub files: Vec<(String, bool)>,
     pub is_live: bool,
+    /// Whether records go when they are old.
+    pub expires: bool,
     pub notify: Notify,
 }
 
@@ -77,6 +80,11 @@ struct TableSink {
     progress: Progress,
     /// The epochs that the table had when it was opened.
     held: u64,
+    /// The version whose properties it has last looked at, and what those say of files.
+    adopted: u64,
+    habits: Option<Habits>,
+    /// The size that the table wants its files to have.
+    file_bytes: Option<u64>,
     columns: Columns,
     pending: Pending,
 }
@@ -93,6 +101,9 @@ pub fn open(
         keeper: None,
         progress: Progress { run: lineage.run.clone(), ..Progress::default() },
         held: 0,
+        adopted: 0,
+        habits: None,
+        file_bytes: None,
         columns: Columns::new(settings),
         pending: Pending::default(),
         settings: settings.clone(),
@@ -136,52 +147,12 @@ impl Sink for TableSink {
             // A run without records still leaves a table.
             self.pending.since.get_or_insert_with(Instant::now);
         }
-        self.flush().and_then(|()| self.maintain(TIDY)).with_context(|| self.cannot_write())
+        let done = self.flush().and_then(|()| self.maintain(TIDY));
+        done.and_then(|()| self.catch_up()).with_context(|| self.cannot_write())
     }
 }
 
 impl TableSink {
-    fn claim(&mut self, lineage: &Lineage, overwrite: bool) -> Result<()> {
-        for _ in 0..TRIES {
-            let opened =
-                Table::open(&self.store)?.map(|table| Keeper::open::<Progress>(table, APP));
-            let (keeper, stored) = opened.transpose()?.unzip();
-            let (stored, mut change) = (stored.flatten(), Change::default());
-            let files = keeper.iter().flat_map(|keeper| keeper.table.files.keys());
-            match stored {
-                Some(stored) if lineage.next_epoch == 0 && overwrite => {
-                    (change.removed, change.changes_data) = (files.cloned().collect(), true);
-                    self.progress.members = stored.members;
-                }
-                Some(stored) if stored.run == lineage.run => self.progress = stored,
-                Some(_) => bail!(
-                    "another run wrote it, with other inputs, options or state\n  \
-                     hint: --overwrite, with an empty state folder if there is one, empties it first"
-                ),
-                None => ensure!(
-                    files.count() == 0,
-                    "it has rows that no run of bmtree wrote, so it is left alone\n  \
-                     hint: name a new table; bmtree cluster is for a table that others write"
-                ),
-            }
-            self.held = self.progress.next_epoch;
-            ensure!(
-                self.held >= lineage.mark,
-                "it holds {} epochs of this run, and the stored state has written {} to it\n  \
-                 hint: name the table that the run wrote, or start again with an empty state folder",
-                self.held,
-                lineage.mark
-            );
-            let Some(mut keeper) = keeper else { return Ok(()) };
-            columns::check(&keeper.table)?;
-            if keeper.commit(&change, &self.progress)? {
-                self.keeper = Some(keeper);
-                return Ok(());
-            }
-        }
-        bail!("another run keeps writing it\n  hint: stop that one first")
-    }
-
     fn take(&mut self, epoch: &Epoch) -> Result<()> {
         let differs = "it has an epoch that differs from this run's, so it cannot be continued\n  \
                        hint: --overwrite, with an empty state folder if there is one, writes it anew";
@@ -244,39 +215,18 @@ impl TableSink {
         bail!("another writer kept changing the same files, {TRIES} times")
     }
 
-    /// Takes note of what other writers have done.
-    fn catch_up(&mut self) -> Result<()> {
-        let Some(keeper) = &mut self.keeper else { return Ok(()) };
-        keeper.table.refresh()?;
-        ensure!(
-            !keeper.is_fenced()?,
-            "a newer writer has taken it over, so this one stops\n  hint: run one bmtree for a table at a time"
-        );
-        let Progress { files, has_strays, .. } = &mut self.progress;
-        let count = files.len();
-        files.retain(|path, _| keeper.table.files.contains_key(path));
-        if files.len() < count && !std::mem::replace(has_strays, true) {
-            let fate = if self.settings.layout.id.is_some() {
-                ""
-            } else {
-                ", and --retain cannot find them"
-            };
-            (self.settings.notify)(&format!(
-                "{}another writer has rewritten files of {}; the run no longer re-keys their rows{fate}",
-                crate::read::source::WARNING,
-                self.store.label
-            ));
-        }
-        Ok(())
-    }
-
     fn file_rows(&self) -> u64 {
         // A small file is mostly its footer, so only the largest says what a row takes.
         let largest = self.progress.files.values().max_by_key(|file| file.rows);
         let measured = largest
-            .filter(|file| file.bytes >= 1 << 20)
-            .map(|file| delta::usual_file_rows(file.rows, file.bytes));
-        self.settings.file_rows.or(measured).unwrap_or(super::FIRST_FILE_ROWS.into())
+            .filter(|file| 8 * file.bytes >= self.file_bytes.unwrap_or(u64::MAX).min(8 << 20))
+            .map(|file| delta::usual_file_rows(self.file_bytes, file.rows, file.bytes));
+        let guessed = delta::usual_file_rows(
+            self.file_bytes,
+            super::FIRST_FILE_ROWS.into(),
+            delta::FILE_BYTES,
+        );
+        self.settings.file_rows.or(measured).unwrap_or(guessed)
     }
 
     fn cannot_write(&self) -> String {

@@ -1,16 +1,20 @@
 //! The types of a new table's columns, from the input files or from the first rows.
 
 use std::borrow::Cow;
+use std::convert::Infallible;
 use std::sync::Arc;
 
 use anyhow::Result;
-use arrow_schema::{DataType, Field, TimeUnit};
+use arrow_schema::{DataType, Field, FieldRef, TimeUnit};
 use foldhash::HashMap;
+use parquet::basic::Type as Physical;
+use parquet::schema::types::Type;
 
 use super::Settings;
+use crate::read::parquet::{UUID, map_leaves, stored_leaves};
 use crate::read::rows::Row;
 use crate::read::source::file::{self, Origin};
-use crate::read::source::{Layout, UUID, for_each_member};
+use crate::read::source::{Layout, for_each_member};
 use crate::table::sort::{Form, Types, types_of, unquoted};
 
 /// A member's value: its text without quotes, and how it was written.
@@ -55,13 +59,15 @@ pub fn survey(Settings { layout, files, .. }: &Settings) -> Vec<(String, DataTyp
         for name in file::files(input).unwrap_or_default() {
             let mut read = || {
                 let table = file::tables(&name, &Layout { typed: true, ..layout.clone() })?.pop();
-                for field in table.iter().flat_map(|table| table.schema.fields()) {
+                for (field, stored) in
+                    table.iter().flat_map(|table| table.schema.fields().iter().zip(&table.stored))
+                {
                     let is_id = |id: &&String| id.eq_ignore_ascii_case(field.name());
                     let at = place(
                         layout.id.as_ref().filter(is_id).unwrap_or(field.name()),
                         &mut members,
                     );
-                    members[at].2.get_or_insert_with(|| held_as(field));
+                    members[at].2.get_or_insert_with(|| held_as(&with_instants(field, stored)));
                 }
                 let mut source = file::rows(layout)(Origin::open(&name)?, Default::default())?;
                 while let Some(batch) = source.next_batch()? {
@@ -93,6 +99,19 @@ pub fn survey(Settings { layout, files, .. }: &Settings) -> Vec<(String, DataTyp
         (name, declared.unwrap_or_else(|| held_as(&Field::new("", types.best(), true))))
     };
     members.into_iter().map(typed).collect()
+}
+
+/// INT96 names no zone, but Spark writes its instants so, and never its local times.
+fn with_instants(field: &FieldRef, stored: &Type) -> FieldRef {
+    let mut leaves = stored_leaves(stored).into_iter().map(Type::get_physical_type);
+    let Ok(zoned) =
+        map_leaves::<Infallible>(field, &mut |leaf| match (leaves.next(), leaf.data_type()) {
+            (Some(Physical::INT96), DataType::Timestamp(unit, _)) => Ok(Field::clone(leaf)
+                .with_data_type(DataType::Timestamp(*unit, Some("UTC".into())))
+                .into()),
+            _ => Ok(Arc::clone(leaf)),
+        });
+    zoned
 }
 
 /// The nearest of Delta's types that holds every value of a column. All may be null.

@@ -2,9 +2,7 @@
 //!
 //! Values become the text that JSON would have for them, so they are decoded like any others.
 
-mod guard;
 mod plain;
-mod schema;
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -13,14 +11,12 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use arrow_array::cast::AsArray;
 use arrow_array::{Array, BinaryArray, RecordBatch, StringArray};
-use arrow_schema::DataType;
-use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
-};
-use parquet::errors::{ParquetError, Result as ParquetResult};
+use arrow_schema::{DataType, Schema};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use parquet::file::metadata::KeyValue;
 
 use super::origin::add_to_checksum;
+use crate::read::parquet::{Batches, Footer, ParquetReader, calendar};
 use crate::read::rows::Position;
 use crate::read::source::Batch;
 use crate::read::source::columns::Columns;
@@ -29,22 +25,17 @@ use crate::read::source::layout::Layout;
 use crate::read::source::limits::{BATCH_ROWS, MAX_COLUMNS};
 use crate::read::source::render::render_as;
 use crate::read::source::tuple::{Step, Tuple, Tuples, changed};
-use crate::read::source::typed::{Chunk, Table};
+use crate::read::source::typed::{ARROW_SCHEMA, Chunk, Table};
 use crate::read::source::value::Forms;
-use guard::guarded;
 use plain::Values;
-
-/// About the most that a chunk should hold.
-const CHUNK_BYTES: u64 = 2 << 20;
 
 /// What does not change as a file is read.
 struct Opened {
     label: String,
-    file: File,
+    reader: ParquetReader,
     /// Of the whole file, since no part of one stands alone. Zero if it is not wanted.
     sum: u32,
     exact: bool,
-    metadata: ArrowReaderMetadata,
     table: Arc<Table>,
     columns: Arc<Columns>,
     /// The columns that are read.
@@ -55,11 +46,10 @@ struct Opened {
 
 pub struct Parquet {
     opened: Arc<Opened>,
-    /// The reader of the current row group, and the rows that it has yet to give.
-    group: Option<(ParquetRecordBatchReader, u64)>,
+    group: Option<Batches>,
     next_group: usize,
     /// The file with its strings as bytes, once one has turned out not to be UTF-8.
-    lenient: Option<ArrowReaderMetadata>,
+    lenient: Option<ParquetReader>,
     chunk: Chunk,
     /// The chunk's dimensions for the shortcut, once it has been tried.
     plain: Option<Option<Vec<Values>>>,
@@ -67,6 +57,14 @@ pub struct Parquet {
 }
 
 impl Opened {
+    /// Values that go to a Delta table leave their file's marks behind.
+    fn check_calendar(&self, read: &RecordBatch) -> Result<()> {
+        let Table { metadata, stored, .. } = &*self.table;
+        (read.columns().iter().zip(&self.projection))
+            .try_for_each(|(array, &at)| calendar::require_gregorian(metadata, &stored[at], array))
+            .with_context(|| format!("cannot copy {}", self.label))
+    }
+
     /// Makes strings again of the columns that were read as bytes, with U+FFFD for what is not UTF-8.
     fn with_strings(&self, read: &RecordBatch) -> Result<RecordBatch> {
         let columns = read.columns().iter().zip(&self.projection).map(|(array, &column)| {
@@ -88,12 +86,14 @@ impl Parquet {
         } else {
             0
         };
-        let (metadata, table) = guarded(label, || schema::open(&file))?;
+        let footer = Footer::read(label, &file)?;
         ensure!(
-            metadata.parquet_schema().num_columns() <= MAX_COLUMNS,
+            footer.metadata.file_metadata().schema_descr().num_columns() <= MAX_COLUMNS,
             "{label} has more than the limit of {MAX_COLUMNS} columns"
         );
-        let table = Arc::new(table);
+        let every = Vec::from_iter(0..footer.columns().fields().len());
+        let reader = ParquetReader::new(file, footer, &every)?;
+        let table = Arc::new(described(&reader));
         let columns = Arc::new(Columns::typed(Arc::clone(&table), layout));
         let all = 0..table.stored.len();
         let needed =
@@ -105,10 +105,9 @@ impl Parquet {
         let label = label.to_owned();
         Ok(Self::at_start(Arc::new(Opened {
             label,
-            file,
+            reader,
             sum,
             exact: layout.exact,
-            metadata,
             table,
             columns,
             projection,
@@ -123,79 +122,63 @@ impl Parquet {
         Self { opened, group: None, next_group: 0, lenient: None, chunk, plain: None, rows: 0 }
     }
 
-    fn group_rows(&self, index: usize) -> Option<u64> {
-        Some(self.opened.metadata.metadata().row_groups().get(index)?.num_rows().max(0) as u64)
-    }
-
-    fn open_group(&self, index: usize, rows: u64) -> ParquetResult<ParquetRecordBatchReader> {
-        let Opened { file, metadata, projection, .. } = &*self.opened;
-        let metadata = self.lenient.as_ref().unwrap_or(metadata);
-        // A column with a dictionary is far larger when it is read than where it is stored.
-        let columns = metadata.metadata().row_group(index).columns().iter();
-        let bytes = columns.map(|column| {
-            column
-                .unencoded_byte_array_data_bytes()
-                .unwrap_or(0)
-                .max(column.uncompressed_size())
-                .max(0) as u64
-        });
-        let row_bytes = (bytes.fold(0, u64::saturating_add) / rows).max(1);
-        let mask = ProjectionMask::roots(metadata.parquet_schema(), projection.iter().copied());
-        ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone())
-            .with_row_groups(vec![index])
-            .with_projection(mask)
-            .with_batch_size((CHUNK_BYTES / row_bytes).clamp(1, BATCH_ROWS as u64) as usize)
-            .build()
-    }
-
     /// Makes sure that the chunk has the next row, and says whether there is one.
     fn load(&mut self) -> Result<bool> {
         let opened = Arc::clone(&self.opened);
+        let is_bad_text =
+            |error: &anyhow::Error| error.to_string().to_uppercase().contains("UTF-8");
         while self.rows >= self.chunk.end() {
-            if let Some((reader, left @ 1..)) = &mut self.group {
-                let columns = guarded(&opened.label, || {
-                    let fits =
-                        |columns: &RecordBatch| (1..=*left).contains(&(columns.num_rows() as u64));
-                    reader.next().transpose()?.filter(fits).ok_or_else(|| {
-                        ParquetError::EOF(
-                            "its columns have other lengths than their row group".into(),
-                        )
-                    })
-                });
-                let is_bad_text =
-                    |error: &anyhow::Error| error.to_string().to_uppercase().contains("UTF-8");
-                let columns = match columns {
-                    // Where values become text anyway, a stray byte need not cost the file.
-                    Err(error)
-                        if is_bad_text(&error)
-                            && !opened.columns.carried
-                            && self.lenient.is_none() =>
-                    {
-                        self.lenient =
-                            Some(guarded(&opened.label, || schema::lenient(&opened.metadata))?);
-                        (self.group, self.next_group, self.chunk) =
-                            (None, 0, Self::at_start(Arc::clone(&opened)).chunk);
-                        continue;
-                    }
-                    Ok(columns) if self.lenient.is_some() => opened.with_strings(&columns)?,
-                    columns => columns?,
-                };
-                *left -= columns.num_rows() as u64;
-                (self.chunk.first, self.chunk.columns, self.plain) =
-                    (self.chunk.end(), columns, None);
-                continue;
+            let columns = match self.group.as_mut().and_then(Iterator::next) {
+                // Where values become text anyway, a stray byte need not cost the file.
+                Some(Err(error))
+                    if is_bad_text(&error) && !opened.columns.carried && self.lenient.is_none() =>
+                {
+                    self.lenient = Some(opened.reader.lenient()?);
+                    (self.group, self.next_group, self.chunk) =
+                        (None, 0, Self::at_start(Arc::clone(&opened)).chunk);
+                    continue;
+                }
+                Some(Ok(columns)) if self.lenient.is_some() => opened.with_strings(&columns)?,
+                Some(columns) => columns?,
+                None if self.open_next_group()? => continue,
+                None => return Ok(false),
+            };
+            if opened.exact {
+                opened.check_calendar(&columns)?;
             }
-            let index = self.next_group;
-            let Some(rows) = self.group_rows(index) else { return Ok(false) };
-            self.next_group += 1;
-            if self.chunk.end() + rows <= self.rows {
-                self.chunk.first += rows;
-            } else {
-                self.group = Some((guarded(&opened.label, || self.open_group(index, rows))?, rows));
-            }
+            (self.chunk.first, self.chunk.columns, self.plain) = (self.chunk.end(), columns, None);
         }
         Ok(true)
     }
+
+    /// Says whether there is one. One that lies before the next row is passed over unread.
+    fn open_next_group(&mut self) -> Result<bool> {
+        let reader = self.lenient.as_ref().unwrap_or(&self.opened.reader);
+        let Some(rows) = reader.group_rows(self.next_group) else { return Ok(false) };
+        if self.chunk.end() + rows <= self.rows {
+            self.chunk.first += rows;
+        } else {
+            self.group =
+                Some(reader.group(self.next_group, &self.opened.projection, BATCH_ROWS)?);
+        }
+        self.next_group += 1;
+        Ok(true)
+    }
+}
+
+fn described(reader: &ParquetReader) -> Table {
+    let (declared, metadata): (Vec<KeyValue>, _) =
+        reader.footer.entries().iter().cloned().partition(|entry| entry.key == ARROW_SCHEMA);
+    let decode = |entry: &KeyValue| {
+        let bytes = BASE64_STANDARD.decode(entry.value.as_ref()?).ok()?;
+        arrow_ipc::convert::try_schema_from_ipc_buffer(&bytes).ok()
+    };
+    let names =
+        |schema: &Schema| Vec::from_iter(schema.fields().iter().map(|field| field.name().clone()));
+    let schema = Arc::clone(reader.schema());
+    let declared = declared.first().and_then(decode).filter(|found| names(found) == names(&schema));
+    let stored = reader.footer.metadata.file_metadata().schema().get_fields().to_vec();
+    Table { schema, stored, declared, metadata }
 }
 
 fn checksum(mut file: &File) -> io::Result<u32> {
@@ -260,7 +243,7 @@ impl Tuples for Parquet {
     }
 
     fn skip_rows(&mut self, rows: u64, label: &str) -> Result<()> {
-        if rows > self.opened.metadata.metadata().file_metadata().num_rows() as u64 {
+        if rows > self.opened.reader.footer.rows() {
             return Err(changed(label));
         }
         self.rows = rows;
@@ -268,7 +251,7 @@ impl Tuples for Parquet {
     }
 
     fn share_read(&self) -> Option<f64> {
-        let rows = self.opened.metadata.metadata().file_metadata().num_rows();
+        let rows = self.opened.reader.footer.rows();
         Some(self.rows as f64 / rows.max(1) as f64)
     }
 }

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::panic::{self, AssertUnwindSafe};
-use std::sync::Once;
 
 use anyhow::{Result, anyhow};
 
@@ -10,18 +9,13 @@ thread_local! {
     static GUARDED: Cell<bool> = const { Cell::new(false) };
 }
 
+/// Whether a panic on this thread is about to become an error, so that a panic hook should let it pass.
+pub fn is_guarded() -> bool {
+    GUARDED.get()
+}
+
 /// Runs `read` on the input called `label`. After an error, what it used must not be used again.
 pub fn guarded<T>(label: &str, read: impl FnOnce() -> parquet::errors::Result<T>) -> Result<T> {
-    static QUIET_HOOK: Once = Once::new();
-    QUIET_HOOK.call_once(|| {
-        let report = panic::take_hook();
-        panic::set_hook(Box::new(move |panic| {
-            if !GUARDED.get() {
-                report(panic);
-            }
-        }));
-    });
-
     GUARDED.set(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(read));
     GUARDED.set(false);

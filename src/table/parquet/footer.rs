@@ -1,9 +1,9 @@
 //! Makes the min/max of double columns visible to the readers in use.
 //!
 //! The `parquet` crate declares doubles to be in IEEE 754 total order, and has no setting for it.
-//! A reader that does not know that order, such as pyarrow 26, ignores their statistics and so
-//! skips nothing. The statistics leave NaN out, as those of the classic order do, so the footer
-//! is made to declare that order.
+//! A reader that does not know that order ignores their statistics and so skips nothing, as pyarrow 26
+//! does, or cannot open the file, as deltalake 1.2 and Polars 1.35. No bound is ever NaN, so the
+//! footer is made to declare the classic order.
 
 use std::io::{self, Write};
 
