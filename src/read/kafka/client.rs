@@ -1,40 +1,30 @@
-//! What both ends ask of a client: a description of the topic, and why something failed.
+//! What both ends ask of a client: what the brokers know of the topic.
 
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow, bail};
+use anyhow::{Result, bail};
 use rdkafka::client::Client;
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use serde::{Deserialize, Serialize};
 
+use super::admin::{Config, topic_config, topic_id};
+use super::failure::{failure, is_denial};
 use super::faults::Faults;
 use super::settings::Settings;
-use super::topic_id::topic_id;
 
 /// How long a topic that has just been created may be unknown to a broker.
 const CREATION: Duration = Duration::from_secs(2);
 /// How long one broker is waited for before the cluster is asked who leads now.
 const ANSWER: Duration = Duration::from_secs(5);
+/// How long a question is first waited for, before the client is asked what it has met.
+const GLANCE: Duration = Duration::from_millis(500);
 /// How often a topic in use is described again, which also tells silence from absence.
 pub const CHECK_EVERY: Duration = Duration::from_secs(1);
 pub const POLL: Duration = Duration::from_millis(100);
 
-/// An error with what the client last reported, and the way out that is most often right.
-pub fn failure(settings: &Settings, client: &Client<Faults>, error: KafkaError) -> anyhow::Error {
-    let latest = client.context().latest.lock().ok().and_then(|latest| latest.clone());
-    let latest = latest.map(|reason| format!("; last reported: {reason}")).unwrap_or_default();
-    anyhow!(
-        "{}\n  hint: check the brokers and their security settings; \
-         --kafka-option bmtree.timeout.ms=N waits longer for them",
-        settings.hide(format!("{error}{latest}"))
-    )
-}
-
 /// A consumer that joins no group, and reads the partitions that it is given.
 pub fn consumer(settings: &Settings, defaults: &[(&str, &str)]) -> Result<BaseConsumer<Faults>> {
-    let (group, timeout) = (format!("bmtree-{}", settings.topic), settings.timeout.as_millis());
-    let timeout = timeout.to_string();
+    let (group, timeout) = (settings.id("group.id"), settings.timeout.as_millis().to_string());
     let usual = [
         ("group.id", group.as_str()),
         // Left at a second, the pause after a queue has been full starves a fast reader.
@@ -48,8 +38,8 @@ pub fn consumer(settings: &Settings, defaults: &[(&str, &str)]) -> Result<BaseCo
     settings.client(&[&usual, defaults].concat())
 }
 
-/// What the brokers say of a topic. A run's state holds it as JSON.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// What the brokers say of a topic.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Description {
     pub id: Option<u128>,
     pub partitions: i32,
@@ -70,51 +60,94 @@ impl Description {
     }
 }
 
+/// Asks until there is an answer, a cause that will not pass, or no time left. `ask` is given how
+/// long it may wait, and `listen` lets the client report what it has met.
+pub fn insist<T>(
+    settings: &Settings,
+    client: &Client<Faults>,
+    listen: impl Fn(),
+    ask: impl Fn(Duration) -> Result<T, RDKafkaErrorCode>,
+) -> Result<T> {
+    use RDKafkaErrorCode::{OperationTimedOut, UnknownTopic, UnknownTopicOrPartition};
+    let (began, mut patience) = (Instant::now(), GLANCE);
+    loop {
+        let left = settings.timeout.saturating_sub(began.elapsed());
+        let fault = match ask(patience.min(left).max(GLANCE)) {
+            Ok(answer) => {
+                client.context().forget_refusal();
+                return Ok(answer);
+            }
+            Err(fault) => fault,
+        };
+        listen();
+        match fault {
+            UnknownTopicOrPartition | UnknownTopic
+                if began.elapsed() >= CREATION.min(settings.timeout) =>
+            {
+                bail!("there is no such topic\n  hint: check its name, or create it")
+            }
+            OperationTimedOut => patience = settings.timeout.min(2 * patience),
+            _ => {}
+        }
+        let error = KafkaError::MetadataFetch(fault);
+        let is_lasting = is_denial(&error) || client.context().reports().is_shut_out;
+        if is_lasting || began.elapsed() >= settings.timeout {
+            return Err(failure(settings, client, error));
+        }
+        std::thread::sleep(POLL);
+    }
+}
+
+pub fn code_of(error: KafkaError) -> RDKafkaErrorCode {
+    error.rdkafka_error_code().unwrap_or(RDKafkaErrorCode::Unknown)
+}
+
 /// `listen` lets the client report what it has met.
 pub fn describe(
     settings: &Settings,
     client: &Client<Faults>,
     listen: impl Fn(),
 ) -> Result<Description> {
-    let began = Instant::now();
-    loop {
-        let fault = match ask(settings, client) {
-            Ok(description) => return Ok(description),
-            Err(fault) => fault,
-        };
-        match fault {
-            RDKafkaErrorCode::UnknownTopicOrPartition | RDKafkaErrorCode::UnknownTopic
-                if began.elapsed() >= CREATION.min(settings.timeout) =>
-            {
-                bail!("there is no such topic\n  hint: check its name, or create it")
-            }
-            RDKafkaErrorCode::TopicAuthorizationFailed => {
-                bail!(
-                    "the broker denies access to it\n  hint: check the user's rights to the topic"
-                )
-            }
-            _ if began.elapsed() >= settings.timeout => {
-                listen();
-                return Err(failure(settings, client, KafkaError::MetadataFetch(fault)));
-            }
-            _ => std::thread::sleep(POLL),
-        }
-    }
+    insist(settings, client, listen, |patience| {
+        let Whereabouts { leader, partitions } = locate(settings, client, patience)?;
+        let id = topic_id(client, &settings.topic, leader, ANSWER.min(settings.timeout))?;
+        Ok(Description { id, partitions })
+    })
 }
 
-fn ask(settings: &Settings, client: &Client<Faults>) -> Result<Description, RDKafkaErrorCode> {
-    let metadata = (client.fetch_metadata(Some(&settings.topic), settings.timeout))
-        .map_err(|error| error.rdkafka_error_code().unwrap_or(RDKafkaErrorCode::Unknown))?;
+/// As much as the brokers tell. Many users lack the right to ask, so no run depends on it.
+pub fn config(settings: &Settings, client: &Client<Faults>) -> Config {
+    let patience = ANSWER.min(settings.timeout);
+    locate(settings, client, patience)
+        .and_then(|found| topic_config(client, &settings.topic, found.leader, patience))
+        .unwrap_or_default()
+}
+
+struct Whereabouts {
+    /// A broker that leads a partition, and so is up and has heard of the topic.
+    leader: i32,
+    partitions: i32,
+}
+
+fn locate(
+    settings: &Settings,
+    client: &Client<Faults>,
+    patience: Duration,
+) -> Result<Whereabouts, RDKafkaErrorCode> {
+    let metadata = client.fetch_metadata(Some(&settings.topic), patience).map_err(code_of)?;
     let partitions = match metadata.topics().first().map(|it| (it.error(), it.partitions())) {
         Some((None, partitions @ [_, ..])) => partitions,
         Some((Some(code), _)) => return Err(code.into()),
         _ => return Err(RDKafkaErrorCode::UnknownTopicOrPartition),
     };
-    // A leader is a broker that is up and has heard of the topic.
     let leader = partitions.iter().map(|partition| partition.leader()).find(|leader| *leader >= 0);
     let leader = leader.ok_or(RDKafkaErrorCode::LeaderNotAvailable)?;
-    let id = topic_id(client, &settings.topic, leader, ANSWER.min(settings.timeout))?;
-    Ok(Description { id, partitions: partitions.len() as i32 })
+    Ok(Whereabouts { leader, partitions: partitions.len() as i32 })
+}
+
+/// Lets a consumer that reads no messages report what it has met.
+pub fn listen(consumer: &BaseConsumer<Faults>) {
+    while consumer.poll(Duration::ZERO).is_some() {}
 }
 
 /// A partition's first offset, and the one after its last message that is committed or aborted.
@@ -123,13 +156,12 @@ pub fn extent(
     consumer: &BaseConsumer<Faults>,
     partition: i32,
 ) -> Result<(i64, i64)> {
-    let began = Instant::now();
-    loop {
-        match consumer.fetch_watermarks(&settings.topic, partition, settings.timeout) {
-            Ok(extent) => return Ok(extent),
-            // A partition has no leader for a moment when it is new, or when a broker restarts.
-            Err(_) if began.elapsed() < settings.timeout => std::thread::sleep(POLL),
-            Err(error) => return Err(failure(settings, consumer.client(), error)),
-        }
-    }
+    // A partition has no leader for a moment when it is new, or when a broker restarts.
+    let ask = |patience| consumer.fetch_watermarks(&settings.topic, partition, patience);
+    insist(
+        settings,
+        consumer.client(),
+        || listen(consumer),
+        |patience| ask(patience).map_err(code_of),
+    )
 }

@@ -1,6 +1,7 @@
 //! A topic's URL and the user's settings, as the configuration of a client.
 //!
-//! Any value may be a secret, so none is ever shown, even where librdkafka quotes one.
+//! A secret is never shown, even where librdkafka quotes one. Nor is a value that the client refuses,
+//! since it may be a secret in the wrong place.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -26,6 +27,9 @@ const FIXED: [(&str, &str); 6] = [
     ("auto.offset.reset", "error"),
     ("enable.idempotence", "true"),
 ];
+
+/// How the names of the settings end that hold secrets.
+const SECRET: [&str; 5] = [".password", ".passphrase", ".secret", ".key.pem", ".config"];
 
 #[derive(Clone)]
 pub struct Settings {
@@ -75,6 +79,11 @@ impl Settings {
         self.given.contains_key(key)
     }
 
+    /// The value of `group.id` or `transactional.id`.
+    pub fn id(&self, key: &str) -> String {
+        self.given.get(key).cloned().unwrap_or_else(|| format!("bmtree-{}", self.topic))
+    }
+
     /// A length of time that the user gave in milliseconds.
     pub fn millis(&self, key: &str) -> Option<Duration> {
         self.given.get(key)?.parse().ok().map(Duration::from_millis)
@@ -106,10 +115,10 @@ impl Settings {
         })
     }
 
-    /// A message of librdkafka's, with the name of a setting wherever its value stood as a word.
+    /// A message of librdkafka's, with the name of a setting wherever its secret stood as a word.
     pub fn hide(&self, message: impl ToString) -> String {
         let mut message = message.to_string();
-        for (key, value) in self.given.iter().filter(|(_, value)| !value.is_empty()) {
+        for (key, value) in self.secrets() {
             let is_word = |at: &usize| {
                 !message[..*at].ends_with(char::is_alphanumeric)
                     && !message[at + value.len()..].starts_with(char::is_alphanumeric)
@@ -121,6 +130,22 @@ impl Settings {
             }
         }
         message
+    }
+
+    /// Each with the name of its setting.
+    fn secrets(&self) -> Vec<(&str, &str)> {
+        let mut secrets = Vec::new();
+        for (key, value) in &self.given {
+            if SECRET.iter().any(|end| key.ends_with(end)) {
+                secrets.push((key.as_str(), value.as_str()));
+            }
+            // Such a value is a list, which librdkafka quotes from the item that it stumbles on.
+            if key.ends_with(".config") {
+                secrets.extend(value.split_whitespace().map(|item| (key.as_str(), item)));
+            }
+        }
+        secrets.retain(|(_, secret)| !secret.is_empty());
+        secrets
     }
 }
 
@@ -152,6 +177,29 @@ mod tests {
         assert_eq!(resolve("env:CARGO_PKG_NAME").unwrap(), "bmtree");
         assert_eq!(resolve("text:env:HOME").unwrap(), "env:HOME");
         assert_eq!(resolve("one:1").unwrap(), "one:1");
+    }
+
+    #[test]
+    fn only_secrets_are_hidden() {
+        let hides = |key: &str, value: &str, quoted: &str| {
+            let given = [(key.to_owned(), value.to_owned())];
+            Settings::new("kafka://one:1/rows", &given).unwrap().hide(quoted) != quoted
+        };
+        for key in ["security.protocol", "sasl.username", "ssl.key.location", "group.id"] {
+            assert!(!hides(key, "SSL", "SSL handshake failed"), "{key}");
+        }
+        for key in [
+            "sasl.password",
+            "ssl.key.password",
+            "ssl.key.pem",
+            "ssl.keystore.password",
+            "sasl.oauthbearer.client.secret",
+            "sasl.oauthbearer.assertion.private.key.passphrase",
+            "sasl.oauthbearer.assertion.private.key.pem",
+        ] {
+            assert!(hides(key, "hunter2", "cannot use hunter2"), "{key}");
+        }
+        assert!(hides("sasl.oauthbearer.config", "a=b c=hunter2", "beginning at: c=hunter2"));
     }
 
     #[test]

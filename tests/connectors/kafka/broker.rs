@@ -7,15 +7,15 @@ use std::time::{Instant, SystemTime, UNIX_EPOCH};
 
 use rdkafka::admin::{AdminClient, AdminOptions, NewTopic, TopicReplication};
 use rdkafka::bindings::{
-    rd_kafka_handle_mock_cluster, rd_kafka_mock_partition_delete_records,
-    rd_kafka_mock_topic_delete,
+    rd_kafka_handle_mock_cluster, rd_kafka_mock_broker_set_host_port,
+    rd_kafka_mock_partition_delete_records, rd_kafka_mock_topic_delete,
 };
 use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::KafkaError;
 use rdkafka::message::OwnedMessage;
 use rdkafka::mocking::MockCluster;
 use rdkafka::producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer};
-use rdkafka::types::{RDKafkaMockCluster, RDKafkaRespErr};
+use rdkafka::types::{RDKafkaApiKey, RDKafkaMockCluster, RDKafkaRespErr};
 use rdkafka::{ClientConfig, Message, Offset, TopicPartitionList};
 
 use crate::process::{GIVE_UP, eventually};
@@ -30,6 +30,8 @@ pub struct Topic {
     pub url: String,
     pub name: String,
     pub partitions: i32,
+    /// The timestamp of what is sent, if not the time of sending.
+    pub timestamp: Option<i64>,
     config: ClientConfig,
 }
 
@@ -70,16 +72,34 @@ impl Broker {
         });
     }
 
+    /// Makes the mock as old as Kafka 2.7. A topic that is made anew then passes for the same one.
+    pub fn hide_ids(&self) {
+        self.mock().apiversion(RDKafkaApiKey::Metadata, Some(0), Some(9)).unwrap();
+        self.mock().apiversion(RDKafkaApiKey::Fetch, Some(0), Some(11)).unwrap();
+    }
+
+    /// Sends every client to another port of this machine.
+    pub fn advertise(&mut self, port: u16) {
+        // SAFETY: the mock is live, has a broker 1, and copies the C string.
+        unsafe {
+            rd_kafka_mock_broker_set_host_port(self.handle(), 1, c"127.0.0.1".as_ptr(), port.into())
+        };
+        self.address = format!("127.0.0.1:{port}");
+    }
+
     /// For what the `rdkafka` crate cannot tell the mock.
+    fn handle(&self) -> *mut RDKafkaMockCluster {
+        // SAFETY: the host is a live client, and its mock lives as long as it does.
+        unsafe { rd_kafka_handle_mock_cluster(self.host.as_ref().unwrap().client().native_ptr()) }
+    }
+
     fn call(
         &self,
         topic: &Topic,
         call: impl FnOnce(*mut RDKafkaMockCluster, *const c_char) -> RDKafkaRespErr,
     ) {
-        let (host, name) = (self.host.as_ref().unwrap(), CString::new(&*topic.name).unwrap());
-        // SAFETY: the host is a live client, and its mock lives as long as it does.
-        let mock = unsafe { rd_kafka_handle_mock_cluster(host.client().native_ptr()) };
-        assert_eq!(call(mock, name.as_ptr()), RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR);
+        let name = CString::new(&*topic.name).unwrap();
+        assert_eq!(call(self.handle(), name.as_ptr()), RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR);
     }
 
     pub fn topic(&self, name: &str, partitions: i32) -> Topic {
@@ -100,7 +120,13 @@ impl Broker {
                 }
             });
         }
-        Topic { url: format!("kafka://{}/{name}", self.address), name, partitions, config }
+        Topic {
+            url: format!("kafka://{}/{name}", self.address),
+            name,
+            partitions,
+            timestamp: None,
+            config,
+        }
     }
 }
 
@@ -111,7 +137,7 @@ impl Topic {
             self.config.clone().set("enable.idempotence", "true").create().unwrap();
         for row in rows {
             let message = BaseRecord::<(), _>::to(&self.name).payload(row).partition(place(row));
-            producer.send(message).unwrap();
+            producer.send(BaseRecord { timestamp: self.timestamp, ..message }).unwrap();
         }
         producer.flush(GIVE_UP).unwrap();
     }

@@ -10,20 +10,20 @@ use super::feed::lines_in;
 use crate::process::Folder;
 use crate::stream::line;
 
-fn points(ids: Range<u32>) -> Vec<String> {
+pub fn points(ids: Range<u32>) -> Vec<String> {
     ids.map(|id| line(json!({"id": id.to_string(), "x": id}))).collect()
 }
 
-fn live(topic: &Topic) -> String {
+pub fn live(topic: &Topic) -> String {
     format!("{} --dims x --bounds 0:999 --id id --state state --out feed.jsonl", topic.url)
 }
 
-fn to_the_end(topic: &Topic) -> String {
+pub fn to_the_end(topic: &Topic) -> String {
     live(topic) + " --kafka-until-end"
 }
 
 /// The id of every insert, in rising order. A message that was read twice shows twice.
-fn inserted(folder: &Folder) -> Vec<u32> {
+pub fn inserted(folder: &Folder) -> Vec<u32> {
     let inserts = lines_in(folder, "feed.jsonl").into_iter().filter(|it| it["type"] == "insert");
     let mut ids: Vec<u32> = inserts.map(|it| it["id"].as_str().unwrap().parse().unwrap()).collect();
     ids.sort();
@@ -31,7 +31,7 @@ fn inserted(folder: &Folder) -> Vec<u32> {
 }
 
 /// The run must fail for `cause`, go on when told to, and then need telling no more.
-fn refuses_until_accepted(folder: &Folder, topic: &Topic, cause: &str) {
+pub fn refuses_until_accepted(folder: &Folder, topic: &Topic, cause: &str) {
     assert!(folder.start(&to_the_end(topic)).fails(cause).contains("--accept-gaps"));
     let told = folder.start(&format!("{} --accept-gaps", to_the_end(topic))).succeeds();
     assert!(told.contains("warning: ") && told.contains(cause), "{told}");
@@ -117,8 +117,7 @@ fn a_deleted_marker_is_no_gap() {
 #[test]
 fn added_partitions_are_read_from_their_first_offset() {
     let (broker, folder) = (Broker::mocked(), Folder::new());
-    broker.mock().apiversion(RDKafkaApiKey::Metadata, Some(0), Some(9)).unwrap();
-    broker.mock().apiversion(RDKafkaApiKey::Fetch, Some(0), Some(11)).unwrap();
+    broker.hide_ids();
     let grow = |input: &mut Topic, partitions| {
         // Nothing is told of the offsets while the first partition lacks its row.
         let requests = [RDKafkaApiKey::Fetch, RDKafkaApiKey::ListOffsets];
@@ -129,6 +128,7 @@ fn added_partitions_are_read_from_their_first_offset() {
         requests.into_iter().for_each(|request| broker.mock().clear_request_errors(request));
     };
     let mut input = broker.topic("rows", 1);
+    input.timestamp = Some(1);
     let mut run = folder.start(&live(&input));
     input.send(&points(0..1), |_| 0);
     run.until("the first row", || inserted(&folder).len() == 1);

@@ -6,25 +6,27 @@
 //! A topic that changes while it is read is treated as at a restart: the rows in hand are given,
 //! and it is opened again from where they ended.
 
+mod group;
+mod memo;
 mod partition;
 mod reader;
 mod start;
+mod tail;
+mod tombstones;
 
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, anyhow};
-use rdkafka::consumer::{BaseConsumer, CommitMode, Consumer};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
-use rdkafka::{Offset, TopicPartitionList};
+use rdkafka::consumer::{BaseConsumer, Consumer};
 
 use super::merge::Bookmark;
 use super::message::MessageDecoder;
 use super::{Batch, Layout, Source};
-use crate::read::kafka::client::{self, CHECK_EVERY, Description, POLL};
+use crate::read::kafka::client::{self, CHECK_EVERY, Description};
 use crate::read::kafka::faults::Faults;
 use crate::read::kafka::settings::Settings;
+pub use group::Acknowledger;
 use reader::Reader;
 use start::Progress;
 
@@ -52,13 +54,12 @@ struct TopicSource {
     /// What the batches so far add up to.
     progress: Progress,
     reader: Option<Reader>,
+    /// A batch whose memo has gone ahead of it.
+    announced: Option<Batch>,
     /// The topic has changed, so the reader is giving its last rows.
     is_outdated: bool,
     checked: Instant,
 }
-
-/// Tells the consumer group how far the rows are durable.
-pub struct Acknowledger(Arc<Topic>);
 
 pub fn open_source(
     settings: Settings,
@@ -67,7 +68,7 @@ pub fn open_source(
     options: Options,
 ) -> Result<(Box<dyn Source>, Acknowledger)> {
     let decoder = MessageDecoder::new(&settings.url, layout);
-    let progress = Progress { topic: description_in(&from)?, offsets: from.offsets };
+    let progress = Progress::of(from)?;
     let client = client::consumer(&settings, &[])?;
     let topic = Arc::new(Topic { settings, options, client, description: Mutex::default() });
     let source = TopicSource {
@@ -75,16 +76,11 @@ pub fn open_source(
         decoder,
         progress,
         reader: None,
+        announced: None,
         is_outdated: false,
         checked: Instant::now(),
     };
     Ok((Box::new(source), Acknowledger(topic)))
-}
-
-fn description_in(bookmark: &Bookmark) -> Result<Option<Description>> {
-    let memo = Some(bookmark.memo.as_str()).filter(|memo| !memo.is_empty());
-    let description = memo.map(serde_json::from_str).transpose();
-    description.context("the state's description of a topic cannot be read")
 }
 
 impl Source for TopicSource {
@@ -95,9 +91,13 @@ impl Source for TopicSource {
 
 impl TopicSource {
     fn read(&mut self) -> Result<Option<Batch>> {
+        if let Some(batch) = self.announced.take() {
+            return Ok(Some(batch));
+        }
         let mut batch = Batch::default();
         while let Some(reader) = &mut self.reader {
-            if self.checked.elapsed() >= CHECK_EVERY && !self.is_outdated {
+            let is_due = self.checked.elapsed() >= CHECK_EVERY && !self.is_outdated;
+            if is_due {
                 let (now, then) = (self.topic.describe()?, self.progress.topic.unwrap_or_default());
                 let has_grown = now.partitions > then.partitions && !self.topic.options.until_end;
                 self.is_outdated = has_grown || now.replaces(&then).is_some();
@@ -108,8 +108,13 @@ impl TopicSource {
             }
             reader.read(&mut self.decoder, &mut batch)?;
             self.progress.advance(reader.offsets(), &mut batch);
-            if !batch.rows.is_empty() || !batch.passed.offsets.is_empty() {
-                return Ok(Some(batch));
+            self.progress.seen.extend(reader.seen());
+            if is_due || !batch.rows.is_empty() || !batch.passed.offsets.is_empty() {
+                // A checkpoint may fall among the rows, and its memo must know of their messages.
+                let mut herald = Batch::default();
+                herald.passed.memo = self.progress.memo()?;
+                self.announced = Some(batch);
+                return Ok(Some(herald));
             }
             match reader.is_done() {
                 false => reader.wait(),
@@ -126,14 +131,7 @@ impl TopicSource {
         let Self { topic, progress, .. } = self;
         let overtaken = self.reader.take().and_then(|reader| reader.overtaken);
         let now = topic.describe()?;
-        let mut gaps = Vec::new();
-        let backlogs = topic.backlogs(now, progress, &mut gaps)?;
-        // A log that lost its tail may have grown past the offset again by now.
-        if let Some(number) = overtaken.filter(|_| gaps.is_empty()) {
-            let cause = format!("partition {number} was cut short, so messages are gone");
-            topic.gap(cause, &mut gaps)?;
-        }
-        batch.notes.append(&mut gaps);
+        let backlogs = topic.start(now, progress, overtaken, &mut batch.notes)?;
         let reader = Reader::new(&topic.settings, backlogs, topic.options)?;
         if progress.then().is_some_and(|then| now.replaces(&then).is_some()) {
             // The new topic may be given these partitions later.
@@ -143,7 +141,7 @@ impl TopicSource {
         }
         progress.advance(reader.offsets(), batch);
         progress.topic = Some(now);
-        batch.passed.memo = Some(serde_json::to_string(&now)?);
+        batch.passed.memo = progress.memo()?;
         *topic.description.lock().map_err(|_| anyhow!("a thread has failed"))? = now;
         (self.reader, self.is_outdated, self.checked) = (Some(reader), false, Instant::now());
         Ok(())
@@ -152,52 +150,8 @@ impl TopicSource {
 
 impl Topic {
     fn describe(&self) -> Result<Description> {
-        let listen = || while self.client.poll(Duration::ZERO).is_some() {};
+        let listen = || client::listen(&self.client);
         listen();
         client::describe(&self.settings, self.client.client(), listen)
-    }
-}
-
-impl Acknowledger {
-    /// It returns once the group has the offsets.
-    pub fn commit(&self, bookmark: &Bookmark) -> Result<()> {
-        let Topic { settings, description, .. } = &*self.0;
-        let now = description.lock().ok().map(|now| *now);
-        // Offsets from before the topic was opened may be of another topic. Newer ones will follow.
-        match description_in(bookmark)?.filter(|then| Some(*then) == now) {
-            Some(topic) => (self.send(topic, &bookmark.offsets))
-                .with_context(|| format!("cannot commit the offsets of {}", settings.url)),
-            None => Ok(()),
-        }
-    }
-
-    fn send(&self, topic: Description, offsets: &BTreeMap<u64, u64>) -> Result<()> {
-        use RDKafkaErrorCode::*;
-        let Topic { settings, client, .. } = &*self.0;
-        let mut list = TopicPartitionList::new();
-        for (partition, offset) in offsets.range(..topic.partitions as u64) {
-            let offset = Offset::Offset(*offset as i64);
-            list.add_partition_offset(&settings.topic, *partition as i32, offset)?;
-        }
-        let began = Instant::now();
-        loop {
-            match client.commit(&list, CommitMode::Sync) {
-                Ok(()) => return Ok(()),
-                // The reader finds out what became of the topic.
-                Err(KafkaError::ConsumerCommit(UnknownTopicOrPartition)) => return Ok(()),
-                Err(_) if began.elapsed() < settings.timeout => std::thread::sleep(POLL),
-                // A coordinator takes offsets from outside a group only while the group is empty.
-                Err(KafkaError::ConsumerCommit(
-                    UnknownMemberId | IllegalGeneration | RebalanceInProgress | StaleMemberEpoch,
-                )) => {
-                    return Err(anyhow!(
-                        "its consumer group has live members, and only they may commit\n  \
-                         hint: stop them, or name a group of this run's own with \
-                         --kafka-option group.id=NAME"
-                    ));
-                }
-                Err(error) => return Err(client::failure(settings, client.client(), error)),
-            }
-        }
     }
 }

@@ -7,6 +7,7 @@ use rdkafka::consumer::base_consumer::PartitionQueue;
 use rdkafka::error::{KafkaError, KafkaResult};
 
 use super::start::Backlog;
+use super::tail::Seen;
 use crate::read::kafka::faults::Faults;
 use crate::read::rows::{Micros, Position, Rows};
 use crate::read::source::Batch;
@@ -32,6 +33,8 @@ pub struct Partition {
     at: usize,
     /// The offset after all that has been taken from the queue.
     next: i64,
+    /// The last message that it decoded.
+    pub seen: Option<Seen>,
     /// The end of the backlog that it began with, and the offset at which to stop.
     end: i64,
     stop: i64,
@@ -48,7 +51,7 @@ impl Partition {
         url: &str,
         number: u64,
         queue: PartitionQueue<Faults>,
-        Backlog { start, end }: Backlog,
+        Backlog { start, end, .. }: Backlog,
         until_end: bool,
     ) -> Self {
         Self {
@@ -58,6 +61,7 @@ impl Partition {
             held: Batch::default(),
             at: 0,
             next: start,
+            seen: None,
             end,
             stop: if until_end { end } else { i64::MAX },
             stopped: until_end && start >= end,
@@ -105,6 +109,7 @@ impl Partition {
             };
             let offset = message.offset();
             if offset < self.stop {
+                self.seen = Some(Seen::of(&message));
                 let held = &mut self.held;
                 decoder.decode(message.key(), message.payload(), offset as u64, held);
                 // A read that stopped among the changes of one message takes them all again.

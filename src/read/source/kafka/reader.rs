@@ -17,7 +17,9 @@ use rdkafka::{Offset, TopicPartitionList};
 use super::Options;
 use super::partition::Partition;
 use super::start::Backlog;
+use super::tail::Seen;
 use crate::read::kafka::client::{self, POLL};
+use crate::read::kafka::failure::failure;
 use crate::read::kafka::faults::Faults;
 use crate::read::kafka::settings::Settings;
 use crate::read::source::Batch;
@@ -142,7 +144,7 @@ impl Reader {
                 | UnknownTopicId
                 | UnknownPartition,
             ) => Ok(()),
-            error => Err(client::failure(&self.settings, self.consumer.client(), error)),
+            error => Err(failure(&self.settings, self.consumer.client(), error)),
         }
     }
 
@@ -158,6 +160,11 @@ impl Reader {
 
     pub fn is_done(&self) -> bool {
         self.partitions.iter().all(Partition::is_done)
+    }
+
+    /// The last message of each partition that has given one.
+    pub fn seen(&self) -> impl Iterator<Item = (i32, Seen)> {
+        (0..).zip(&self.partitions).filter_map(|(number, it)| Some((number, it.seen?)))
     }
 
     /// The next offset of each partition that holds no row.

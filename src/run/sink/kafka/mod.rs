@@ -5,6 +5,7 @@
 
 mod producer;
 mod resume;
+mod window;
 
 use std::time::Instant;
 

@@ -6,7 +6,9 @@ use anyhow::{Result, anyhow};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer, PurgeConfig};
 
+use super::window::Window;
 use crate::read::kafka::client::{self, Description, POLL};
+use crate::read::kafka::failure::{DENIALS, failure};
 use crate::read::kafka::faults::Faults;
 use crate::read::kafka::settings::Settings;
 
@@ -15,6 +17,9 @@ const LIMIT: &str = "transaction.timeout.ms";
 /// are set otherwise, and refuse a producer that asks for more than they allow.
 const LIMITS: [Duration; 3] =
     [Duration::from_secs(900), Duration::from_secs(300), Duration::from_secs(60)];
+/// The client's own `batch.size`, and room for the header of a batch, which that does not count.
+const BATCH_BYTES: usize = 1_000_000;
+const BATCH_HEADER: usize = 128;
 /// How often one transaction is tried.
 const TRIES: u32 = 5;
 const BRIEFLY: Duration = Duration::from_millis(1);
@@ -26,6 +31,7 @@ pub struct Transactor {
     producer: BaseProducer<Faults>,
     /// The brokers abort a transaction that takes longer.
     limit: Duration,
+    window: Window,
 }
 
 impl Transactor {
@@ -33,27 +39,34 @@ impl Transactor {
     pub fn take_over(settings: &Settings) -> Result<Self> {
         let given = settings.millis(LIMIT);
         let mut shorter = LIMITS[1..].iter().filter(|_| given.is_none());
-        let mut transactor = Self::new(settings, given.unwrap_or(LIMITS[0]))?;
+        let mut transactor = Self::new(settings, given.unwrap_or(LIMITS[0]), BATCH_BYTES)?;
         transactor.describe()?;
+        let allowed = client::config(settings, transactor.producer.client()).batch_bytes;
+        let batch = allowed.map_or(BATCH_BYTES, |bytes| bytes.saturating_sub(BATCH_HEADER));
+        let batch = batch.clamp(1, BATCH_BYTES);
+        if batch < BATCH_BYTES {
+            transactor = Self::new(settings, transactor.limit, batch)?;
+        }
         while let Err(error) = transactor.producer.init_transactions(settings.timeout) {
             let is_too_long = transactor.met(&error, RDKafkaErrorCode::InvalidTransactionTimeout);
             match shorter.next().filter(|_| is_too_long) {
-                Some(limit) => transactor = Self::new(settings, *limit)?,
+                Some(limit) => transactor = Self::new(settings, *limit, batch)?,
                 None => return Err(transactor.explain(error)),
             }
         }
         Ok(transactor)
     }
 
-    fn new(settings: &Settings, limit: Duration) -> Result<Self> {
+    fn new(settings: &Settings, limit: Duration, batch: usize) -> Result<Self> {
         let producer = settings.client(&[
-            ("transactional.id", &format!("bmtree-{}", settings.topic)),
+            ("transactional.id", &settings.id("transactional.id")),
+            ("batch.size", &batch.to_string()),
             ("compression.type", "lz4"),
             (LIMIT, &limit.as_millis().to_string()),
             // This would follow the limit, and leave a request on a dead connection for as long.
             ("socket.timeout.ms", &limit.min(LIMITS[2]).as_millis().to_string()),
         ])?;
-        Ok(Self { settings: settings.clone(), producer, limit })
+        Ok(Self { settings: settings.clone(), producer, limit, window: Window::unbounded() })
     }
 
     pub fn describe(&self) -> Result<Description> {
@@ -74,7 +87,11 @@ impl Transactor {
             let delivered = sent.and_then(|()| self.wait_until(|| self.queued() == 0));
             let Err(error) = delivered.and_then(|()| self.commit()) else { return Ok(()) };
 
-            let may_pass = tries < TRIES && self.may_pass(&error);
+            let oversized = self.producer.context().reports().oversized;
+            let may_pass = match oversized {
+                Some(refused) => self.window.narrow(refused),
+                None => tries < TRIES && self.may_pass(&error),
+            };
             let is_overdue = began.elapsed() >= self.limit;
             let failure = if is_overdue { too_slow(self.limit) } else { self.explain(error) };
             // Even a run that ends aborts, since consumers wait on an open transaction.
@@ -84,7 +101,7 @@ impl Transactor {
             }
             std::thread::sleep(POLL * (1 << (tries - 1)));
             check()?;
-            tries += 1;
+            tries += u32::from(oversized.is_none());
         }
     }
 
@@ -109,7 +126,7 @@ impl Transactor {
         // After our own time-out, the brokers have been waited for as long as the user would.
         let lasting = [MessageSizeTooLarge, InvalidRecord, OperationTimedOut];
         self.producer.client().fatal_error().is_none()
-            && !lasting.into_iter().any(|code| self.met(error, code))
+            && !lasting.into_iter().chain(DENIALS).any(|code| self.met(error, code))
             && !matches!(error, KafkaError::Transaction(error) if !error.txn_requires_abort())
     }
 
@@ -130,6 +147,9 @@ impl Transactor {
     }
 
     pub fn send(&self, mut message: BaseRecord<str, [u8]>) -> KafkaResult<()> {
+        if self.window.overflows_with(message.payload.map_or(0, <[u8]>::len)) {
+            self.wait_until(|| self.queued() == 0)?;
+        }
         loop {
             match self.producer.send(message) {
                 Err((KafkaError::MessageProduction(RDKafkaErrorCode::QueueFull), refused)) => {
@@ -150,7 +170,7 @@ impl Transactor {
     fn wait_until(&self, done: impl Fn() -> bool) -> KafkaResult<()> {
         let (mut fewest, mut since) = (i32::MAX, Instant::now());
         loop {
-            if let Some(error) = self.producer.context().undelivered() {
+            if let Some(error) = self.producer.context().reports().undelivered {
                 return Err(error);
             }
             if done() {
@@ -171,7 +191,7 @@ impl Transactor {
         let client = self.producer.client();
         let codes = [
             client.fatal_error().map(|(code, _)| code),
-            client.context().undelivered().and_then(|error| error.rdkafka_error_code()),
+            client.context().reports().undelivered.and_then(|error| error.rdkafka_error_code()),
             error.rdkafka_error_code(),
         ];
         codes.contains(&Some(code))
@@ -180,12 +200,14 @@ impl Transactor {
     fn explain(&self, error: KafkaError) -> anyhow::Error {
         use RDKafkaErrorCode::*;
         let met = |code| self.met(&error, code);
-        if [Fenced, ProducerFenced, InvalidProducerEpoch].into_iter().any(met) {
+        if let Some(code) = DENIALS.into_iter().find(|code| met(*code)) {
+            failure(&self.settings, self.producer.client(), production(code))
+        } else if [Fenced, ProducerFenced, InvalidProducerEpoch].into_iter().any(met) {
             anyhow!(
                 "a newer writer has taken it over, or the transaction timed out, so this one stops\n  \
                  hint: run one bmtree for a topic at a time"
             )
-        } else if met(MessageSizeTooLarge) {
+        } else if met(MessageSizeTooLarge) || met(MessageBatchTooLarge) {
             anyhow!(
                 "a line is longer than a message may be\n  \
                  hint: raise the topic's max.message.bytes and --kafka-option message.max.bytes"
@@ -201,7 +223,7 @@ impl Transactor {
                  hint: give --kafka-option {LIMIT}=N, at most their transaction.max.timeout.ms"
             )
         } else {
-            client::failure(&self.settings, self.producer.client(), error)
+            failure(&self.settings, self.producer.client(), error)
         }
     }
 }

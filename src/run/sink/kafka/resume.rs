@@ -3,19 +3,14 @@
 //! A commit line is in the same transaction as its epoch, so the last one that a reader of
 //! committed messages finds is the truth, whatever became of the process that wrote it.
 
-use std::ops::Range;
-use std::time::Instant;
-
 use anyhow::{Context, Result, ensure};
-use rdkafka::consumer::{BaseConsumer, Consumer};
-use rdkafka::error::{KafkaError, RDKafkaErrorCode};
+use rdkafka::Message;
 use rdkafka::message::{BorrowedMessage, Headers};
-use rdkafka::{Message, Offset, TopicPartitionList};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use crate::read::kafka::client::{self, POLL};
-use crate::read::kafka::faults::Faults;
+use crate::read::kafka::client;
+use crate::read::kafka::scan::scan;
 use crate::read::kafka::settings::Settings;
 use crate::run::sink::{Lineage, Word};
 use crate::{Curve, Key};
@@ -98,39 +93,16 @@ fn last_of<T>(
     let consumer = client::consumer(settings, &[])?;
     let (first, end) = client::extent(settings, &consumer, 0)?;
     let (mut last, mut before, mut stride) = (None, end, 16);
-    while last.is_none() && before > first {
-        let from = first.max(before - stride);
-        last = last_between(settings, &consumer, from..before, &pick)?;
-        (before, stride) = (from, 8 * stride);
-    }
-    Ok((last, first))
-}
-
-fn last_between<T>(
-    settings: &Settings,
-    consumer: &BaseConsumer<Faults>,
-    offsets: Range<i64>,
-    pick: impl Fn(&BorrowedMessage) -> Option<T>,
-) -> Result<Option<T>> {
-    let mut assignment = TopicPartitionList::new();
-    assignment.add_partition_offset(&settings.topic, 0, Offset::Offset(offsets.start))?;
-    consumer.assign(&assignment)?;
-    let (mut last, mut heard) = (None, Instant::now());
+    // Even an empty topic is read, so that a first run finds out if a restart would be denied.
     loop {
-        match consumer.poll(POLL) {
-            Some(Ok(message)) => {
-                (last, heard) = (pick(&message).or(last), Instant::now());
-                if message.offset() + 1 >= offsets.end {
-                    return Ok(last);
-                }
-            }
-            Some(Err(KafkaError::PartitionEOF(_))) => return Ok(last),
-            _ if heard.elapsed() < settings.timeout => {}
-            _ => {
-                let error = KafkaError::MessageConsumption(RDKafkaErrorCode::OperationTimedOut);
-                return Err(client::failure(settings, consumer.client(), error));
-            }
+        let from = first.max(before - stride);
+        scan(settings, &consumer, [(0, from..before)].into(), |message| {
+            last = pick(message).or(last.take());
+        })?;
+        if last.is_some() || from == first {
+            return Ok((last, first));
         }
+        (before, stride) = (from, 8 * stride);
     }
 }
 
@@ -151,6 +123,7 @@ mod tests {
     use serde_json::json;
 
     use super::*;
+    use crate::read::kafka::faults::Faults;
     use crate::testing::integers;
 
     #[test]
