@@ -55,6 +55,7 @@
 // In the order that data passes. Each module uses only those above it.
 mod error;
 mod hash;
+mod sample;
 #[cfg(test)]
 mod testing;
 
@@ -64,6 +65,8 @@ mod space;
 
 mod curve;
 
+mod price;
+
 mod learn;
 
 mod drift;
@@ -72,6 +75,8 @@ mod dataflow;
 
 #[cfg(feature = "cli")]
 mod durable;
+#[cfg(feature = "cli")]
+mod failure;
 
 #[cfg(feature = "cli")]
 mod stored;
@@ -84,6 +89,9 @@ mod table;
 
 #[cfg(feature = "cli")]
 mod run;
+
+#[cfg(feature = "cli")]
+pub mod api;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]

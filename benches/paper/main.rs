@@ -8,7 +8,7 @@ mod cases;
 #[path = "../common/mod.rs"]
 mod common;
 mod database;
-#[path = "../../src/cli/eval/hilbert.rs"]
+#[path = "../../src/api/eval/hilbert.rs"]
 mod hilbert;
 mod index;
 mod indexes;

@@ -3,22 +3,14 @@
 use std::io::Write;
 use std::time::Instant;
 
-use anyhow::{Context, Result, bail};
+use anyhow::Result;
 use clap::Args;
-use parquet::arrow::ArrowWriter;
 
 use super::args::{self, LearnArgs, RowArgs};
-use super::space::{self, AUTO};
-use super::terminal::{self, Progress, count};
-use super::{advise, reading, usage, values};
-use crate::read::rows::Row;
-use crate::run::runtime::Start;
-use crate::table::cluster::{Clustering, Condition, Outcome, Queries, Request};
-use crate::table::delta::Store;
-use crate::{Curve, Error, Options, Window};
-
-/// How often a call starts again, after another writer has changed the files that it rewrites.
-const TRIES: u32 = 10;
+use super::{terminal, values};
+use crate::Options;
+use crate::api::unstable::{count, counted, list};
+use crate::api::{Cluster, Condition, Outcome};
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -84,16 +76,19 @@ const FOR_POINTS: [&str; 6] = ["points", "id", "nulls", "text", "op", "change_ta
 
 impl ClusterArgs {
     pub fn execute(self) -> Result<()> {
-        let (store, began) = (
-            Store::open(self.table.strip_prefix("delta:").unwrap_or(&self.table))?,
-            Instant::now(),
-        );
-        let outcome = self.cluster(&store).map_err(|error| match error.downcast::<Error>() {
-            Ok(error) => args::refusal(error),
-            Err(error) if error.is::<super::Usage>() => error,
-            Err(error) => error.context(format!("cannot cluster {}", store.label)),
-        })?;
-        outcome.notes.iter().for_each(|note| terminal::notify()(note));
+        let cluster = Cluster::new(&self.table)
+            .queries(self.rows.input())
+            .dims(args::names(&self.dims)?)
+            .file_rows(self.file_rows)
+            .partitions(self.conditions.clone())
+            .budget(self.budget)
+            .dry_run(self.dry_run)
+            .window(self.window, self.query_window)
+            .threshold(self.threshold)
+            .move_cost(self.move_cost)
+            .learning(self.learn.learning());
+        let began = Instant::now();
+        let outcome = cluster.run(&terminal::control())?;
         let text = match self.json {
             true => serde_json::to_string(&outcome)?,
             false => terminal::escaped(&self.tell(&outcome, began.elapsed().as_secs_f64())),
@@ -101,100 +96,21 @@ impl ClusterArgs {
         Ok(writeln!(std::io::stdout(), "{text}")?)
     }
 
-    fn cluster(&self, store: &Store) -> Result<Outcome> {
-        let mut dims = None;
-        for _ in 0..TRIES {
-            let table = Clustering::open(store, &self.conditions)?;
-            if table.is_empty() {
-                return Ok(Outcome { version: table.version(), ..Outcome::default() });
-            }
-            let request = Request {
-                dims: dims.insert(dims.clone().map_or_else(|| self.dims(&table), Ok)?).clone(),
-                file_rows: self.file_rows,
-                budget: self.budget.unwrap_or(u64::MAX),
-                dry_run: self.dry_run,
-                options: &|file_rows| Options {
-                    window: Window::count(self.window, self.query_window),
-                    threshold: self.threshold,
-                    move_cost: self.move_cost,
-                    grows: false,
-                    training: self.learn.training_for_files(file_rows),
-                    ..Options::default()
-                },
-                queries: &|curve, queries| self.read_queries(curve, queries),
-            };
-            let _progress = Progress::start("clustering", Default::default());
-            match table.run(&request)? {
-                Some(outcome) => return Ok(outcome),
-                None => terminal::say(
-                    "note: another writer has changed files that were being rewritten; planning again",
-                ),
-            }
-        }
-        bail!(
-            "other writers kept changing its files, {TRIES} times\n  hint: a --budget makes each rewrite shorter"
-        )
-    }
-
-    /// Columns that were chosen once stay, since other ones would mean rewriting every file.
-    fn dims(&self, table: &Clustering) -> Result<Vec<String>> {
-        let (given, candidates) = (space::names(&self.dims)?, table.candidates());
-        let is_auto = given == [AUTO] && !candidates.iter().any(|name| name == AUTO);
-        match table.dims() {
-            _ if !given.is_empty() && !is_auto => Ok(given),
-            Some(kept) => Ok(kept),
-            None if is_auto => self.choose(table, &candidates),
-            None => Err(usage(
-                "the table has not been clustered before\n  hint: name columns with --dims, or give --dims auto",
-            )),
-        }
-    }
-
-    /// The advice is taken on a sample of the columns that the queries bound, in a file of its own.
-    fn choose(&self, table: &Clustering, candidates: &[String]) -> Result<Vec<String>> {
-        let (sample, file_rows) =
-            table.sample(&advise::bounded(&self.rows, candidates)?, self.file_rows)?;
-        let file = tempfile::NamedTempFile::new().context("cannot make a file for a sample")?;
-        let mut writer = ArrowWriter::try_new(file.as_file(), sample.schema(), None)?;
-        writer.write(&sample).and_then(|()| writer.close())?;
-        advise::choose(&self.rows.with_points(&file.path().to_string_lossy()), file_rows)
-    }
-
-    fn read_queries(&self, curve: &Curve, queries: &mut Queries) -> Result<()> {
-        if self.rows.names().next().is_none() {
-            return Ok(());
-        }
-        let layout = self.rows.layout(&Start::From(curve.clone()), false)?;
-        let read = reading::each_entry(&self.rows, &layout, Default::default(), |entry| {
-            if let Some(Row::Query { min, max }) = entry.map(|(entry, _)| entry.row()) {
-                queries.push(min, max);
-            }
-            Ok(())
-        })?;
-        if read.points > 0 {
-            terminal::warn(&format!(
-                "ignored {} in the query files; the rows come only from the table",
-                terminal::counted(read.points, "point")
-            ));
-        }
-        Ok(())
-    }
-
     fn tell(&self, outcome: &Outcome, seconds: f64) -> String {
         if outcome.dims.is_empty() {
             let place = if self.conditions.is_empty() { "" } else { " in those partitions" };
             return format!("the table has no rows{place}, so there is nothing to cluster");
         }
-        let (files, size) = (|files: u64| terminal::counted(files, "file"), values::size);
+        let (files, size) = (|files: u64| counted(files, "file"), values::size);
         let mut lines = vec![
             format!(
                 "table     {}, clustered by {}",
-                terminal::counted(outcome.rows, "row"),
-                space::list(&outcome.dims)
+                counted(outcome.rows, "row"),
+                list(&outcome.dims)
             ),
             format!(
                 "new       {} in {}; new queries: {}",
-                terminal::counted(outcome.new_rows, "row"),
+                counted(outcome.new_rows, "row"),
                 files(outcome.new_files),
                 count(outcome.new_queries)
             ),

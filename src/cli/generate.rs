@@ -5,7 +5,7 @@ use std::io::{BufWriter, Write};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 
-use super::usage;
+use crate::api::unstable::{LETTERS, usage};
 use crate::synthetic::{Drift, Item, Spread, Stream};
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -108,7 +108,7 @@ impl Generate {
         let stream =
             Stream { dims, points, queries, data, workload, drift, drift_at, drift_share, seed };
 
-        let names = crate::curve::LETTERS[..dims].iter().map(|letter| char::from(*letter));
+        let names = LETTERS[..dims].iter().map(|letter| char::from(*letter));
         let (point_columns, query_columns) =
             (if points > 0 { dims } else { 0 }, if queries > 0 { 2 * dims } else { 0 });
         let sides = ["min", "max"]

@@ -1,31 +1,26 @@
-//! The command line. It is public only so that `main.rs` can call it.
+//! The command line, which parses, calls the [API](crate::api) and prints. It is public only so that `main.rs` can call it.
 
 mod advise;
 mod args;
 #[cfg(feature = "delta")]
 mod cluster;
-mod demo;
 mod eval;
-mod gather;
 mod generate;
-mod intervals;
 mod key;
 mod plan;
 mod queries;
-mod reading;
 mod run;
-mod space;
 mod terminal;
 mod train;
 mod values;
-mod watch;
-mod workload;
 
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::api::{Failure, FailureKind, unstable};
 
 #[derive(Parser)]
 #[command(name = "bmtree", version, max_term_width = 100, after_help = EXAMPLES)]
@@ -48,7 +43,7 @@ Examples:
 #[derive(Subcommand)]
 enum Command {
     /// Show what bmtree does, on a built-in stream whose data and queries change
-    Demo(demo::Demo),
+    Demo(run::DemoArgs),
     /// Key a stream of points, watch for drift, retrain and re-key
     Run(Box<run::RunArgs>),
     /// Watch a stream, and say where it changes; it keeps no records
@@ -63,17 +58,17 @@ enum Command {
         words: Vec<String>,
     },
     /// Choose the columns to cluster by, and say what that would save
-    Advise(advise::Advise),
+    Advise(advise::AdviseArgs),
     /// Learn a curve from points and queries
-    Train(train::Train),
+    Train(train::TrainArgs),
     /// Print the key of each point, or write the rows sorted by key
     Key(key::KeyArgs),
     /// Print the key ranges that cover each query
-    Plan(plan::Plan),
+    Plan(plan::PlanArgs),
     /// Measure a curve beside Z-order, Hilbert and other baselines
-    Eval(eval::Eval),
+    Eval(eval::EvalArgs),
     /// Print the boxes that SQL statements or a PostgreSQL log ask for
-    Queries(queries::Queries),
+    Queries(queries::QueriesArgs),
     /// Write synthetic points and queries, with optional drift
     Generate(generate::Generate),
     /// Print a completion script for a shell
@@ -81,24 +76,17 @@ enum Command {
     Completions { shell: clap_complete::Shell },
 }
 
-/// Options that make no sense, which is exit status 2.
-#[derive(Debug, thiserror::Error)]
-#[error("{0}")]
-struct Usage(String);
-
 /// A monitor has raised an alarm, and was asked to fail then. That is exit status 3.
 #[derive(Debug, thiserror::Error)]
 #[error("there was an alarm")]
 struct Alarmed;
 
-fn usage(message: impl ToString) -> anyhow::Error {
-    Usage(message.to_string()).into()
-}
-
 /// Runs the command that the process was given.
 pub fn main() -> ExitCode {
-    crate::run::runtime::panics::end_the_process();
+    unstable::end_the_process();
     let Err(error) = dispatch(Cli::parse().command) else { return ExitCode::SUCCESS };
+    let failure = Failure::from(error);
+    let error = &failure.0;
     // Connectors put their own words to a broken link, so a bare broken pipe is a closed output.
     let cause = error.downcast_ref::<std::io::Error>();
     if cause.is_some_and(|cause| cause.kind() == ErrorKind::BrokenPipe) {
@@ -108,7 +96,7 @@ pub fn main() -> ExitCode {
         return ExitCode::from(3);
     }
     terminal::say(&format!("error: {error:#}"));
-    ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+    ExitCode::from(if failure.kind() == FailureKind::Options { 2 } else { 1 })
 }
 
 fn dispatch(command: Command) -> Result<()> {
@@ -119,7 +107,7 @@ fn dispatch(command: Command) -> Result<()> {
         #[cfg(feature = "delta")]
         Command::Cluster(cluster) => cluster.execute(),
         #[cfg(not(feature = "delta"))]
-        Command::Cluster { .. } => Err(crate::run::runtime::endpoints::left_out("delta")),
+        Command::Cluster { .. } => Err(unstable::left_out("delta")),
         Command::Advise(advise) => advise.execute(),
         Command::Train(train) => train.execute(),
         Command::Key(key) => key.execute(),

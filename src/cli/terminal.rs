@@ -1,18 +1,13 @@
 //! Standard error: warnings, and progress where there is a terminal to show it.
 
-use std::io::Write;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::io::{BufWriter, IsTerminal, Write};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use indicatif::{ProgressBar, ProgressState, ProgressStyle};
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::read::rows::Reject;
-use crate::read::source::WARNING;
-use crate::read::source::merge::{Gauge, Notify};
-
-/// Rejected rows after these are counted, and not shown.
-const SHOWN_REJECTS: u64 = 10;
+use crate::api::{Control, Notice};
 
 /// The progress line on show, which must make way for other lines.
 static SHOWN: Mutex<Option<ProgressBar>> = Mutex::new(None);
@@ -44,112 +39,51 @@ pub fn say(text: &str) {
     }
 }
 
-pub fn warn(text: &str) {
-    say(&format!("warning: {text}"));
+/// Shows all that a call tells.
+pub fn control() -> Control {
+    control_beside("")
 }
 
-pub fn notify() -> Notify {
-    Arc::new(|text| {
-        say(&format!("{}{text}", if text.starts_with(WARNING) { "" } else { "note: " }))
-    })
-}
-
-/// A whole number with its thousands apart.
-pub fn count(number: impl Into<u128>) -> String {
-    let digits = number.into().to_string();
-    let groups: Vec<_> = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-    groups.join(",")
-}
-
-/// A number of things, as in "1 file" and "2 queries".
-pub fn counted(number: u64, thing: &str) -> String {
-    match thing.strip_suffix('y') {
-        _ if number == 1 => format!("1 {thing}"),
-        Some(stem) => format!("{} {stem}ies", count(number)),
-        None => format!("{} {thing}s", count(number)),
-    }
-}
-
-/// A mean number of rows: whole unless it is small.
-pub fn rows(mean: f64) -> String {
-    if mean < 100.0 { format!("{mean:.1}") } else { count(mean.round() as u64) }
-}
-
-pub fn warn_of_saturation(saturated: u64, points: u64) {
-    if saturated > 0 {
-        let percent = 100.0 * saturated as f64 / points as f64;
-        warn(&format!(
-            "a scale is saturated by {} ({percent:.2}%): values beyond its ends share a cell, so \
-             queries still find them, but read more rows",
-            counted(saturated, "point")
-        ));
-    }
-}
-
-/// Warns of the first few rows that cannot be used.
-#[derive(Default)]
-pub struct Rejects(AtomicU64);
-
-impl Rejects {
-    pub fn warn(&self, reject: &Reject) {
-        match self.0.fetch_add(1, Ordering::Relaxed) {
-            ..SHOWN_REJECTS => warn(&reject.to_string()),
-            SHOWN_REJECTS => warn("more rows cannot be used; they are counted, and not shown"),
-            _ => {}
+/// For a command whose results go to standard output during some stage: on a terminal they are
+/// progress enough, and a line among them would garble both.
+pub fn control_beside(printing: &'static str) -> Control {
+    let hidden = std::io::stdout().is_terminal().then_some(printing);
+    let mut control = Control::new().on_notice(move |notice| match notice {
+        Notice::Progress { stage, .. } if hidden == Some(stage) => {}
+        Notice::Progress { stage, share, detail } => {
+            show(share, if detail.is_empty() { stage } else { detail })
         }
-    }
-
-    pub fn count(&self) -> u64 {
-        self.0.load(Ordering::Relaxed)
-    }
+        Notice::Finished => shown().take().iter().for_each(ProgressBar::finish_and_clear),
+        Notice::Info(text) => say(text),
+        Notice::Note(text) => say(&format!("note: {text}")),
+        Notice::Warning(text) => say(&format!("warning: {text}")),
+        Notice::Alarm(_) => {}
+    });
+    control.names_flags = true;
+    control
 }
 
-/// A line that shows that work goes on, until it is dropped.
-pub struct Progress(ProgressBar);
-
-impl Progress {
-    pub fn start(message: &'static str, gauge: Arc<Gauge>) -> Self {
-        let share = move |_: &ProgressState, out: &mut dyn std::fmt::Write| {
-            let [read, total] =
-                [&gauge.read, &gauge.total].map(|bytes| bytes.load(Ordering::Relaxed));
-            if read < total {
-                let _ = write!(out, "{}% ", 100 * read / total);
-            }
-        };
-        let style = ProgressStyle::with_template("{spinner} {elapsed} {share}{wide_msg}")
-            .expect("the template is valid");
-        let bar = ProgressBar::new_spinner()
-            .with_style(style.with_key("share", share))
-            .with_message(message);
+fn show(share: Option<f64>, text: &str) {
+    let share = share.filter(|share| *share < 1.0).map(|share| (100.0 * share) as u8);
+    let mut shown = shown();
+    let bar = shown.get_or_insert_with(|| {
+        let style = ProgressStyle::with_template("{spinner} {elapsed} {wide_msg}");
+        let bar = ProgressBar::new_spinner().with_style(style.expect("the template is valid"));
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(150));
-            *shown() = Some(bar.clone());
         }
-        Self(bar)
-    }
-
-    /// For a command whose results go to standard output as it works: on a terminal they are
-    /// progress enough, and a line among them would garble both.
-    pub fn beside_output(message: &'static str, gauge: Arc<Gauge>) -> Self {
-        use std::io::IsTerminal;
-        if std::io::stdout().is_terminal() {
-            Self(ProgressBar::hidden())
-        } else {
-            Self::start(message, gauge)
-        }
-    }
+        bar
+    });
+    bar.set_message(share.map_or(text.to_owned(), |share| format!("{share}% {text}")));
 }
 
-/// Changes the text of the progress line, if one is on show.
-pub fn report(message: impl FnOnce() -> String) {
-    if let Some(bar) = &*shown() {
-        bar.set_message(message());
-    }
-}
-
-impl Drop for Progress {
-    fn drop(&mut self) {
-        shown().take();
-        self.0.finish_and_clear();
-    }
+/// Prints the lines that `work` gives, and sends them on when it gives none.
+pub fn print_lines<T>(
+    work: impl FnOnce(&mut dyn FnMut(Option<&str>) -> Result<()>) -> Result<T>,
+) -> Result<T> {
+    let mut out = BufWriter::new(std::io::stdout().lock());
+    work(&mut |line| match line {
+        Some(line) => Ok(writeln!(out, "{line}")?),
+        None => Ok(out.flush()?),
+    })
 }

@@ -2,22 +2,13 @@
 
 use std::time::Duration;
 
-use crate::read::rows::Micros;
+type Micros = i64;
 
 /// A number of points, or a length of event time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Amount {
     Count(u64),
     Time(Micros),
-}
-
-impl std::fmt::Display for Amount {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Amount::Count(count) => count.fmt(f),
-            Amount::Time(micros) => write!(f, "{}s", *micros as f64 / 1e6),
-        }
-    }
 }
 
 pub fn amount(text: &str) -> Result<Amount, String> {
@@ -88,7 +79,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::cli::intervals::intervals;
+    use crate::api::unstable::intervals;
 
     #[test]
     fn amounts_are_counts_or_durations() {

@@ -14,9 +14,10 @@ use super::epochs::{self, Epochs};
 use super::held::Held;
 use super::layer::Layer;
 use super::place::{self, Trace};
-use crate::drift::sample::{Graded, LiveChange, grade, level};
+use crate::drift::sample::{Graded, LiveChange};
 use crate::drift::watch::window::OpenPane;
 use crate::drift::{PANE_SIZE, Report};
+use crate::sample::{grade, level};
 use crate::space::Spot;
 use crate::{Cell, ValueQuery, hash};
 

@@ -9,7 +9,7 @@ use std::hint::select_unpredictable;
 use differential_dataflow::ExchangeData;
 
 use crate::curve::{Node, Tree};
-use crate::drift::sample::gallop;
+use crate::price::gallop;
 use crate::space::Grid;
 use crate::{Cell, Key, Rect};
 

@@ -74,7 +74,7 @@ pub(super) struct Ahead {
     /// so that there are few, and each query has the number of its own.
     ages: Vec<[f64; 2]>,
     kinds: Vec<usize>,
-    tables: Mutex<HashMap<[u64; 2], Arc<Table>>>,
+    tables: Mutex<HashMap<[u64; 2], Arc<Levels>>>,
 }
 
 /// What one query sees of the slots of one length, in rows for each sample point.
@@ -89,7 +89,7 @@ pub(super) struct Seen {
 }
 
 /// What the queries see of one stretch of time: whole, then halved, and so on.
-pub(super) struct Table {
+pub(super) struct Levels {
     pub levels: Vec<Level>,
 }
 
@@ -161,7 +161,7 @@ impl Ahead {
     }
 
     /// The table of the stretch of time from one cell to another.
-    pub fn table(&self, stretch: [u64; 2]) -> Arc<Table> {
+    pub fn table(&self, stretch: [u64; 2]) -> Arc<Levels> {
         let tables = || self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(table) = tables().get(&stretch) {
             return Arc::clone(table);
@@ -171,7 +171,7 @@ impl Ahead {
         table
     }
 
-    fn tabulate(&self, stretch: [f64; 2]) -> Table {
+    fn tabulate(&self, stretch: [f64; 2]) -> Levels {
         let unit = self.density / (self.now[1] - self.now[0]);
         let kept = self.now[usize::from(self.grows)] - self.start;
         let (mut levels, mut length) = (Vec::<Level>::new(), stretch[1] - stretch[0]);
@@ -206,7 +206,7 @@ impl Ahead {
             let full = self.density * length.min(kept);
             levels.push(Level { full, is_stretch: levels.is_empty(), seen });
             if length <= 1.0 || full <= self.finest {
-                return Table { levels };
+                return Levels { levels };
             }
             length /= 2.0;
         }

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::cost::{Model, Site};
 use super::search::{self, Floor};
-use super::table::Table;
+use super::table::ByRegion;
 use crate::curve::Tree;
 use crate::space::{Grid, Region};
 
@@ -33,7 +33,7 @@ pub(super) fn fits(grid: &Grid, depth: u32) -> bool {
 
 /// The best tree for a site, or `None` if uneven points took the table past its limit after all.
 pub(super) fn solve(site: &mut Site, floor: Floor) -> Option<Tree> {
-    let solver = Solver { floor, table: Table::new(), regions: AtomicUsize::new(0) };
+    let solver = Solver { floor, table: ByRegion::new(), regions: AtomicUsize::new(0) };
     solver.cost(site)?;
     Some(solver.tree(site.model, site.region))
 }
@@ -43,7 +43,7 @@ type Best = (f64, Option<u8>);
 
 struct Solver {
     floor: Floor,
-    table: Table<Best>,
+    table: ByRegion<Best>,
     regions: AtomicUsize,
 }
 

@@ -10,7 +10,7 @@ use std::ops::ControlFlow;
 
 use super::cost::Site;
 use super::search::{self, Floor, Solution};
-use super::table::Table;
+use super::table::ByRegion;
 use crate::curve::Tree;
 use crate::hash;
 use crate::space::MAX_DIMS;
@@ -28,9 +28,9 @@ struct Search {
     mcts: Mcts,
     all_rows: f64,
     /// A leaf has none.
-    states: Table<State>,
+    states: ByRegion<State>,
     /// Costs under Z-order. It soon cuts any region into squares, so few are worked out twice.
-    plain: Table<f64>,
+    plain: ByRegion<f64>,
 }
 
 struct State {
@@ -72,8 +72,13 @@ impl State {
 
 impl Mcts {
     pub fn solve(self, site: &mut Site) -> Solution {
-        Search { mcts: self, all_rows: site.rows(), states: Table::new(), plain: Table::new() }
-            .fix(site)
+        Search {
+            mcts: self,
+            all_rows: site.rows(),
+            states: ByRegion::new(),
+            plain: ByRegion::new(),
+        }
+        .fix(site)
     }
 }
 

@@ -6,7 +6,7 @@ use super::ahead::{Ahead, Rise};
 use super::cost::{Model, Site};
 use super::mcts::Mcts;
 use super::observed::{Observed, thin};
-use super::sample::Sample;
+use super::sample::LazyCells;
 use super::search::{self, Floor};
 use super::workload::{self, Weighted};
 use super::{Learner, Training, exact, pattern};
@@ -35,7 +35,7 @@ pub(crate) struct Problem<'a> {
     training: &'a Training,
     grid: &'a Grid,
     /// The sample of the store, and the rows that one of its points stands for.
-    live: Sample<'a>,
+    live: LazyCells<'a>,
     scale: f64,
     /// If a dimension rises: the store to come, and the places of its rows, in order.
     ahead: Option<(Ahead, Vec<Cell>)>,
@@ -86,12 +86,12 @@ impl<'a> Problem<'a> {
             .collect();
         shuffled.sort_unstable();
         let queries = shuffled.into_iter().map(|(_, query)| query);
-        Self::in_order(space, Sample::of_cells(space, sample), rows, queries, training)
+        Self::in_order(space, LazyCells::of_cells(space, sample), rows, queries, training)
     }
 
     /// The same queries are held out on every space, so costs can be compared one by one.
     pub fn of(space: &'a Space, observed: &Observed, training: &'a Training) -> Self {
-        let live = Sample::of_points(space, &observed.live);
+        let live = LazyCells::of_points(space, &observed.live);
         let queries = observed.queries.iter().map(|query| query.on(space));
         let mut problem = Self::in_order(space, live, observed.rows, queries, training);
         problem.ahead = observed.rise.map(|rise| problem.look_ahead(space, observed, &rise));
@@ -100,7 +100,7 @@ impl<'a> Problem<'a> {
 
     fn in_order(
         space: &'a Space,
-        live: Sample<'a>,
+        live: LazyCells<'a>,
         rows: u64,
         queries: impl Iterator<Item = Query>,
         training: &'a Training,

@@ -6,13 +6,13 @@ use std::sync::{Arc, OnceLock};
 use crate::space::Position;
 use crate::{Cell, Space};
 
-pub(super) struct Sample<'a> {
+pub(super) struct LazyCells<'a> {
     space: &'a Space,
     points: Arc<[Position]>,
     cells: OnceLock<Vec<Cell>>,
 }
 
-impl<'a> Sample<'a> {
+impl<'a> LazyCells<'a> {
     pub fn of_cells(space: &'a Space, cells: &[Cell]) -> Self {
         Self { space, points: Arc::default(), cells: sorted(cells.to_vec()).into() }
     }

@@ -11,13 +11,13 @@ use crate::space::Region;
 const SHARDS: usize = 256;
 
 /// Threads that search regions apart never use the same entry, so the result does not depend on them.
-pub(super) struct Table<T>(Vec<Shard<T>>);
+pub(super) struct ByRegion<T>(Vec<Shard<T>>);
 
 /// Each has its own cache line.
 #[repr(align(64))]
 struct Shard<T>(Mutex<HashMap<Region, T>>);
 
-impl<T> Table<T> {
+impl<T> ByRegion<T> {
     pub fn new() -> Self {
         Self((0..SHARDS).map(|_| Shard(Mutex::default())).collect())
     }

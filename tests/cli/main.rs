@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod advise;
+mod api;
 mod cluster;
 mod commands;
 mod consumer;

@@ -5,11 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 use clap::Args;
 
-use crate::cli::usage;
-use crate::read::source::Layout;
-use crate::read::source::asked::{self, Asker};
-use crate::read::source::merge::{Input, Notify};
-use crate::run::status::Planner;
+use crate::api::unstable::{Asking, usage};
 
 const TOKEN: &str = "BMTREE_TOKEN";
 
@@ -29,25 +25,11 @@ pub struct AskingArgs {
     token_file: Option<PathBuf>,
 }
 
-/// The input of the readers' queries, and what feeds it.
-#[derive(Default)]
-pub struct Asking {
-    pub input: Option<Input>,
-    pub from_table: Option<Asker>,
-    pub planner: Option<Planner>,
-}
-
 impl AskingArgs {
-    pub fn open(&self, layout: &Layout, notify: &Notify) -> Result<Asking> {
-        if !self.watch_queries && !self.accept_queries {
-            return Ok(Asking::default());
-        }
-        let (input, asker) = asked::input(layout.dims.len(), notify.clone());
-        let planner = match self.accept_queries {
-            true => Some(Planner::new(layout.clone(), asker.clone(), self.token()?.as_deref())),
-            false => None,
-        };
-        Ok(Asking { input: Some(input), from_table: self.watch_queries.then_some(asker), planner })
+    /// Of several processes, only the one that `serves` needs the token.
+    pub fn asking(&self, serves: bool) -> Result<Asking> {
+        let token = if serves && self.accept_queries { self.token()? } else { None };
+        Ok(Asking { from_table: self.watch_queries, over_http: self.accept_queries, token })
     }
 
     fn token(&self) -> Result<Option<Vec<u8>>> {

@@ -6,9 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::Args;
 
-use crate::cli::{usage, values};
-use crate::run::runtime::machines::Machines;
-use crate::run::state::Identity;
+use crate::api::unstable::{Machines, usage};
+use crate::cli::values;
 
 const SECRET: &str = "BMTREE_SECRET";
 
@@ -37,11 +36,7 @@ pub struct MachineArgs {
 }
 
 impl MachineArgs {
-    pub fn has_peers(&self) -> bool {
-        self.process.is_some()
-    }
-
-    pub fn machines(&self, mut identity: Identity) -> Result<Machines> {
+    pub fn machines(&self) -> Result<Machines> {
         let mut machines = Machines::alone();
         machines.workers = self.workers.map_or(machines.workers, usize::from);
         let Some(process) = self.process else { return Ok(machines) };
@@ -66,10 +61,6 @@ impl MachineArgs {
                 "--peers needs a shared secret\n  hint: set {SECRET}, or give --secret-file"
             )));
         }
-        identity.add("the version of bmtree", env!("CARGO_PKG_VERSION"));
-        identity.add("the number of --peers", self.peers.len());
-        identity.add("--workers", machines.workers);
-        identity.add("--peer-timeout", format!("{:?}", self.peer_timeout));
         let address = |peer: &String| {
             peer.trim_start_matches(':')
                 .parse::<u16>()
@@ -79,7 +70,6 @@ impl MachineArgs {
             addresses: self.peers.iter().map(address).collect(),
             process,
             secret,
-            identity,
             timeout: self.peer_timeout,
             ..machines
         })

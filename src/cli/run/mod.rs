@@ -1,4 +1,4 @@
-//! `bmtree run`, and what `bmtree monitor` shares with it.
+//! `bmtree run` and `bmtree demo`, and what `bmtree monitor` shares with them.
 
 mod asking;
 mod durable;
@@ -7,9 +7,8 @@ mod monitor;
 mod operator;
 mod output;
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::time::{Duration, Instant};
+use std::io::Write;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Args;
@@ -20,22 +19,15 @@ use durable::DurableArgs;
 use machines::MachineArgs;
 pub use monitor::MonitorArgs;
 use operator::OperatorArgs;
-use output::OutputArgs;
+use output::{OutputArgs, WatchArgs};
 
-use super::advise;
-use super::args::{self, LearnArgs, OnBadRow, RowArgs};
-use super::space::SpaceArgs;
-use super::terminal::{self, Progress};
-use super::values::Amount;
-use super::watch::{Watch, WatchArgs};
-use crate::Space;
-use crate::read::source::Layout;
-use crate::read::source::merge::{Gauge, Input, Inputs};
-use crate::read::workload::Workload;
-use crate::run::runtime::endpoints::{self, Acknowledge, Connectors};
-use crate::run::runtime::{self, Rules, Run, Start, Summary};
-use crate::run::state::Identity;
-use crate::run::status::Role;
+use super::args::{LearnArgs, RowArgs, SpaceArgs};
+use super::terminal;
+use crate::api::Control;
+use crate::api::unstable::{self, Ended, Pipeline, count, counted, rows, verdict};
+
+/// The alarms that the summary lists.
+const LISTED: usize = 3;
 
 #[derive(Args)]
 #[command(after_help = "\
@@ -67,168 +59,94 @@ pub struct RunArgs {
 }
 
 impl RunArgs {
-    pub fn execute(mut self) -> Result<()> {
-        let run = advise::Run {
-            state: self.durable.state.as_deref(),
-            table: self.output.table.as_deref(),
-            has_peers: self.machines.has_peers(),
-        };
-        advise::settle_auto(&mut self.space, &mut self.rows, run)?;
-        let (start, space) = self.space.start()?;
-        let (options, retain) = self.operator.options(
-            self.space.training(self.output.training(&self.learn)),
-            self.rows.time.is_some(),
-        )?;
-        options.check(&space).map_err(args::refusal)?;
-        let rules = Rules {
-            dims: space.dimensions().len(),
+    pub fn execute(self) -> Result<()> {
+        let (output, dims, machines) =
+            (self.output.output(), self.space.dims()?, self.machines.machines()?);
+        let (control, (options, retain)) = (control(&output.out), self.operator.options()?);
+        let mut pipeline = Pipeline {
+            input: self.rows.input(),
+            learning: self.learn.learning(),
+            recovery: self.durable.recovery(),
+            watching: self.watch.watching(LISTED),
+            asking: self.asking.asking(machines.process == 0)?,
+            dims,
             options,
             retain,
-            ids: self.rows.id.is_some(),
-            keeps_records: true,
-            fail_on_bad_row: self.rows.on_bad_row == OnBadRow::Fail,
-        };
-        let mut identity = identity(&self.rows, &start, &rules, self.operator.retain);
-        let machines = self.machines.machines(identity.clone())?;
-        let (stop, notify) = (stop_on_signals()?, terminal::notify());
-        if machines.process > 0 {
-            return runtime::follow(&machines, rules, &notify, &stop);
-        }
-
-        let layout = self.output.layout(self.rows.layout(&start, true)?, self.rows.nulls);
-        self.output.check(&self.rows, rules.options.partitions.is_some())?;
-        self.durable.spare(
-            &self.rows,
-            self.space.curve.as_deref(),
-            self.output.path().as_deref(),
-            &self.watch,
-        )?;
-        let (resumption, kind) = output::kind(&self.output.out);
-        identity.add("the number of inputs", self.rows.inputs().count());
-        identity.add("the kind of --out", kind);
-
-        let usual = self.durable.connectors();
-        let DurableArgs { state, checkpoint_every, .. } = self.durable;
-        let OutputArgs { out, table, overwrite, .. } = self.output;
-        let asking = self.asking.open(&layout, &notify)?;
-        let connectors = Connectors {
-            table,
-            overwrite,
-            #[cfg(feature = "delta")]
-            delta: Some(crate::run::sink::delta::Settings {
-                file_rows: self.output.file_rows.map(u64::from),
-                delay: checkpoint_every,
-                layout: layout.clone(),
-                expires: retain.is_some(),
-                files: (self.rows.inputs().filter(|(name, _)| endpoints::is_file(name)))
-                    .map(|(name, points)| (name.to_owned(), points))
-                    .collect(),
-                is_live: usual.tracking.follow
-                    || self.rows.inputs().any(|(name, _)| !endpoints::is_file(name)),
-                notify: Arc::clone(&notify),
-            }),
-            nulls: layout.nulls,
-            asker: asking.from_table,
-            ..usual
-        };
-        let (workload, began) = (self.rows.workload(connectors.table.as_deref()), Instant::now());
-        let role = if rules.options.frozen { Role::Frozen } else { Role::Learning };
-        let (inputs, acknowledge, progress) =
-            inputs(&self.rows, &workload, asking.input, &layout, &connectors, &out)?;
-        let watch = Arc::new(Watch::start(&self.watch, role, asking.planner)?);
-        let run = Run {
-            inputs,
-            acknowledge,
-            open_sink: Box::new(move |space, lineage| {
-                endpoints::sink(&out, &connectors, space, lineage)
-            }),
-            resumption,
-            start,
-            reference: None,
-            rules,
-            identity,
-            state,
-            checkpoint_every,
+            output,
             machines,
-            stop,
-            notify,
-            watcher: watch.clone(),
         };
-        let (summary, space) = run.execute()?;
-        drop(progress);
-        super::workload::tell(&workload);
-        terminal::say(&format!(
-            "{}\n{}",
-            tell(&summary, &space, began.elapsed()),
-            watch.tell_alarms(&summary)
-        ));
-        terminal::warn_of_saturation(summary.totals.saturated, summary.totals.points);
-        watch.finish()
+        pipeline.choose_dims(&control)?;
+        stop_on_signals(&control)?;
+        let Some(ended) = pipeline.run(&control)? else { return Ok(()) };
+        terminal::say(&format!("{}\n{}", tell(&ended), tell_alarms(&ended)));
+        control.warn_of_saturation(ended.summary.totals.saturated, ended.summary.totals.points);
+        ended.watch.finish()
     }
 }
 
-/// All that is read, what to tell once its rows are durable, and the line that shows how far that is.
-fn inputs(
-    rows: &RowArgs,
-    workload: &Workload,
-    asked: Option<Input>,
-    layout: &Layout,
-    connectors: &Connectors,
-    out: &str,
-) -> Result<(Inputs, Option<Acknowledge>, Progress)> {
-    let (mut inputs, acknowledge) = endpoints::inputs(rows.inputs(), layout, connectors)?;
-    inputs.extend(workload.inputs(layout, connectors.tracking)?.into_iter().chain(asked));
-    let (gauge, show) = (
-        Arc::<Gauge>::default(),
-        if out == "-" { Progress::beside_output } else { Progress::start },
-    );
-    let progress = show("starting", Arc::clone(&gauge));
-    Ok((
-        Inputs::new(inputs, layout.time.is_some(), terminal::notify(), gauge).of(layout),
-        acknowledge,
-        progress,
-    ))
+#[derive(Args)]
+#[command(
+    after_help = "Examples:\n  bmtree demo\n  bmtree demo --listen 9100\n  bmtree demo --report demo.html"
+)]
+pub struct DemoArgs {
+    #[command(flatten)]
+    watch: WatchArgs,
 }
 
-/// Every option that the feed depends on. The names and forms are stored, so they must stay.
-fn identity(rows: &RowArgs, start: &Start, rules: &Rules, retain: Option<Amount>) -> Identity {
-    let mut identity = Identity::default();
-    match start {
-        Start::From(curve) => identity.add(
-            "--curve",
-            format!("one with checksum {:08x}", crc32fast::hash(curve.to_json().as_bytes())),
-        ),
-        Start::ZOrder(outline) => {
-            identity.add("--curve", "not given");
-            identity.add("--dims", outline.dims.join(","));
-            identity.add_json("--bounds", &outline.bounds);
-            identity.add("--bits", outline.bits);
+impl DemoArgs {
+    pub fn execute(self) -> Result<()> {
+        let (watching, control) = (self.watch.watching(LISTED), terminal::control());
+        let has_page = watching.listen.is_some();
+        stop_on_signals(&control)?;
+        let ended = unstable::demo(watching, Box::new(std::io::stdout()), &control)?;
+        writeln!(std::io::stdout(), "\n{}", tell(&ended))?;
+        ended.watch.finish()?;
+        if has_page && !control.is_cancelled() {
+            terminal::say("the page stays up until Ctrl-C");
+            while !control.is_cancelled() {
+                std::thread::sleep(Duration::from_millis(120));
+            }
         }
+        Ok(())
     }
-    identity.add_json("--id", &rows.id);
-    identity.add_json("--time", &rows.time);
-    identity.add_json("--retain", &retain.map(|retain| retain.to_string()));
-    identity.add_flags(&rows.dialect);
-    identity.add_flags(&rules.options);
-    rows.later_options().for_each(|(name, value)| identity.add_optional(name, value));
-    identity
 }
 
-/// A flag that the first SIGINT or SIGTERM sets. The second ends the process at once.
-pub fn stop_on_signals() -> Result<Arc<AtomicBool>> {
-    let stop = Arc::new(AtomicBool::new(false));
+/// For a run whose feed goes to `out`.
+fn control(out: &str) -> Control {
+    if out == "-" { terminal::control_beside("running") } else { terminal::control() }
+}
+
+/// The first SIGINT or SIGTERM cancels. The second ends the process at once.
+fn stop_on_signals(control: &Control) -> Result<()> {
     for signal in [SIGINT, SIGTERM] {
-        let second = signal_hook::flag::register_conditional_shutdown(signal, 1, Arc::clone(&stop));
-        second
-            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&stop)))
+        signal_hook::flag::register_conditional_shutdown(signal, 1, control.stop.clone())
+            .and_then(|_| signal_hook::flag::register(signal, control.stop.clone()))
             .context("cannot catch signals")?;
     }
-    Ok(stop)
+    Ok(())
+}
+
+/// The lines of the summary that are about alarms.
+fn tell_alarms(ended: &Ended) -> String {
+    let (own, all) = (ended.watch.alarms(), ended.summary.alarms.iter().sum());
+    let mut text = format!("alarms    {}", count(all));
+    if own.count < all {
+        text += &format!(", {} of them since this start", count(own.count));
+    }
+    if (own.latest.len() as u64) < own.count {
+        text += &format!("; the latest {}:", own.latest.len());
+    }
+    for raised in own.latest {
+        let when =
+            raised.time.map_or(format!("row {}", count(raised.row)), |time| format!("{time:.0}"));
+        text += &format!("\n          {when}: {}", raised.alarm.text);
+    }
+    text
 }
 
 /// The first of the lines with which a run or a monitor ends.
-fn tell_read(Summary { totals, .. }: &Summary, took: Duration) -> String {
-    let counted = terminal::counted;
+fn tell_read(Ended { summary, took, .. }: &Ended) -> String {
+    let totals = summary.totals;
     let extras = [
         (totals.deletes, "delete", ""),
         (totals.rejects, "row", " rejected"),
@@ -242,13 +160,11 @@ fn tell_read(Summary { totals, .. }: &Summary, took: Duration) -> String {
 }
 
 /// The lines with which a run ends.
-pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
-    use terminal::{count, rows};
-    let Summary { totals, .. } = summary;
+fn tell(ended @ Ended { summary, space, .. }: &Ended) -> String {
     let mut moved = format!(
         "{} records re-keyed ({:.2} a record)",
         count(summary.rekeyed),
-        summary.rekeyed as f64 / totals.points.max(1) as f64
+        summary.rekeyed as f64 / summary.totals.points.max(1) as f64
     );
     if summary.repartitioned > 0 {
         moved += &format!(", {} changes of partition", count(summary.repartitioned));
@@ -259,7 +175,7 @@ pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
             "about {own} rows a query, against {theirs} under {}\n          \
              that is the best simple layout for this stream, and {}",
             best.layout.name(space),
-            crate::run::simple::verdict(best.ratio())
+            verdict(best.ratio())
         )
     });
     format!(
@@ -268,7 +184,7 @@ pub fn tell(summary: &Summary, space: &Space, took: Duration) -> String {
          triggers  {}, with {} retrains applied\n\
          moved     {moved}\n\
          scanned   {scanned}",
-        tell_read(summary, took),
+        tell_read(ended),
         count(summary.live),
         count(summary.epochs),
         summary.triggers,

@@ -3,10 +3,9 @@
 use anyhow::Result;
 use clap::Args;
 
-use crate::cli::usage;
+use crate::api::unstable::{Retain, usage};
 use crate::cli::values::{self, Amount};
-use crate::run::runtime::Retain;
-use crate::{Options, Training, Window};
+use crate::{Options, Window};
 
 #[derive(Args)]
 #[command(next_help_heading = "Drift")]
@@ -36,7 +35,7 @@ pub struct OperatorArgs {
 
     /// Delete records older than this many points, or this much event time [default: never]
     #[arg(long, value_name = "N|DURATION", value_parser = values::amount)]
-    pub retain: Option<Amount>,
+    retain: Option<Amount>,
 
     /// The least shift, from 0 to 1, at which a node can trigger
     #[arg(long, value_name = "F", default_value_t = Options::default().threshold)]
@@ -75,19 +74,9 @@ pub struct OperatorArgs {
     partitions: Option<u32>,
 }
 
-fn check_time(flag: &str, amount: Option<Amount>, has_time: bool) -> Result<()> {
-    if matches!(amount, Some(Amount::Time(_))) && !has_time {
-        return Err(usage(format!(
-            "{flag} is a duration, so it needs event time\n  hint: name its column with --time"
-        )));
-    }
-    Ok(())
-}
-
 impl WindowArgs {
     /// The defaults, but for these.
-    pub fn options(&self, has_time: bool) -> Result<Options> {
-        check_time("--window", Some(self.window), has_time)?;
+    pub fn options(&self) -> Result<Options> {
         let window = match (self.window, self.slide) {
             (Amount::Count(points), None) => Window::count(points, self.query_window),
             (Amount::Count(points), Some(Amount::Count(slide))) => {
@@ -104,27 +93,23 @@ impl WindowArgs {
 }
 
 impl OperatorArgs {
-    pub fn options(&self, training: Training, has_time: bool) -> Result<(Options, Option<Retain>)> {
-        let Options { window, false_alarms, .. } = self.window.options(has_time)?;
-        check_time("--retain", self.retain, has_time)?;
+    pub fn options(&self) -> Result<(Options, Option<Retain>)> {
         let retain = self.retain.map(|retain| match retain {
             Amount::Count(points) => Retain::Points(points),
             Amount::Time(span) => Retain::Time(span),
         });
         let options = Options {
-            window,
-            training,
             grows: retain.is_none(),
             threshold: self.threshold,
             alpha: self.alpha,
             max_area: self.max_area,
-            false_alarms,
             move_cost: self.move_cost,
             max_moved: self.max_moved,
             frozen: self.frozen,
             swap_after: self.swap_after,
             review_every: self.review_every,
             partitions: self.partitions,
+            ..self.window.options()?
         };
         Ok((options, retain))
     }

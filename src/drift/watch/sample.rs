@@ -1,8 +1,7 @@
-//! Bounded samples that do not depend on how records are spread over workers.
+//! The [sample](crate::sample) of the live records, which each worker keeps a part of.
 //!
-//! A record's grade is the number of leading zeros of its hash, so one in 2^g has grade g or more.
-//! A sample at level g holds exactly those. The level follows from a count, and a worker's count is
-//! never above the total, so what workers send always includes what the total calls for.
+//! Its level follows from a count, and a worker's count is never above the total, so what workers
+//! send always includes what the total calls for.
 
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -10,21 +9,13 @@ use std::ops::Range;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::price::SortedBag;
+use crate::sample::level;
 use crate::space::Spot;
-use crate::{Cell, Curve, KeyRange, Rect};
+use crate::{Cell, Curve, Rect};
 
 /// An item, its grade, and how many times it came (or, if negative, went).
 pub(crate) type Graded<T> = (T, u8, i64);
-
-#[inline]
-pub(crate) fn grade(hash: u64) -> u8 {
-    hash.leading_zeros() as u8
-}
-
-/// The lowest level at which `count` items leave a sample of about `size` or fewer.
-pub(crate) fn level(count: u64, size: u64) -> u8 {
-    count.div_ceil(size).next_power_of_two().ilog2() as u8
-}
 
 /// What one worker's live records did in an epoch.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -149,77 +140,7 @@ impl LiveSample {
 
     /// The share of the live records that a box scans under the curve.
     pub fn scanned(&mut self, curve: &Curve, rect: Rect) -> f64 {
-        let range: KeyRange = curve.range(rect);
-        self.keys.share(range.start().0, range.end().0)
-    }
-}
-
-/// `partition_point`, in time that follows the answer and not the length.
-#[inline]
-pub(crate) fn gallop<T>(sorted: &[T], is_before: impl Fn(&T) -> bool) -> usize {
-    let mut reach = 16;
-    while sorted.get(reach).is_some_and(&is_before) {
-        reach *= 4;
-    }
-    sorted[..reach.min(sorted.len())].partition_point(is_before)
-}
-
-/// Sorted numbers with repeats. Changes wait until the order is needed.
-#[derive(Default)]
-pub(crate) struct SortedBag {
-    sorted: Vec<u64>,
-    pending: Vec<(u64, i64)>,
-}
-
-impl SortedBag {
-    pub fn of(mut sorted: Vec<u64>) -> Self {
-        sorted.sort_unstable();
-        Self { sorted, pending: Vec::new() }
-    }
-
-    pub fn change(&mut self, value: u64, times: i64) {
-        self.pending.push((value, times));
-        if self.pending.len() > self.sorted.len().max(1024) {
-            self.sorted();
-        }
-    }
-
-    /// Merges by copying whole runs, so a few changes cost little more than a `memcpy`.
-    pub fn sorted(&mut self) -> &[u64] {
-        if !self.pending.is_empty() {
-            self.pending.sort_unstable_by_key(|change| change.0);
-            let mut merged = Vec::with_capacity(self.sorted.len() + self.pending.len());
-            let mut rest = &self.sorted[..];
-            for changes in self.pending.chunk_by(|a, b| a.0 == b.0) {
-                let value = changes[0].0;
-                let (below, from) = rest.split_at(gallop(rest, |other| *other < value));
-                let held = from.iter().take_while(|other| **other == value).count();
-                let times = held as i64 + changes.iter().map(|change| change.1).sum::<i64>();
-                merged.extend_from_slice(below);
-                merged.extend(std::iter::repeat_n(value, times.max(0) as usize));
-                rest = &from[held..];
-            }
-            merged.extend_from_slice(rest);
-            self.pending.clear();
-            self.sorted = merged;
-        }
-        &self.sorted
-    }
-
-    /// The numbers from one to another. A few changes are counted as they lie, so that changes and
-    /// counts can take turns.
-    pub fn count(&mut self, first: u64, last: u64) -> i64 {
-        if self.pending.len() > 256 {
-            self.sorted();
-        }
-        let settled = self.sorted.partition_point(|value| *value <= last)
-            - self.sorted.partition_point(|value| *value < first);
-        let pending = self.pending.iter().filter(|change| (first..=last).contains(&change.0));
-        settled as i64 + pending.map(|change| change.1).sum::<i64>()
-    }
-
-    fn share(&mut self, first: u64, last: u64) -> f64 {
-        let all = self.sorted().len().max(1);
-        self.count(first, last) as f64 / all as f64
+        let all = self.keys.sorted().len().max(1);
+        self.keys.scanned(curve, rect, 1) as f64 / all as f64
     }
 }

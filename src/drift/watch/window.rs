@@ -7,8 +7,9 @@ use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::sample::{Graded, level};
+use super::sample::Graded;
 use crate::drift::options::{Length, Window};
+use crate::sample::level;
 
 /// What an epoch does to the window.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

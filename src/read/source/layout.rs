@@ -108,7 +108,10 @@ fn as_names<S: serde::Serializer>(lists: &[String], serializer: S) -> Result<S::
     serializer.collect_seq(lists.iter().flat_map(|list| names(list)))
 }
 
+/// The format of a file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they would show in the command's help")]
 pub enum Format {
     Csv,
     Tsv,
@@ -119,13 +122,19 @@ pub enum Format {
     Parquet,
 }
 
+/// The mark before the decimals of a number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they would show in the command's help")]
 pub enum Decimal {
     Point,
     Comma,
 }
 
+/// Whether a date has its day or its month first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum, Serialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they would show in the command's help")]
 pub enum DateOrder {
     Dmy,
     Mdy,
@@ -133,6 +142,7 @@ pub enum DateOrder {
 
 /// What becomes of a point with an empty dimension.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum, Serialize)]
+#[non_exhaustive]
 pub enum Nulls {
     /// Give it that dimension's first cell
     Keep,

@@ -12,7 +12,7 @@ use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Select, TryRecvError};
 
 pub use super::bookmark::Bookmark;
-use super::file::{self, Origin, ReadFile, Tracker, Tracking};
+use super::file::{self, Data, Origin, ReadFile, Tracker, Tracking};
 use super::settled::Settled;
 use super::{Batch, Entry, Layout, Source};
 use crate::read::rows::{Micros, Position, Row};
@@ -46,6 +46,16 @@ pub struct Input {
 impl Input {
     pub fn new(name: impl Into<String>, kind: Kind, open: Opener) -> Self {
         Self { name: name.into(), kind, tracker: None, open }
+    }
+
+    /// The rows of a path, or of record batches.
+    pub fn of_data(data: &Data, layout: &Layout, tracking: Tracking) -> Self {
+        if let Some(path) = data.path() {
+            return Self::of_path(path, file::rows(layout), tracking);
+        }
+        let (own, layout) = (data.clone(), layout.clone());
+        let open = move |_| Ok(Box::new(file::reader::Reader::of_batches(&own, &layout)?) as _);
+        Self::new(&data.name, if data.is_live() { Kind::Live } else { Kind::File }, Box::new(open))
     }
 
     /// A file, a folder or a pipe, whose bytes `read` makes rows of.

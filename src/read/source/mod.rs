@@ -58,7 +58,7 @@ mod tests;
 pub use batch::{Batch, Entry};
 pub use bookmark::{Bookmark, FileMark, Passed};
 pub use field::Kind as FieldKind;
-pub use layout::{Dialect, Layout, Nulls, names, unquoted};
+pub use layout::{DateOrder, Decimal, Dialect, Format, Layout, Nulls, names, unquoted};
 pub use limits::{BATCH_BYTES, BATCH_ROWS, MAX_COLUMNS};
 pub use members::for_each_member;
 pub use path::dotted;

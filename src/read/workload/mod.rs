@@ -43,39 +43,85 @@ pub use target::Target;
 pub use value::zone_named;
 pub use {held::Held, region::Region, target::Side};
 
+use std::io::Cursor;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::Result;
 
 use crate::read::source::Layout;
 use crate::read::source::file::{self, Origin, ReadFile, Tracking};
-use crate::read::source::merge::Input;
+use crate::read::source::merge::{Input, Kind};
 use cover::Cover;
 use filter::Scan;
-use reader::Statement;
-use table::{Survey, Table};
+use reader::{Reader, Statement};
+use table::{Survey, TableName};
 use twins::Twins;
+
+/// What messages call the statements that are given as text.
+const GIVEN: &str = "the SQL given";
 
 /// Some files, folders or pipes of statements. Clones share the table and the tally.
 #[derive(Clone)]
-pub struct Workload {
+pub struct OpenWorkload {
     names: Vec<String>,
+    /// Statements that are given as text. They come after those of the files.
+    pub sql: Option<Arc<[u8]>>,
     settings: Settings,
-    table: Arc<OnceLock<Table>>,
+    table: Arc<OnceLock<TableName>>,
     tally: Arc<Mutex<Tally>>,
 }
 
-impl Workload {
+impl OpenWorkload {
     pub fn new(names: Vec<String>, settings: Settings) -> Self {
-        let table = settings.table.as_deref().map(Table::named).map(OnceLock::from);
-        Self { names, settings, table: Arc::new(table.unwrap_or_default()), tally: Arc::default() }
+        let table = settings.table.as_deref().map(TableName::named).map(OnceLock::from);
+        let table = Arc::new(table.unwrap_or_default());
+        Self { names, sql: None, settings, table, tally: Arc::default() }
     }
 
     /// An input of query rows over the dimensions of `layout`, for each name.
     pub fn inputs(&self, layout: &Layout, tracking: Tracking) -> Result<Vec<Input>> {
         self.find_table(&Target::of_layout(layout))?;
         let input = |name: &String| Input::of_path(name, self.read_file(name, layout), tracking);
-        Ok(self.names.iter().map(input).collect())
+        let given = self.given().map(|origin| {
+            let read = self.read_file(GIVEN, layout);
+            Input::new(GIVEN, Kind::File, Box::new(move |_| read(origin, Default::default())))
+        });
+        Ok(self.names.iter().map(input).chain(given).collect())
+    }
+
+    fn given(&self) -> Option<Origin> {
+        let sql = self.sql.as_ref()?;
+        Some(Origin::new(GIVEN, Cursor::new(Arc::clone(sql)), Some(sql.len() as u64)))
+    }
+
+    /// Gives `take` the statements of some files and folders and then those given, until it answers false.
+    fn each_statement<'a>(
+        &self,
+        names: impl IntoIterator<Item = &'a String>,
+        mut take: impl FnMut(Statement, &str, u64) -> bool,
+    ) -> Result<()> {
+        let mut read = |origin: Origin| {
+            let mut reader = Reader::open(origin, &self.settings)?;
+            let label = reader.entries.text.label.clone();
+            while let Some(entry) = reader.next()? {
+                if !reader.statements(&entry).all(|statement| take(statement, &label, entry.line)) {
+                    return Ok(false);
+                }
+            }
+            anyhow::Ok(true)
+        };
+        sql::on_large_stack(|| {
+            for name in names {
+                let files = file::files(name)?;
+                let twins = Twins::among(&files);
+                for file in files.iter().filter(|file| !twins.leaves_out(file)) {
+                    if !read(Origin::open(file)?)? {
+                        return Ok(());
+                    }
+                }
+            }
+            self.given().map_or(Ok(()), |origin| read(origin).map(drop))
+        })
     }
 
     fn read_file(&self, name: &str, layout: &Layout) -> ReadFile {
@@ -96,12 +142,12 @@ impl Workload {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.names.is_empty()
+        self.names.is_empty() && self.sql.is_none()
     }
 
     /// The table whose filters count, once that is known.
     pub fn table(&self) -> Option<String> {
-        self.table.get().map(Table::to_string)
+        self.table.get().map(TableName::to_string)
     }
 
     /// What has become of the statements that have been read.
@@ -118,9 +164,7 @@ impl Workload {
         // A followed folder may have no files yet.
         let has_files = |name: &&String| !file::is_live(name) && file::files(name).is_ok();
         let names = self.names.iter().filter(has_files);
-        reader::each_statement(names, &self.settings, |statement, _, _| {
-            survey.observe(&statement)
-        })?;
+        self.each_statement(names, |statement, _, _| survey.observe(&statement))?;
         self.adopt(survey)
     }
 

@@ -6,11 +6,10 @@ use jiff::tz::TimeZone;
 
 use super::filter::Scan;
 use super::reason::Reason;
-use super::sql::{Session, on_large_stack};
+use super::sql::Session;
 use super::text::{Entries, Entry, Form};
-use super::twins::Twins;
 use crate::read::rows::Position;
-use crate::read::source::file::{self, Origin};
+use crate::read::source::file::Origin;
 
 /// How a workload is to be read.
 #[derive(Clone, Debug)]
@@ -99,29 +98,4 @@ impl Reader {
         self.entries.text.skip_to(position)?;
         Ok(last)
     }
-}
-
-/// Gives `take` the statements of some files and folders, until it answers false.
-pub fn each_statement<'a>(
-    names: impl IntoIterator<Item = &'a String>,
-    settings: &Settings,
-    mut take: impl FnMut(Statement, &str, u64) -> bool,
-) -> Result<()> {
-    on_large_stack(|| {
-        for name in names {
-            let files = file::files(name)?;
-            let twins = Twins::among(&files);
-            for file in files.iter().filter(|file| !twins.leaves_out(file)) {
-                let mut reader = Reader::open(Origin::open(file)?, settings)?;
-                let label = reader.entries.text.label.clone();
-                while let Some(entry) = reader.next()? {
-                    let mut statements = reader.statements(&entry);
-                    if !statements.all(|statement| take(statement, &label, entry.line)) {
-                        return Ok(());
-                    }
-                }
-            }
-        }
-        Ok(())
-    })
 }

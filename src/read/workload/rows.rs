@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::Result;
 
-use super::Workload;
+use super::OpenWorkload;
 use super::cover::Cover;
 use super::reader::Reader;
 use super::region::{self, Region};
@@ -21,7 +21,7 @@ use crate::read::source::file::Origin;
 use crate::read::source::{BATCH_BYTES, BATCH_ROWS, Batch, Layout, Source, WARNING};
 
 pub struct Queries {
-    workload: Workload,
+    workload: OpenWorkload,
     layout: Layout,
     reader: Reader,
     /// The entries taken so far.
@@ -40,7 +40,7 @@ pub struct Queries {
 
 impl Queries {
     pub fn open(
-        workload: &Workload,
+        workload: &OpenWorkload,
         layout: &Layout,
         origin: Origin,
         from: Position,

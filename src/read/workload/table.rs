@@ -13,9 +13,9 @@ const ENOUGH: usize = 2000;
 const MOST_TABLES: usize = 1000;
 
 #[derive(Clone, Debug)]
-pub struct Table(Path);
+pub struct TableName(Path);
 
-impl Table {
+impl TableName {
     /// `NAME` or `SCHEMA.NAME`, in any letter case, and with or without quotes.
     pub fn named(name: &str) -> Self {
         Self(name.split('.').map(|part| part.trim_matches(['"', '`']).to_lowercase()).collect())
@@ -28,7 +28,7 @@ impl Table {
     }
 }
 
-impl std::fmt::Display for Table {
+impl std::fmt::Display for TableName {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.0.join("."))
     }
@@ -88,7 +88,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The table that is filtered on more of the targets than any other.
-    pub fn choice(self) -> Result<Option<Table>> {
+    pub fn choice(self) -> Result<Option<TableName>> {
         let rank = |signs: &[Sign]| {
             [Sign::Beside, Sign::Alone]
                 .map(|least| signs.iter().filter(|sign| **sign >= least).count())
@@ -97,7 +97,7 @@ impl<'a> Survey<'a> {
         let tables = self.tables.into_iter().filter(|(_, signs)| Some(rank(signs)) == best);
         match &Vec::from_iter(tables.map(|(name, _)| name))[..] {
             [] => Ok(None),
-            [only] => Ok(Some(Table(vec![only.clone()]))),
+            [only] => Ok(Some(TableName(vec![only.clone()]))),
             several => bail!(
                 "the workload filters several tables on these columns: {}\n  \
                  hint: name yours with --workload-table",

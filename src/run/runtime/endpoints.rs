@@ -54,13 +54,13 @@ pub fn is_file(name: &str) -> bool {
 /// The inputs, and what to tell when their rows are durable if any of them wants to know. With each
 /// name goes whether its rows are all points.
 pub fn inputs<'a>(
-    names: impl Iterator<Item = (&'a str, bool)>,
+    names: impl Iterator<Item = (&'a source::file::Data, bool)>,
     layout: &Layout,
     connectors: &Connectors,
 ) -> Result<(Vec<Input>, Option<Acknowledge>)> {
     let (mut inputs, mut listeners) = (Vec::new(), Vec::new());
-    for (nth, (name, points)) in names.enumerate() {
-        let layout = &Layout { points, ..layout.clone() };
+    for (nth, (data, points)) in names.enumerate() {
+        let (name, layout) = (&data.name, &Layout { points, ..layout.clone() });
         match scheme(name) {
             Some("kafka") => {
                 let (input, acknowledge) = topic(nth, name, layout, connectors)?;
@@ -68,9 +68,7 @@ pub fn inputs<'a>(
                 listeners.push(acknowledge);
             }
             Some(scheme) => bail!("bmtree cannot read from {scheme}://"),
-            None => {
-                inputs.push(Input::of_path(name, source::file::rows(layout), connectors.tracking))
-            }
+            None => inputs.push(Input::of_data(data, layout, connectors.tracking)),
         }
     }
     let any = !listeners.is_empty();

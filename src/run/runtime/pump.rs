@@ -16,7 +16,7 @@ use super::sequencer::{Cut, Sequencer};
 use super::summary::Watcher;
 use crate::dataflow::Notice;
 use crate::read::source::merge::Inputs;
-use crate::run::simple::Sample;
+use crate::run::simple::LiveRecords;
 use crate::run::state::{Checked, Journal};
 use crate::space::position;
 use crate::{Cell, Space};
@@ -35,7 +35,7 @@ pub struct Pump<const N: usize> {
     pub rules: Rules,
     pub loads: Sender<Load<N>>,
     /// Takes a sample of the stored records.
-    pub restored: Sender<Sample>,
+    pub restored: Sender<LiveRecords>,
     pub worker: Thread,
     /// Bounded: when the sink falls behind, this fills, and reading stops.
     pub submitted: Sender<Submitted>,
@@ -108,7 +108,7 @@ impl<const N: usize> Pump<N> {
     }
 
     fn restore(&self, records: &Checked) -> Result<()> {
-        let (mut load, mut sample) = (Load::restoring(0), Sample::default());
+        let (mut load, mut sample) = (Load::restoring(0), LiveRecords::default());
         records.each_live(|records| {
             load.restore(&records, &self.home, &self.rules, self.undated);
             for (stored, values) in records.iter() {

@@ -16,7 +16,7 @@ use super::summary::Watcher;
 use crate::drift::{Event, MonitorState};
 use crate::read::rows::Row;
 use crate::run::epoch::{Epoch, IdRef, Usage};
-use crate::run::simple::{Sample, Yardstick};
+use crate::run::simple::{LiveRecords, Yardstick};
 use crate::run::sink::Sink;
 use crate::run::state::{Journal, Records, StateFolder, StoredRecord};
 use crate::space::Sides;
@@ -63,7 +63,7 @@ pub struct Writer<'a> {
     pub decisions: Option<Journal>,
     pub yardstick: Yardstick,
     /// After a restart, a sample of the stored records comes before the first epoch.
-    pub restored: Receiver<Sample>,
+    pub restored: Receiver<LiveRecords>,
     pub overdue: Arc<AtomicBool>,
 }
 

@@ -2,7 +2,7 @@
 
 mod yardstick;
 
-pub use yardstick::{Comparison, Priced, Sample, Tally, Yardstick};
+pub use yardstick::{Comparison, LiveRecords, Priced, Tally, Yardstick};
 
 use crate::curve::Tree;
 use crate::space::spacing::sorted;

@@ -1,13 +1,12 @@
 //! Prices queries under the curve in force and under every simple layout, on a sample of the
 //! records that had come before each. Nothing that the operator decides depends on it.
 
-use foldhash::HashMap;
-
 use super::Simple;
-use crate::drift::sample::{SortedBag, grade};
+use crate::price::SortedBag;
+use crate::sample::{Lot, Sample};
 use crate::space::spacing::sorted;
 use crate::space::{DimSet, Position, Sides, position, trend};
-use crate::{Cell, Curve, Space, hash, learn};
+use crate::{Cell, Curve, Space, learn};
 
 /// The most records in the sample.
 const SAMPLE: usize = 16_384;
@@ -18,29 +17,20 @@ const LATEST_QUERIES: usize = 64;
 const COVERED: f64 = 1.0 / 3.0;
 
 /// An even sample of the live records, by their serial numbers.
-#[derive(Default)]
-pub struct Sample {
-    level: u8,
-    points: HashMap<u64, Position>,
+pub struct LiveRecords(Sample<Position>);
+
+impl Default for LiveRecords {
+    fn default() -> Self {
+        Self(Sample::new(1, SAMPLE, true))
+    }
 }
 
-impl Sample {
-    #[inline]
-    fn takes(&self, serial: u64) -> bool {
-        grade(hash::mix(serial)) >= self.level
-    }
-
+impl LiveRecords {
     /// Calls `point` only for a record that is sampled, and gives its values.
     #[inline]
     pub fn insert(&mut self, serial: u64, point: impl FnOnce() -> Position) -> Option<Position> {
-        let point = self.takes(serial).then(point)?;
-        self.points.insert(serial, point);
-        if self.points.len() > SAMPLE {
-            self.level += 1;
-            let level = self.level;
-            self.points.retain(|serial, _| grade(hash::mix(*serial)) >= level);
-        }
-        Some(point)
+        let lot = Lot::of(serial);
+        self.0.takes(lot.hash).then(point).inspect(|point| self.0.put(lot, [*point]))
     }
 }
 
@@ -102,8 +92,8 @@ impl Keyed {
     }
 
     fn scanned(&mut self, query: &Sides) -> f64 {
-        let range = self.curve.range(self.curve.space().enclose(&query.min, &query.max));
-        self.keys.count(range.start().0, range.end().0) as f64
+        let rect = self.curve.space().enclose(&query.min, &query.max);
+        self.keys.tidied().scanned(&self.curve, rect, 1) as f64
     }
 }
 
@@ -121,7 +111,7 @@ pub struct Yardstick {
     start: Space,
     curve: Curve,
     rising: DimSet,
-    sample: Sample,
+    sample: LiveRecords,
     latest: Vec<Sides>,
     /// The rising dimension that layouts were last fitted along, and the value that it began with.
     time: Option<(usize, f64)>,
@@ -151,7 +141,7 @@ impl Yardstick {
     }
 
     /// Takes the records that were live before a restart.
-    pub fn restore(&mut self, sample: Sample) {
+    pub fn restore(&mut self, sample: LiveRecords) {
         (self.sample, self.fitted) = (sample, None);
     }
 
@@ -171,8 +161,7 @@ impl Yardstick {
     }
 
     pub fn remove(&mut self, serial: u64) {
-        if let Some(point) =
-            self.sample.takes(serial).then(|| self.sample.points.remove(&serial)).flatten()
+        if let Some(point) = self.sample.0.remove(Lot::of(serial).hash).and_then(|mut it| it.next())
         {
             self.change(&point, -1);
         }
@@ -188,7 +177,7 @@ impl Yardstick {
         // One wild value is no reason to fit again, so those count as many changes, and not as all.
         let changes_left = fitted.changes_left.checked_sub(if is_beyond(fitted) { 64 } else { 1 });
         let Some((changes_left, mut fitted)) = changes_left.zip(self.fitted.take()) else { return };
-        if fitted.level == self.sample.level {
+        if fitted.level == self.sample.0.level() {
             let all = fitted.layouts.iter_mut().flatten().chain([&mut fitted.own]);
             all.for_each(|keyed| keyed.change(point, times));
             self.fitted = Some(Fitted { changes_left, ..fitted });
@@ -200,7 +189,7 @@ impl Yardstick {
         self.latest.drain(..self.latest.len().saturating_sub(LATEST_QUERIES));
         self.latest.push(*query);
         let mut fitted = self.fitted.take().unwrap_or_else(|| self.fit());
-        let scale = f64::from(self.sample.level).exp2();
+        let scale = f64::from(self.sample.0.level()).exp2();
         let query = match (query.nearest, &mut fitted.layouts[0]) {
             (Some(_), Some(z_order)) => {
                 let cells: Vec<Cell> = z_order.keys.sorted().iter().map(|key| Cell(*key)).collect();
@@ -230,11 +219,9 @@ impl Yardstick {
         layout.curve(&self.start, &self.points(), self.time)
     }
 
-    /// In the order in which they came, so that nothing depends on the hash map.
+    /// In the order in which they came.
     fn points(&self) -> Vec<Position> {
-        let mut points: Vec<(&u64, &Position)> = self.sample.points.iter().collect();
-        points.sort_unstable_by_key(|point| point.0);
-        points.into_iter().map(|point| *point.1).collect()
+        self.sample.0.in_order().into_iter().map(|(_, point)| point[0]).collect()
     }
 
     /// What has been priced since the last call.
@@ -273,7 +260,7 @@ impl Yardstick {
         Fitted {
             layouts: self.tally.layouts.iter().map(keyed).collect(),
             own: Keyed::new(self.curve.clone(), &points),
-            level: self.sample.level,
+            level: self.sample.0.level(),
             changes_left: points.len().max(64),
         }
     }

@@ -1,11 +1,12 @@
 //! A bounded sample of what the latest slides brought, for the map.
 //!
-//! Each row gets a ticket from a golden-ratio sequence, and is kept while its ticket is under a bar
-//! that halves whenever the slide's sample fills. That costs what a stride does, an addition and a
-//! comparison, but cannot fall into step with an input whose sources take turns.
+//! In the place of a hash, each row gets a ticket from a golden-ratio sequence. That costs what a
+//! stride does, but cannot fall into step with an input whose sources take turns.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+
+use crate::sample::{Lot, Sample};
 
 /// The slides kept: one window, unless `--slide` says otherwise.
 const SLIDES: usize = 10;
@@ -15,14 +16,13 @@ const STEP: u64 = 0x9E37_79B9_7F4A_7C15;
 #[derive(Clone)]
 pub struct Recent<T, const PER_SLIDE: usize> {
     closed: VecDeque<Arc<[T]>>,
-    open: Vec<(u64, T)>,
+    open: Sample<T>,
     ticket: u64,
-    bar: u64,
 }
 
 impl<T, const PER_SLIDE: usize> Default for Recent<T, PER_SLIDE> {
     fn default() -> Self {
-        Self { closed: VecDeque::new(), open: Vec::new(), ticket: 0, bar: u64::MAX }
+        Self { closed: VecDeque::new(), open: Sample::new(1, PER_SLIDE, false), ticket: 0 }
     }
 }
 
@@ -31,32 +31,20 @@ impl<T, const PER_SLIDE: usize> Recent<T, PER_SLIDE> {
     #[inline]
     pub fn offer(&mut self, item: impl FnOnce() -> T) {
         self.ticket = self.ticket.wrapping_add(STEP);
-        if self.ticket <= self.bar {
-            self.keep(item());
-        }
-    }
-
-    fn keep(&mut self, item: T) {
-        self.open.push((self.ticket, item));
-        while self.open.len() > PER_SLIDE {
-            self.bar /= 2;
-            self.open.retain(|(ticket, _)| *ticket <= self.bar);
-        }
+        self.open.put(Lot { hash: self.ticket, serial: 0 }, std::iter::once_with(item));
     }
 
     /// A slide that brought nothing pushes nothing out, so a lull does not blank the map.
     pub fn slide(&mut self) {
-        if !self.open.is_empty() {
-            self.closed.push_back(self.open.drain(..).map(|(_, item)| item).collect());
-            self.closed.drain(..self.closed.len().saturating_sub(SLIDES));
-        }
-        self.bar = u64::MAX;
+        let open = std::mem::replace(&mut self.open, Self::default().open).into_values();
+        self.closed.extend((!open.is_empty()).then(|| open.into()));
+        self.closed.drain(..self.closed.len().saturating_sub(SLIDES));
     }
 
     /// Oldest first.
     pub fn iter(&self) -> impl Iterator<Item = &T> {
         let closed = self.closed.iter().flat_map(|slide| slide.iter());
-        closed.chain(self.open.iter().map(|(_, item)| item))
+        closed.chain(self.open.values())
     }
 }
 

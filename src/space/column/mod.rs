@@ -87,6 +87,8 @@ impl Column {
 /// How a number stands for a time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they would show in the command's help")]
 pub enum TimeUnit {
     S,
     Ms,
@@ -102,7 +104,7 @@ pub enum TimeUnit {
 
 impl TimeUnit {
     /// The unit that puts `epoch` between 1973 and 5138, or seconds for a small number.
-    pub fn by_size(epoch: f64) -> Self {
+    pub(crate) fn by_size(epoch: f64) -> Self {
         match epoch.abs() {
             ..1e11 => Self::S,
             ..1e14 => Self::Ms,
@@ -112,7 +114,7 @@ impl TimeUnit {
     }
 
     /// The decimal places of a second that the unit counts; none for a unit of the calendar.
-    pub fn places(self) -> Option<i32> {
+    pub(crate) fn places(self) -> Option<i32> {
         matches!(self, Self::S | Self::Ms | Self::Us | Self::Ns).then_some(3 * self as i32)
     }
 }

@@ -10,16 +10,17 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-pub use table::{Candidate, Filter, OPEN, Table};
+pub use table::{Candidate, Filter, TableSample};
 
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
 use crate::learn::{mean_and_error, thin};
+use crate::price::Extents;
 use crate::table::sort;
 use crate::{Cost, Curve, Error, Training, hash};
 use search::Search;
-use skipping::Store;
+use skipping::{Grouping, reads};
 
 /// The rows that the search lays out, the queries that it uses, and the rows that are matched.
 const TRIAL_ROWS: usize = 16_384;
@@ -34,7 +35,9 @@ const GROUP_MARGIN: f64 = 0.5;
 /// By default a small table still has this many groups, since it may be a sample of a large one.
 const LEAST_GROUPS: u64 = 32;
 
+/// What to do with a table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
     /// A learned curve reads clearly less than any plain sort.
@@ -47,45 +50,59 @@ pub enum Verdict {
     TooFewQueries,
 }
 
+/// How to lay a table out, and what each way would save. It displays as a sentence or two.
 #[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Advice {
+    /// What to do.
     pub verdict: Verdict,
     /// The columns to cluster by, if the table is clustered at all.
     pub dims: Vec<String>,
-    /// The rows of the table, and of a group as it was priced.
+    /// The rows of the table.
     pub rows: u64,
+    /// The rows of a group, as it was priced.
     pub row_group_rows: u64,
+    /// The queries that were used.
     pub queries: u64,
+    /// Those of them that every figure comes from.
     pub queries_held_out: u64,
-    pub present: Priced,
-    /// The best single column to sort by, and the best list of them.
-    pub sort: Priced,
-    pub order_by: Priced,
-    pub z_order: Priced,
-    pub curve: Priced,
+    /// The table in the order that it has.
+    pub present: Estimate,
+    /// Sorted by the best single column.
+    pub sort: Estimate,
+    /// Sorted by the best list of columns.
+    pub order_by: Estimate,
+    /// In Z-order on the curve's columns.
+    pub z_order: Estimate,
+    /// Along a learned curve.
+    pub curve: Estimate,
     /// The share of the rows that a query matches, which is the least that any layout can read.
     pub matched: f64,
 }
 
-/// A layout, and the mean share of the rows that a held-out query reads under it.
+/// What queries would read under one layout.
 #[derive(Clone, Debug, Serialize)]
-pub struct Priced {
+#[non_exhaustive]
+pub struct Estimate {
+    /// Those that the rows are ordered by.
     pub columns: Vec<String>,
+    /// The mean share of the rows that a held-out query reads.
     pub share_read: f64,
+    /// That of the mean.
     pub standard_error: f64,
     #[serde(skip)]
     reads: Vec<f64>,
 }
 
 /// By default groups are as `key --sorted` makes them.
-fn store_of(table: &Table, group_rows: Option<u64>) -> Store<'_> {
+fn store_of(table: &TableSample, group_rows: Option<u64>) -> Grouping<'_> {
     let usual = sort::usual_group_rows(table.rows).min(table.rows.div_ceil(LEAST_GROUPS));
-    Store::new(table, group_rows.unwrap_or(usual))
+    Grouping::new(table, group_rows.unwrap_or(usual))
 }
 
 /// Advice for a table that is stored in groups of about `group_rows`. The same arguments give the
 /// same advice. Time grows with the square of the candidates, so rank many by [`shares_alone`] first.
-pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Result<Advice> {
+pub fn advise(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) -> Result<Advice> {
     ensure!(table.len() > 0, "there are no rows to advise on");
     ensure!(!filters.is_empty(), "there are no queries to advise on");
     let (store, small) = (store_of(table, group_rows), table.thinned(TRIAL_ROWS));
@@ -93,7 +110,7 @@ pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Res
     let matches = matches(table, filters);
     let [fitted, judged, held_out] = thirds(filters, &matches);
 
-    let trial_store = Store::new(&small, group_rows);
+    let trial_store = Grouping::new(&small, group_rows);
     let [few_fitted, few_judged] = [&fitted, &judged].map(|part| thin(part, TRIAL_QUERIES));
     let search = Search { store: &trial_store, fitted: &few_fitted, judged: &few_judged };
     let [sort, order_by] = search.order_by()?;
@@ -102,11 +119,11 @@ pub fn advise(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Res
     let seen = [fitted, judged].concat();
     let curve = learn_from(table, &dims, &seen, group_rows)?;
     let cells = table.cells(&dims, curve.space());
-    let price = |dims: &[usize], stored: skipping::Stored| {
-        let reads = stored.reads(&held_out);
+    let price = |dims: &[usize], stored: Extents| {
+        let reads = reads(&stored, &held_out);
         let (share_read, standard_error) = mean_and_error(&reads);
         let columns = dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect();
-        Priced { columns, share_read, standard_error, reads }
+        Estimate { columns, share_read, standard_error, reads }
     };
     // A table that is in order but in large groups needs only to be written again as it is.
     let present = price(&[], store.unsorted());
@@ -152,7 +169,7 @@ impl Advice {
     }
 
     /// Whether `layout` reads less than `other` by enough to matter.
-    pub fn beats(&self, layout: &Priced, other: &Priced) -> bool {
+    pub(crate) fn beats(&self, layout: &Estimate, other: &Estimate) -> bool {
         let group = self.row_group_rows as f64 / self.rows as f64;
         other.share_read - layout.share_read > (MARGIN * other.share_read).max(GROUP_MARGIN * group)
     }
@@ -166,10 +183,10 @@ fn gain(reads: &[f64], others: &[f64]) -> (f64, f64) {
 
 /// Only the columns for a curve, which takes a small part of the time that advice does.
 #[cfg(feature = "delta")]
-pub fn choose(table: &Table, filters: &[Filter], group_rows: u64) -> Result<Vec<String>> {
+pub fn choose(table: &TableSample, filters: &[Filter], group_rows: u64) -> Result<Vec<String>> {
     ensure!(!filters.is_empty(), "there are no queries to choose columns by");
     let small = table.thinned(TRIAL_ROWS);
-    let store = Store::new(&small, group_rows);
+    let store = Grouping::new(&small, group_rows);
     // Nothing is priced afterwards, so no queries are held out.
     let [fitted, judged, more] = thirds(filters, &matches(table, filters));
     let [fitted, judged] = [fitted, [judged, more].concat()].map(|part| thin(&part, TRIAL_QUERIES));
@@ -180,19 +197,19 @@ pub fn choose(table: &Table, filters: &[Filter], group_rows: u64) -> Result<Vec<
 
 /// For each candidate, the share of the rows that is read when the table is sorted by it and only
 /// its own bounds count. That needs no other column, so many can be ranked a few at a time.
-pub fn shares_alone(table: &Table, filters: &[Filter], group_rows: Option<u64>) -> Vec<f64> {
+pub fn shares_alone(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) -> Vec<f64> {
     let share = |(dim, candidate): (usize, &Candidate)| {
-        let alone = Table::new(vec![candidate.clone()], table.rows);
+        let alone = TableSample::new(vec![candidate.clone()], table.rows);
         let own = |filter: &Filter| Filter(filter.0.iter().map(|sides| vec![sides[dim]]).collect());
         let filters: Vec<Filter> = filters.iter().map(own).collect();
         let sorted = store_of(&alone, group_rows).order_by(&[0]);
-        mean_and_error(&sorted.reads(&Vec::from_iter(&filters))).0
+        mean_and_error(&reads(&sorted, &Vec::from_iter(&filters))).0
     };
     table.candidates.iter().enumerate().map(share).collect()
 }
 
 /// The curve that the advice priced, learned from all the queries.
-pub fn learn(table: &Table, filters: &[Filter], advice: &Advice) -> Result<Curve, Error> {
+pub fn learn(table: &TableSample, filters: &[Filter], advice: &Advice) -> Result<Curve, Error> {
     let place =
         |name: &String| table.candidates.iter().position(|candidate| candidate.name == *name);
     let dims: Vec<usize> = advice.dims.iter().filter_map(place).collect();
@@ -200,7 +217,7 @@ pub fn learn(table: &Table, filters: &[Filter], advice: &Advice) -> Result<Curve
 }
 
 fn learn_from(
-    table: &Table,
+    table: &TableSample,
     dims: &[usize],
     filters: &[&Filter],
     group_rows: u64,
@@ -225,11 +242,11 @@ fn training(group_rows: u64) -> Training {
 }
 
 /// The share of the rows that each filter matches.
-fn matches<'a>(table: &Table, filters: impl IntoIterator<Item = &'a Filter>) -> Vec<f64> {
+fn matches<'a>(table: &TableSample, filters: impl IntoIterator<Item = &'a Filter>) -> Vec<f64> {
     let mut few = table.thinned(MATCHED_ROWS);
     few.rows = few.len() as u64;
     // With each row a group of its own, only those that match are read.
-    Store::new(&few, 1).unsorted().reads(&Vec::from_iter(filters))
+    reads(&Grouping::new(&few, 1).unsorted(), &Vec::from_iter(filters))
 }
 
 /// Deals the filters into three parts that are alike in the columns that they bound and in the rows

@@ -2,9 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::skipping::{Store, Stored};
+use super::skipping::{Grouping, reads};
 use super::table::Filter;
 use crate::learn::{Part, Problem, mean_and_error};
+use crate::price::Extents;
 use crate::space::MAX_DIMS;
 use crate::{Curve, Error, Learner, Training};
 
@@ -36,7 +37,7 @@ fn best(trials: Vec<Trial>) -> Option<Trial> {
 }
 
 pub struct Search<'a> {
-    pub store: &'a Store<'a>,
+    pub store: &'a Grouping<'a>,
     /// Curves are fitted to some filters, and every layout is judged on others.
     pub fitted: &'a [&'a Filter],
     pub judged: &'a [&'a Filter],
@@ -112,7 +113,7 @@ impl Search<'_> {
     }
 
     /// The table along a tree that is learned on the ranks of some columns.
-    fn quick_curve(&self, dims: &[usize], training: &Training) -> Result<Stored, Error> {
+    fn quick_curve(&self, dims: &[usize], training: &Training) -> Result<Extents, Error> {
         let table = self.store.table;
         let space = table.space(dims)?;
         let cells = table.cells(dims, &space);
@@ -126,14 +127,14 @@ impl Search<'_> {
 }
 
 /// Lays the table out by some columns.
-trait Lay: Fn(&[usize]) -> Result<Stored, Error> + Sync {}
-impl<F: Fn(&[usize]) -> Result<Stored, Error> + Sync> Lay for F {}
+trait Lay: Fn(&[usize]) -> Result<Extents, Error> + Sync {}
+impl<F: Fn(&[usize]) -> Result<Extents, Error> + Sync> Lay for F {}
 
 fn trials(
     lists: Vec<Vec<usize>>,
     filters: &[&Filter],
     lay: &impl Lay,
 ) -> Result<Vec<Trial>, Error> {
-    let trial = |dims: Vec<usize>| Ok(Trial { reads: lay(&dims)?.reads(filters), dims });
+    let trial = |dims: Vec<usize>| Ok(Trial { reads: reads(&lay(&dims)?, filters), dims });
     lists.into_par_iter().map(trial).collect()
 }

@@ -3,8 +3,8 @@
 //! A group has those for every column, not only for the ones that it was sorted by. That is how a
 //! sort by one column is credited with the filters on another that moves with it.
 
-use super::table::{Filter, OPEN, Table};
-use crate::read::rows::EMPTY;
+use super::table::{Filter, TableSample};
+use crate::price::Extents;
 use crate::table::sort::Groups;
 use crate::{Cell, Curve, hash};
 
@@ -12,8 +12,8 @@ use crate::{Cell, Curve, hash};
 const LEAST_SAMPLED: usize = 32;
 
 /// A table that is to be stored in groups of about some size.
-pub struct Store<'a> {
-    pub table: &'a Table,
+pub struct Grouping<'a> {
+    pub table: &'a TableSample,
     /// In rows of the sample.
     group: usize,
     /// The rows of the table that a group stands for. It is more than was asked for if the sample
@@ -21,30 +21,27 @@ pub struct Store<'a> {
     pub group_rows: u64,
 }
 
-/// The groups of a table in one order: each one's share of the rows, and its extent in each column.
-pub struct Stored(Vec<(f64, Vec<[f64; 2]>)>);
-
-impl<'a> Store<'a> {
-    pub fn new(table: &'a Table, group_rows: u64) -> Self {
+impl<'a> Grouping<'a> {
+    pub fn new(table: &'a TableSample, group_rows: u64) -> Self {
         let scale = table.rows as f64 / table.len() as f64;
         let least = if scale > 1.0 { (LEAST_SAMPLED as f64 * scale) as u64 } else { 1 };
         let group_rows = group_rows.max(least).min(table.rows.max(1));
         Self { table, group: (group_rows as f64 / scale).round().max(1.0) as usize, group_rows }
     }
 
-    pub fn unsorted(&self) -> Stored {
+    pub fn unsorted(&self) -> Extents {
         self.stored(Vec::from_iter(0..self.table.len()).chunks(self.group))
     }
 
     /// The table as it is stored, if that is in groups of which the sample has enough.
-    pub fn in_own_groups(&self) -> Option<Stored> {
+    pub fn in_own_groups(&self) -> Option<Extents> {
         let (rows, groups) = (self.table.len(), &self.table.groups);
         let is_fair = rows as u64 >= self.table.rows || rows >= groups.len() * LEAST_SAMPLED;
         (is_fair && !groups.is_empty()).then(|| self.cut(&Vec::from_iter(0..rows), groups))
     }
 
     /// Sorted by some columns, the first first. Like `ORDER BY`, it leaves ties in no useful order.
-    pub fn order_by(&self, dims: &[usize]) -> Stored {
+    pub fn order_by(&self, dims: &[usize]) -> Extents {
         let mut order = order_of(&Vec::from_iter((0..self.table.len() as u64).map(hash::mix)));
         for dim in dims.iter().rev() {
             let values = &self.table.candidates[*dim].values;
@@ -54,7 +51,7 @@ impl<'a> Store<'a> {
     }
 
     /// In Z-order on the ranks of some columns and in groups of one size, as engines write it.
-    pub fn z_order(&self, dims: &[usize]) -> Stored {
+    pub fn z_order(&self, dims: &[usize]) -> Extents {
         let bits = u64::BITS / dims.len().max(2) as u32;
         let mut keys = vec![0_u64; self.table.len()];
         for (nth, dim) in dims.iter().rev().enumerate() {
@@ -73,7 +70,7 @@ impl<'a> Store<'a> {
 
     /// Along a curve over some columns and in groups that end where nodes do, as `key --sorted`
     /// writes it. `cells` are those of the rows.
-    pub fn along(&self, curve: &Curve, cells: &[Cell]) -> Stored {
+    pub fn along(&self, curve: &Curve, cells: &[Cell]) -> Extents {
         let mut keys = Vec::new();
         curve.keys(cells, &mut keys);
         let (order, mut groups) = (order_of(&keys), Groups::new(self.group as u64));
@@ -81,21 +78,14 @@ impl<'a> Store<'a> {
         self.cut(&order, &Vec::from_iter(groups.sizes().into_iter().map(|size| size as usize)))
     }
 
-    fn cut(&self, mut order: &[usize], sizes: &[usize]) -> Stored {
+    fn cut(&self, mut order: &[usize], sizes: &[usize]) -> Extents {
         self.stored(sizes.iter().filter_map(|size| order.split_off(..*size)))
     }
 
-    fn stored<'r>(&self, groups: impl Iterator<Item = &'r [usize]>) -> Stored {
-        let group = |rows: &[usize]| {
-            let extents = self.table.candidates.iter().map(|candidate| {
-                let values = rows.iter().map(|row| candidate.values[*row]);
-                // Nulls alone leave an extent whose ends are NaN, which no bound meets.
-                (values.filter(|value| *value != EMPTY))
-                    .fold([f64::NAN; 2], |[low, high], value| [low.min(value), high.max(value)])
-            });
-            (rows.len() as f64 / self.table.len() as f64, extents.collect())
-        };
-        Stored(groups.map(group).collect())
+    fn stored<'r>(&self, groups: impl Iterator<Item = &'r [usize]>) -> Extents {
+        let (candidates, all) = (&self.table.candidates, self.table.len() as f64);
+        let share = |rows: &[usize]| rows.len() as f64 / all;
+        Extents::of(candidates.len(), groups, share, |row, dim| candidates[dim].values[*row])
     }
 }
 
@@ -105,17 +95,7 @@ fn order_of<K: Ord>(keys: &[K]) -> Vec<usize> {
     order
 }
 
-impl Stored {
-    /// For each filter, the share of the rows in the groups that it cannot rule out.
-    pub fn reads(&self, filters: &[&Filter]) -> Vec<f64> {
-        let meets = |sides: &[[f64; 2]], extents: &[[f64; 2]]| {
-            let mut both = sides.iter().zip(extents);
-            both.all(|(side, extent)| *side == OPEN || side[0] <= extent[1] && extent[0] <= side[1])
-        };
-        let read = |filter: &&Filter| {
-            let met = self.0.iter().filter(|group| filter.0.iter().any(|it| meets(it, &group.1)));
-            met.fold(0.0, |sum, group| sum + group.0)
-        };
-        filters.iter().map(read).collect()
-    }
+/// For each filter, the share of the rows in the groups that it cannot rule out.
+pub fn reads(groups: &Extents, filters: &[&Filter]) -> Vec<f64> {
+    filters.iter().map(|filter| groups.read(&filter.0)).collect()
 }

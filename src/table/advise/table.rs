@@ -1,12 +1,13 @@
 //! A sample of a table, and the filters that are asked of it.
 
 use crate::learn::thin;
+use crate::price::OPEN;
 use crate::space::column::Column;
 use crate::{Cell, Dimension, Error, Space};
 
 /// An even sample of a table's rows, in the order in which they are stored.
 #[derive(Clone)]
-pub struct Table {
+pub struct TableSample {
     /// The columns that could be clustered by, all of one length.
     pub candidates: Vec<Candidate>,
     /// The rows in all.
@@ -28,8 +29,6 @@ pub struct Candidate {
 /// value of each candidate, and an open side is infinite.
 #[derive(Clone, Debug)]
 pub struct Filter(pub Vec<Vec<[f64; 2]>>);
-
-pub const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
 
 /// The learner pays for a group once for each box that meets it, and a query reads it only once. So
 /// more boxes than this, which share many groups, are learned from as the one box round them.
@@ -59,7 +58,7 @@ impl Filter {
     }
 }
 
-impl Table {
+impl TableSample {
     pub fn new(candidates: Vec<Candidate>, rows: u64) -> Self {
         Self { candidates, rows, groups: Vec::new() }
     }

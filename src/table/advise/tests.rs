@@ -1,12 +1,16 @@
 use rand::RngExt;
 
 use super::*;
+use crate::price::OPEN;
 use crate::read::rows::EMPTY;
 use crate::space::column::Column;
 use crate::testing::{Rng, rng};
 
 /// Its columns are called a, b and so on.
-fn table<const N: usize>(rows: usize, mut row: impl FnMut(&mut Rng, usize) -> [f64; N]) -> Table {
+fn table<const N: usize>(
+    rows: usize,
+    mut row: impl FnMut(&mut Rng, usize) -> [f64; N],
+) -> TableSample {
     let rng = &mut rng(1);
     let rows: Vec<[f64; N]> = (0..rows).map(|nth| row(rng, nth)).collect();
     let candidate = |(dim, name): (usize, char)| Candidate {
@@ -15,10 +19,10 @@ fn table<const N: usize>(rows: usize, mut row: impl FnMut(&mut Rng, usize) -> [f
         is_timestamp: false,
         values: rows.iter().map(|row| row[dim]).collect(),
     };
-    Table::new((0..N).zip('a'..).map(candidate).collect(), rows.len() as u64)
+    TableSample::new((0..N).zip('a'..).map(candidate).collect(), rows.len() as u64)
 }
 
-fn uniform<const N: usize>() -> Table {
+fn uniform<const N: usize>() -> TableSample {
     table::<N>(4000, |rng, _| std::array::from_fn(|_| rng.random()))
 }
 
@@ -32,7 +36,7 @@ fn filters<const N: usize>(count: usize, shapes: &[[f64; N]]) -> Vec<Filter> {
     shapes.iter().cycle().take(count).map(|it| Filter(vec![it.map(&mut side).to_vec()])).collect()
 }
 
-fn advice(table: &Table, filters: &[Filter]) -> (Verdict, String) {
+fn advice(table: &TableSample, filters: &[Filter]) -> (Verdict, String) {
     let mut advice = advise(table, filters, Some(64)).unwrap();
     if advice.verdict == Verdict::Curve {
         advice.dims.sort();
@@ -41,13 +45,13 @@ fn advice(table: &Table, filters: &[Filter]) -> (Verdict, String) {
 }
 
 /// The mean share that `asked` read under the curve that is advised for `seen`.
-fn read_as_advised(table: &Table, seen: &[Filter], asked: &[Filter]) -> f64 {
+fn read_as_advised(table: &TableSample, seen: &[Filter], asked: &[Filter]) -> f64 {
     let advice = advise(table, seen, Some(64)).unwrap();
     let curve = learn(table, seen, &advice).unwrap();
     let dims =
         Vec::from_iter(advice.dims.iter().map(|name| usize::from(name.as_bytes()[0] - b'a')));
-    let stored = Store::new(table, 64).along(&curve, &table.cells(&dims, curve.space()));
-    mean_and_error(&stored.reads(&Vec::from_iter(asked))).0
+    let stored = Grouping::new(table, 64).along(&curve, &table.cells(&dims, curve.space()));
+    mean_and_error(&reads(&stored, &Vec::from_iter(asked))).0
 }
 
 #[test]
@@ -108,8 +112,9 @@ fn a_long_list_of_values_does_not_crowd_out_the_other_columns() {
     let space = table.space(&[0, 1, 2]).unwrap();
     let curve = learn_from(&table, &[0, 1, 2], &Vec::from_iter(&filters), 64).unwrap();
     let read = |curve: &Curve| {
-        let stored = Store::new(&table, 64).along(curve, &table.cells(&[0, 1, 2], curve.space()));
-        mean_and_error(&stored.reads(&Vec::from_iter(&filters))).0
+        let stored =
+            Grouping::new(&table, 64).along(curve, &table.cells(&[0, 1, 2], curve.space()));
+        mean_and_error(&reads(&stored, &Vec::from_iter(&filters))).0
     };
     assert!(read(&curve) < 0.8 * read(&Curve::z_order(space)));
 }
@@ -139,7 +144,7 @@ fn a_group_is_read_if_its_values_could_match() {
     let table = table(60, |rng, _| [value(rng), value(rng)]);
     let column = |dim: usize| &table.candidates[dim].values;
     for group in [1, 2, 5] {
-        let stored = Store::new(&table, group as u64).unsorted();
+        let stored = Grouping::new(&table, group as u64).unsorted();
         for _ in 0..200 {
             let mut side = || {
                 let (low, high) = (value(rng), value(rng).abs());
@@ -158,7 +163,7 @@ fn a_group_is_read_if_its_values_could_match() {
                 })
             };
             let rows = (0..60).step_by(group).filter(could_match).count() * group;
-            assert_eq!((stored.reads(&[&filter])[0] * 60.0).round() as usize, rows);
+            assert_eq!((reads(&stored, &[&filter])[0] * 60.0).round() as usize, rows);
         }
     }
 }

@@ -10,6 +10,7 @@ mod scope;
 mod watch;
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result};
 use arrow_array::RecordBatch;
@@ -24,7 +25,7 @@ use crate::table::delta::{self, DeltaTable, Keeper, Partition, Store};
 use crate::{Curve, Options, Retrain};
 use leaves::Leaves;
 use placing::Placer;
-use sample::{Sample, Samples};
+use sample::{FileSample, Samples};
 pub use scope::Condition;
 use scope::Scope;
 pub use watch::{Asked, Queries};
@@ -62,6 +63,8 @@ pub struct Request<'a> {
     /// The most bytes to rewrite.
     pub budget: u64,
     pub dry_run: bool,
+    /// Set to give up. What has been committed stays.
+    pub stop: &'a AtomicBool,
     /// The options, for files that have so many rows.
     pub options: &'a dyn Fn(u32) -> Options,
     /// Reads the queries, over the dimensions of a curve, into what it is given.
@@ -69,25 +72,36 @@ pub struct Request<'a> {
 }
 
 /// What a call did, or would do.
-#[derive(Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
 pub struct Outcome {
+    /// The columns that the table is clustered by. There are none if it has no rows.
     pub dims: Vec<String>,
+    /// The rows of the table.
     pub rows: u64,
+    /// The files that have come since the last call.
     pub new_files: u64,
+    /// The rows in those.
     pub new_rows: u64,
+    /// The queries that have come since the last call.
     pub new_queries: u64,
     /// It learned its first curve.
     pub learned: bool,
     /// The shift of the root, from 0 to 1, if anything was scored.
     pub shift: Option<f64>,
+    /// Each time that a new curve was tried.
     pub retrains: Vec<Retrain>,
+    /// The files that were rewritten.
     pub files_removed: u64,
+    /// The files that took their place.
     pub files_added: u64,
+    /// The bytes of the files that were rewritten.
     pub bytes_rewritten: u64,
     /// Those of the files that the budget has left out of order.
     pub bytes_left: u64,
     /// The mean share of the rows in the files that a query cannot skip, from a sample.
     pub share_read_before: Option<f64>,
+    /// The same afterwards.
     pub share_read_after: Option<f64>,
     /// The table's version at the end.
     pub version: u64,
@@ -140,13 +154,23 @@ impl Clustering {
     }
 
     /// An even sample of some of those, and how many of its rows would be in a file.
-    pub fn sample(&self, names: &[String], file_rows: Option<u64>) -> Result<(RecordBatch, u64)> {
+    pub fn sample(
+        &self,
+        names: &[String],
+        file_rows: Option<u64>,
+        stop: &AtomicBool,
+    ) -> Result<(RecordBatch, u64)> {
         let (table, leaves) = (&self.keeper.table, Leaves::find(&self.keeper.table, names)?);
-        let sample =
-            Sample::read(table, &leaves, &Vec::from_iter(self.scope.files(table)), u8::MAX)?;
+        let sample = FileSample::read(
+            table,
+            &leaves,
+            &Vec::from_iter(self.scope.files(table)),
+            u8::MAX,
+            stop,
+        )?;
         let file_rows = file_rows.unwrap_or(usual_file_rows(table, &sample.counts)?);
         let page = page_rows(table, &sample.counts, file_rows);
-        Ok((sample.batch(&leaves)?, (u64::from(page) >> sample.level).max(1)))
+        Ok((sample.batch(&leaves)?, (u64::from(page) >> sample.level()).max(1)))
     }
 
     /// `None` if another writer came first, so that it must be opened and planned again.
@@ -162,8 +186,13 @@ impl Clustering {
         let is_changed = files.len() < known || !new.is_empty() || !notes.is_empty();
         notes.extend(table.unindexed(&leaves.physical_names()).map(warning));
 
-        let arrived =
-            Sample::read(table, &leaves, &new, kept.as_ref().map_or(u8::MAX, |kept| kept.level))?;
+        let arrived = FileSample::read(
+            table,
+            &leaves,
+            &new,
+            kept.as_ref().map_or(u8::MAX, |kept| kept.level),
+            request.stop,
+        )?;
         for (path, rows) in &arrived.counts {
             files.insert(path.clone(), Placed::unplaced(*rows, table.files[path].bytes, &[]));
         }
@@ -190,7 +219,8 @@ impl Clustering {
             before.space(),
             &counts,
             kept.as_mut(),
-            (arrived.level, &arrivals),
+            (arrived.level(), &arrivals),
+            request.stop,
         )?;
         let mut outcome = Outcome {
             dims: leaves.names(),

@@ -9,7 +9,8 @@ use super::sample::Sampled;
 use super::scope::Scope;
 use super::{Kept, Outcome, Request, key_of};
 use crate::drift::MonitorState;
-use crate::read::rows::EMPTY;
+use crate::failure;
+use crate::price::Extents;
 use crate::table::delta::plan::{self, Files, Placed, Policy, Rewrite, Tier};
 use crate::table::delta::{
     Added, Change, Cutter, Habits, Keeper, Partition, Rewriter, Shape, each_at_once,
@@ -79,6 +80,7 @@ impl Placer<'_> {
     }
 
     fn commit(&mut self, change: &Change) -> Result<bool> {
+        failure::unless_stopped(self.request.stop)?;
         Ok(self.request.dry_run || self.keeper.commit(change, &self.kept)?)
     }
 
@@ -124,10 +126,12 @@ impl Placer<'_> {
         let first = rewrite.inputs.first().context("a rewrite has no files")?;
         let shape = Shape::new(table, &habits, columns, &leaves.physical_names())?
             .beside(first, &table.files[first]);
+        let stop = self.request.stop;
         let rewriter = Rewriter::new(&shape, rewrite, self.kept.file_rows)?;
         each_at_once(&Vec::from_iter(&rewrite.inputs), |nth, path| {
             let mut before = 0;
             table.carry(path, &shape.columns, |rows| {
+                failure::unless_stopped(stop)?;
                 let (space, mut keys) = (curve.space(), Vec::new());
                 let values = leaves::rows_of(&leaves.arrays(&rows)?, space)?;
                 let cells: Vec<Cell> =
@@ -171,25 +175,11 @@ impl Placer<'_> {
     fn share_read(&self) -> Option<f64> {
         let home = self.monitor.home();
         let latest = self.monitor.memory.history.queries.iter().rev().take(JUDGING);
-        let queries = Vec::from_iter(latest.map(|(query, _)| query.sides(home)));
-        let (mut read, mut all) = (0, 0);
-        for sample in self.kept.samples.values() {
-            let extent = |dim: usize| {
-                let values = sample.iter().map(|row| row.1[dim]).filter(|value| *value != EMPTY);
-                values.fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
-                    [low.min(value), high.max(value)]
-                })
-            };
-            let extents = Vec::from_iter((0..home.dimensions().len()).map(extent));
-            let meets = |query: &&crate::space::Sides| {
-                extents
-                    .iter()
-                    .enumerate()
-                    .all(|(dim, [low, high])| query.min[dim] <= *high && *low <= query.max[dim])
-            };
-            read += sample.len() * queries.iter().filter(meets).count();
-            all += sample.len() * queries.len();
-        }
-        (all > 0).then(|| read as f64 / all as f64)
+        let samples = || self.kept.samples.values().map(Vec::as_slice);
+        let rows = |sample: &[Sampled]| sample.len() as f64;
+        let files = Extents::of(home.dimensions().len(), samples(), rows, |row, dim| row.1[dim]);
+        let all = samples().map(rows).sum::<f64>() * latest.len() as f64;
+        let read: f64 = latest.map(|(query, _)| files.read(&[query.sides(home)])).sum();
+        (all > 0.0).then(|| read / all)
     }
 }

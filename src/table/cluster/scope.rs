@@ -8,7 +8,7 @@ use arrow_schema::FieldRef;
 
 use crate::table::delta::{DeltaTable, Partition, Value, logical_name};
 
-/// A comparison of a partition column with a value, such as `day>=2024-01-01`.
+/// A comparison of a partition column with a value, which is parsed from text such as `day>=2024-01-01`.
 #[derive(Clone, Debug)]
 pub struct Condition {
     column: String,

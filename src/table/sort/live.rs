@@ -13,7 +13,7 @@ use arrow_array::{ArrayRef, RecordBatch};
 
 use super::PIECE_BYTES;
 use super::run::Rank;
-use super::sort::Sorter;
+use super::sorter::Sorter;
 use crate::hash;
 
 const RUN_BYTES: usize = 4 << 20;

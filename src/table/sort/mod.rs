@@ -4,6 +4,7 @@
 //! from its payload. Rows are sorted as they are, in bounded memory. Only when all have been seen is
 //! the table's [`schema`] known, and the table written.
 
+mod batches;
 mod csv;
 mod gather;
 mod groups;
@@ -14,7 +15,7 @@ mod metadata;
 mod parquet;
 mod run;
 mod schema;
-mod sort;
+mod sorter;
 mod spelling;
 mod stored;
 mod target;
@@ -24,7 +25,8 @@ mod types;
 mod widen;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, mpsc};
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::builder::{ArrayBuilder, BinaryBuilder};
@@ -40,7 +42,7 @@ use metadata::Metadata;
 pub use parquet::usual_group_rows;
 pub use run::Rank;
 use schema::{Origin, Output};
-pub use sort::Sorter;
+pub use sorter::Sorter;
 use target::Target;
 pub use target::directory;
 #[cfg(feature = "delta")]
@@ -60,6 +62,8 @@ pub struct Options {
     pub key_column: String,
     /// The rows that a Parquet row group should have.
     pub group_rows: Option<u64>,
+    /// Set to give up while the table is written.
+    pub stop: Arc<AtomicBool>,
 }
 
 pub struct SortedWriter {
@@ -98,10 +102,12 @@ pub fn is_parquet(path: &Path) -> bool {
 }
 
 impl SortedWriter {
-    /// `-` is standard output.
-    pub fn create(path: &Path, layout: &Layout, options: Options) -> Result<Self> {
+    /// `-` is standard output. One without a path is for [`into_batches`](Self::into_batches).
+    pub fn create(file: Option<&Path>, layout: &Layout, options: Options) -> Result<Self> {
+        let path = file.unwrap_or(Path::new("the sorted rows"));
         let open = || {
-            let target = Target::open(path)?;
+            let target =
+                file.map_or(Ok(Target::Stream(Box::new(std::io::sink()))), Target::open)?;
             let ids = layout.id.as_ref().map(|_| Ids::new(&target.scratch())).transpose()?;
             anyhow::Ok((Sorter::new(&target.scratch(), RUN_BYTES)?, ids, target))
         };
@@ -183,7 +189,19 @@ impl SortedWriter {
     }
 
     /// Writes the live points, those with equal keys in the order pushed, and returns their number.
-    pub fn finish(mut self) -> Result<u64> {
+    pub fn finish(self) -> Result<u64> {
+        self.write(None)
+    }
+
+    /// Gives them instead, from a thread that ends when nobody takes them. The first batch is empty.
+    pub fn into_batches(self) -> Result<mpsc::IntoIter<Result<RecordBatch>>> {
+        let (sender, batches) = mpsc::sync_channel(2);
+        let write = move || self.write(Some(&sender)).map_err(|failure| sender.send(Err(failure)));
+        std::thread::Builder::new().spawn(write).context("cannot start a thread")?;
+        Ok(batches.into_iter())
+    }
+
+    fn write(mut self, batches: Option<&batches::Sender>) -> Result<u64> {
         self.start_piece(None)?;
         let Self {
             path,
@@ -202,8 +220,11 @@ impl SortedWriter {
         let write = || {
             let sorted = sorter.finish()?;
             let live = ids.map_or_else(|| Ok(Live::all(rows)), |ids| ids.finish(rows))?;
-            let output = Output::new(&origins, &tables, &loose, &layout, is_parquet(&path))?;
-            if is_parquet(&path) {
+            let typed = batches.is_some() || is_parquet(&path);
+            let output = Output::new(&origins, &tables, &loose, &layout, typed, &options.stop)?;
+            if let Some(to) = batches {
+                batches::send(to, &output, &options.key_column, &sorted, &live)?;
+            } else if typed {
                 parquet::write(target.writer(), &output, &metadata, &options, &sorted, &live)?;
             } else {
                 csv::write(target.writer(), &output, &options.key_column, &sorted, &live)?;

@@ -4,6 +4,7 @@
 //! A column that only typed inputs have, and all in one way, stays exactly as it is.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use anyhow::{Context, Result, ensure};
 use arrow_array::cast::AsArray;
@@ -17,6 +18,7 @@ use rayon::prelude::*;
 use super::loose::Loose;
 use super::types;
 use super::widen::{convert, widen};
+use crate::failure;
 use crate::read::source::typed::Table;
 use crate::read::source::{Layout, MAX_COLUMNS};
 
@@ -42,6 +44,7 @@ pub struct Output<'a> {
     pub columns: Vec<Column>,
     tables: &'a [Arc<Table>],
     loose: &'a Loose,
+    stop: &'a AtomicBool,
 }
 
 impl<'a> Output<'a> {
@@ -52,8 +55,9 @@ impl<'a> Output<'a> {
         loose: &'a Loose,
         layout: &Layout,
         typed: bool,
+        stop: &'a AtomicBool,
     ) -> Result<Self> {
-        let mut output = Self { columns: Vec::new(), tables, loose };
+        let mut output = Self { columns: Vec::new(), tables, loose, stop };
         let mut by_name: HashMap<String, Vec<usize>> = HashMap::default();
         // The folders' columns come first in a payload, and should come last in a table.
         let (folders, own): (Vec<Origin>, Vec<Origin>) = origins.iter().partition(
@@ -132,6 +136,7 @@ impl<'a> Output<'a> {
 
     /// The columns of the output for a block of rows, whose own last column is their loose values.
     pub fn conform(&self, part: usize, block: &RecordBatch) -> Result<Vec<ArrayRef>> {
+        failure::unless_stopped(self.stop)?;
         let loose = self.loose.unpack(block.column(block.num_columns() - 1).as_binary())?;
         let array = |column: &Column| {
             let to = column.field.data_type();

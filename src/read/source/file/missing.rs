@@ -1,7 +1,8 @@
 //! Says which column an input lacks, and which one the user may have meant.
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
 
+use crate::failure::FailureKind;
 use crate::read::source::columns::{Columns, Role};
 use crate::read::source::layout::{Layout, fold};
 use crate::read::source::limits::quoted;
@@ -88,7 +89,8 @@ fn no_column(
         Some(meant) => format!("did you mean {option} {meant:?}?"),
         None => format!("choose among these with {option}"),
     };
-    anyhow!("{label} has no column {wanted:?}; its columns are {list}\n  hint: {hint}")
+    FailureKind::NoColumn
+        .error(format!("{label} has no column {wanted:?}; its columns are {list}\n  hint: {hint}"))
 }
 
 /// The name most like `wanted`: a slip of the keys, a longer or shorter form, or a synonym.

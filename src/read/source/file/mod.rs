@@ -1,8 +1,11 @@
 //! Reads files, folders and pipes as people have them.
 //!
 //! Bytes ([`origin`]) become UTF-8 ([`text`]), which a format ([`delimited`], [`json`]) cuts into
-//! tuples; [`parquet`] yields the same tuples from its columns.
+//! tuples; [`parquet`] and record [`batches`] yield the same tuples from their columns.
 
+mod batches;
+mod columnar;
+mod data;
 mod delimited;
 mod folder;
 mod json;
@@ -10,11 +13,14 @@ mod missing;
 mod names;
 pub(super) mod origin;
 mod parquet;
+mod plain;
 mod probation;
 pub(super) mod reader;
 mod text;
 mod track;
 
+pub use batches::cast_batch;
+pub use data::Data;
 pub use folder::files;
 pub use names::Names;
 pub use origin::{Origin, is_live};
@@ -42,21 +48,17 @@ pub fn rows(layout: &Layout) -> ReadFile {
 ///
 /// Inputs are read side by side, so this is done for each in turn before any is opened. Whatever
 /// goes wrong here is left for that read to report.
-pub fn settle_columns(name: &str, layout: &Layout) {
-    let is_open = |_: &&String| (0..layout.dims.len()).any(|dim| layout.settled.get(dim).is_none());
-    for file in files(name).unwrap_or_default().iter().take_while(is_open) {
-        let layout = folder::layout_of(file, layout);
-        if let Ok(survey) = reader::survey_values(file, &layout) {
-            survey.settle_columns(&Forms::new(&layout));
+pub fn settle_columns(data: &Data, layout: &Layout) {
+    let is_open = || (0..layout.dims.len()).any(|dim| layout.settled.get(dim).is_none());
+    for (part, layout) in data.parts(layout).unwrap_or_default().iter().take_while(|_| is_open()) {
+        if let Ok(survey) = reader::survey_values(part, layout) {
+            survey.settle_columns(&Forms::new(layout));
         }
     }
 }
 
-/// The typed tables of points that a file or folder holds.
-pub fn tables(name: &str, layout: &Layout) -> Result<Vec<Arc<Table>>> {
-    let mut tables = Vec::new();
-    for file in files(name)? {
-        tables.extend(reader::table(&file, &folder::layout_of(&file, layout))?);
-    }
-    Ok(tables)
+/// The typed tables of points that an input holds.
+pub fn tables(data: impl Into<Data>, layout: &Layout) -> Result<Vec<Arc<Table>>> {
+    let parts = data.into().parts(layout)?;
+    parts.iter().filter_map(|(part, layout)| reader::table(part, layout).transpose()).collect()
 }

@@ -6,8 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use serde_json::Value;
 
-use super::origin::Origin;
-use super::{folder, reader};
+use super::Data;
 use crate::read::source::field::Kind;
 use crate::read::source::layout::{Layout, fold};
 use crate::read::source::limits::MAX_COLUMNS;
@@ -31,13 +30,13 @@ pub struct Names {
 }
 
 impl Names {
-    /// Those of a file or folder. The dimensions of `layout` play no part.
-    pub fn of(name: &str, layout: &Layout) -> Result<Self> {
+    /// The dimensions of `layout` play no part.
+    pub fn of(data: &Data, layout: &Layout) -> Result<Self> {
         let (dims, id, time, op) = Default::default();
         let layout = Layout { dims, id, time, op, payload: true, ..layout.clone() };
         let mut names = Self::default();
-        for file in folder::files(name)?.iter().take(FILES) {
-            names.read(file, &folder::layout_of(file, &layout))?;
+        for (part, layout) in data.parts(&layout)?.iter().take(FILES) {
+            names.read(part, layout)?;
         }
         Ok(names)
     }
@@ -52,8 +51,8 @@ impl Names {
         }
     }
 
-    fn read(&mut self, file: &str, layout: &Layout) -> Result<()> {
-        let mut tuples = reader::tuples(Origin::open(file)?, layout)?;
+    fn read(&mut self, part: &Data, layout: &Layout) -> Result<()> {
+        let mut tuples = part.tuples(layout)?;
         let (mut tuple, mut unwrapper) = (Tuple::default(), Unwrapper::new(layout));
         let mut columns = Arc::clone(&tuple.columns);
         for row in 0..ROWS {

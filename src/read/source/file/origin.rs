@@ -9,6 +9,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use flate2::read::MultiGzDecoder;
 
 use super::text::Text;
+use crate::failure::FailureKind;
 use crate::read::source::layout::encoding_named;
 
 pub type Stream = Box<dyn Read + Send>;
@@ -77,11 +78,9 @@ impl Origin {
             return Ok(Self::new(name, io::stdin(), None));
         }
         let file = File::open(name).map_err(|error| match error.kind() {
-            ErrorKind::NotFound => {
-                anyhow!(
-                    "{name} does not exist\n  hint: check the path, or give - for standard input"
-                )
-            }
+            ErrorKind::NotFound => FailureKind::Io.error(format!(
+                "{name} does not exist\n  hint: check the path, or give - for standard input"
+            )),
             _ => anyhow!(error).context(format!("cannot open {name}")),
         })?;
         let metadata = file.metadata().with_context(|| format!("cannot open {name}"))?;

@@ -5,10 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Result, ensure};
 
+use super::batches::GivenBatches;
 use super::delimited::{self, Opened};
 use super::origin::{Content, Origin, label};
 use super::probation::Probation;
-use super::{Starved, json, parquet};
+use super::{Data, Starved, json, parquet};
 use crate::read::rows::{Position, Rows};
 use crate::read::source::columns::{Columns, Derived};
 use crate::read::source::decode::Decoder;
@@ -22,7 +23,7 @@ use crate::read::source::value::Question;
 use crate::read::source::{Batch, Source};
 
 pub struct Reader {
-    name: String,
+    data: Data,
     layout: Layout,
     tuples: Box<dyn Tuples>,
     tuple: Tuple,
@@ -49,35 +50,52 @@ pub struct Reader {
 
 impl Reader {
     pub fn new(origin: Origin, layout: &Layout, from: Position) -> Result<Self> {
+        let (data, size, taken) =
+            (Data::from(&origin.name), origin.size, Arc::clone(&origin.taken));
+        let summed = origin.summed;
+        let mut reader = Self::at_start(data, size, || tuples(origin, layout), layout)?;
+        let (resumed, (mut start, within)) = (from != Position::default(), from.split());
+        let (replayed, name) = ((start.rows, within), &reader.data.name);
+        // What the half of an update means depends on those before it.
+        if resumed && layout.id.is_some() && survey_file(&reader.data, layout, None)?.has_halves {
+            let again = Origin { summed, ..Origin::open(name)? };
+            skip(&mut *tuples(again, layout)?, std::mem::take(&mut start), label(name))?;
+        } else {
+            skip(&mut *reader.tuples, start, label(name))?;
+        }
+        reader.probation.take_if(|_| resumed);
+        let (start, rows) = (reader.tuples.position(start.rows), start.rows);
+        Ok(Self { start, rows, replayed, taken, ..reader })
+    }
+
+    pub fn of_batches(data: &Data, layout: &Layout) -> Result<Self> {
+        let size = data.batches.as_ref().and_then(GivenBatches::bytes);
+        Self::at_start(data.clone(), size, || data.tuples(layout), layout)
+    }
+
+    fn at_start(
+        data: Data,
+        size: Option<u64>,
+        open: impl FnOnce() -> Result<Box<dyn Tuples>>,
+        layout: &Layout,
+    ) -> Result<Self> {
         let dims = layout.dims.len();
         ensure!((1..=MAX_DIMS).contains(&dims), "--dims takes 1 to {MAX_DIMS} columns, not {dims}");
-        let (name, size, taken) = (origin.name.clone(), origin.size, Arc::clone(&origin.taken));
-        let summed = origin.summed;
-        let mut tuples = tuples(origin, layout)?;
-        let (resumed, (mut start, within)) = (from != Position::default(), from.split());
-        let replayed = (start.rows, within);
-        // What the half of an update means depends on those before it.
-        if resumed && layout.id.is_some() && survey_file(&name, layout, None)?.has_halves {
-            let again = Origin { summed, ..Origin::open(&name)? };
-            skip(&mut *self::tuples(again, layout)?, std::mem::take(&mut start), label(&name))?;
-        } else {
-            skip(&mut *tuples, start, label(&name))?;
-        }
         Ok(Self {
-            decoder: Decoder::new(&name, layout),
+            decoder: Decoder::new(&data.name, layout),
             unwrapper: Unwrapper::new(layout),
-            start: tuples.position(start.rows),
+            start: Position::default(),
             within: 0,
-            replayed,
-            name,
+            replayed: (0, 0),
+            data,
             layout: layout.clone(),
-            tuples,
+            tuples: open()?,
             tuple: Tuple::default(),
             size,
-            taken,
-            rows: start.rows,
+            taken: Arc::default(),
+            rows: 0,
             surveyed: false,
-            probation: (!resumed).then(Probation::default),
+            probation: Some(Probation::default()),
             notes: Vec::new(),
             spare: Rows::new(dims),
             failure: None,
@@ -167,9 +185,9 @@ impl Reader {
     fn end_probation(&mut self, batch: &mut Batch) -> Result<()> {
         let Some(probation) = self.probation.take() else { return Ok(()) };
         let values_come = || {
-            Some(self.size.and_then(|_| survey_values(&self.name, &self.layout).ok())?.has_values())
+            Some(self.size.and_then(|_| survey_values(&self.data, &self.layout).ok())?.has_values())
         };
-        let verdict = probation.verdict(label(&self.name), &self.layout, values_come);
+        let verdict = probation.verdict(label(&self.data.name), &self.layout, values_come);
         self.notes.extend(verdict.inspect_err(|_| *batch = Batch::default())?);
         Ok(())
     }
@@ -177,7 +195,7 @@ impl Reader {
     fn survey_head(&mut self) -> Result<()> {
         self.surveyed = true;
         let survey = self.survey(None)?;
-        let label = label(&self.name);
+        let label = label(&self.data.name);
         survey.settle_head(&mut self.decoder.forms).map_err(|doubt| doubt.into_error(label))?;
         if self.decoder.forms.commas_throughout && self.layout.dialect.decimal.is_none() {
             self.notes.push(format!("{label} is read with decimal commas"));
@@ -190,7 +208,7 @@ impl Reader {
         let survey = self.survey(Some(doubt.question))?;
         let forms = &mut self.decoder.forms;
         if !survey.answer(doubt.question, forms) {
-            return Err(doubt.into_error(label(&self.name)));
+            return Err(doubt.into_error(label(&self.data.name)));
         }
         // The head of a live input may have been a single row, which showed no mark.
         if self.size.is_none() && doubt.question == Question::Decimal {
@@ -203,7 +221,7 @@ impl Reader {
     /// arrived.
     fn survey(&self, question: Option<Question>) -> Result<Survey> {
         if self.size.is_some() {
-            return survey_file(&self.name, &self.layout, question);
+            return survey_file(&self.data, &self.layout, question);
         }
         let mut survey = Survey::new(&self.layout);
         survey.observe(&self.tuple);
@@ -224,22 +242,22 @@ fn skip(tuples: &mut dyn Tuples, to: Position, label: &str) -> Result<()> {
     Ok(())
 }
 
-fn survey_file(name: &str, layout: &Layout, question: Option<Question>) -> Result<Survey> {
+fn survey_file(data: &Data, layout: &Layout, question: Option<Question>) -> Result<Survey> {
     let mut survey = Survey::new(layout);
-    survey.read(&mut *tuples(Origin::open(name)?, &for_survey(layout))?, true, question);
+    survey.read(&mut *data.tuples(&for_survey(layout))?, true, question);
     Ok(survey)
 }
 
 /// Surveys a file until its points have shown a value in every dimension.
-pub fn survey_values(name: &str, layout: &Layout) -> Result<Survey> {
+pub fn survey_values(data: &Data, layout: &Layout) -> Result<Survey> {
     let mut survey = Survey::new(layout);
-    survey.read_to_values(&mut *tuples(Origin::open(name)?, &for_survey(layout))?);
+    survey.read_to_values(&mut *data.tuples(&for_survey(layout))?);
     Ok(survey)
 }
 
 /// The typed table in a file, if it has every dimension.
-pub fn table(name: &str, layout: &Layout) -> Result<Option<Arc<Table>>> {
-    let table = tuples(Origin::open(name)?, layout)?.chunk().map(|chunk| Arc::clone(&chunk.table));
+pub fn table(data: &Data, layout: &Layout) -> Result<Option<Arc<Table>>> {
+    let table = data.tuples(layout)?.chunk().map(|chunk| Arc::clone(&chunk.table));
     Ok(table.filter(|table| Columns::typed(Arc::clone(table), layout).missing_dim(true).is_none()))
 }
 
@@ -264,9 +282,9 @@ impl Source for Reader {
         batch.notes.extend(std::iter::from_fn(|| self.tuples.take_note()));
         batch.notes.append(&mut self.notes);
         let remarks = self.decoder.forms.notes.drain(..).chain(self.unwrapper.take_note());
-        batch
-            .notes
-            .extend(remarks.map(|remark| crate::read::source::about(label(&self.name), &remark)));
+        batch.notes.extend(
+            remarks.map(|remark| crate::read::source::about(label(&self.data.name), &remark)),
+        );
         let Columns { names, derived, .. } = &*self.tuple.columns;
         let constants =
             names.iter().zip(derived).filter(|(_, of)| matches!(of, Derived::Constant(_)));
@@ -296,7 +314,7 @@ pub(super) fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>>
     let summed = origin.summed;
     let mut text = match origin.unpack(is_parquet, dialect.encoding.as_deref())? {
         Content::Parquet(file) => {
-            return Ok(Box::new(parquet::Parquet::open(&label, file, layout, summed)?));
+            return Ok(Box::new(parquet::open(&label, file, layout, summed)?));
         }
         Content::Text(text) => text,
     };

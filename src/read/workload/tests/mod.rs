@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 
 use super::cover::Cover;
 use super::reader::Reader;
-use super::{Reason, Settings, Target, Workload};
+use super::{OpenWorkload, Reason, Settings, Target};
 use crate::read::source::Layout;
 use crate::read::source::file::Origin;
 use crate::space::column::{Codebook, Column, Kind, TimeUnit};
@@ -42,7 +42,7 @@ fn origin(text: &str) -> Origin {
 /// For each statement its boxes, as `x 1..5, s ..b | x 7..`, with its doubt after a question mark.
 /// One that is passed over has its reason.
 fn read_with(text: &str, settings: Settings) -> Vec<String> {
-    let (workload, layout) = (Workload::new(Vec::new(), settings), layout());
+    let (workload, layout) = (OpenWorkload::new(Vec::new(), settings), layout());
     let (mut reader, mut all) =
         (Reader::open(origin(text), &workload.settings).unwrap(), Vec::new());
     while let Some(entry) = reader.next().unwrap() {

@@ -1,12 +1,14 @@
 use super::super::rows::Queries;
-use super::{Layout, Origin, Workload, layout, logs, origin, settings};
+use super::{Layout, OpenWorkload, Origin, layout, logs, origin, settings};
 use crate::read::rows::Position;
 use crate::read::source::Source;
 
 /// Each row with its time and its text, and the position after it.
 fn rows(text: &str, from: Position) -> anyhow::Result<Vec<(String, Position)>> {
-    let (workload, layout) =
-        (Workload::new(Vec::new(), settings()), Layout { time: Some("asked".into()), ..layout() });
+    let (workload, layout) = (
+        OpenWorkload::new(Vec::new(), settings()),
+        Layout { time: Some("asked".into()), ..layout() },
+    );
     let mut source =
         Queries::open(&workload, &layout, Origin { summed: true, ..origin(text) }, from)?;
     let mut all = Vec::new();

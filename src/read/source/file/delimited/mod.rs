@@ -17,12 +17,12 @@ use split::{Split, Splitter};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each input")]
 pub enum Opened {
-    Table(Table),
+    Table(Delimited),
     /// The text is JSON Lines after all, with something else on its first lines.
     JsonLines(Text),
 }
 
-pub struct Table {
+pub struct Delimited {
     text: Text,
     splitter: Splitter,
     columns: Arc<Columns>,
@@ -35,10 +35,10 @@ pub fn open(mut text: Text, layout: &Layout) -> Result<Opened> {
         return Ok(Opened::JsonLines(text));
     };
     let (splitter, columns) = (Splitter::new(header.separator), Arc::new(header.columns));
-    Ok(Opened::Table(Table { text, splitter, columns, note: header.note }))
+    Ok(Opened::Table(Delimited { text, splitter, columns, note: header.note }))
 }
 
-impl Tuples for Table {
+impl Tuples for Delimited {
     fn next(&mut self, tuple: &mut Tuple, wait: bool) -> Result<Step> {
         loop {
             self.text.skip_breaks();
