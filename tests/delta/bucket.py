@@ -4,6 +4,7 @@ It speaks as much of S3's XML protocol as bmtree uses. Google's is the same but 
 emulator of Google's speaks it. The objects are files, so a test reads the table from the folder.
 """
 
+import copy
 import os
 import re
 import threading
@@ -53,7 +54,9 @@ class Handler(BaseHTTPRequestHandler):
         places = [("_bmtree", "manifest"), ("checkpoint", "checkpoint"), ("_delta_log", "log"), ("bmtree-", "new")]
         kind = f"{verb} {next((place for part, place in places if part in name), 'old')}"
         self.server.seen.append(kind)
-        answer = self.server.meddle(kind, lambda change=bytes: getattr(self, verb.lower())(change(self.body)))
+        # A request may be carried out late, when this handler has gone on to the next.
+        own = copy.copy(self)
+        answer = self.server.meddle(kind, lambda change=bytes: getattr(own, verb.lower())(change(own.body)))
         if answer is None:
             self.close_connection = True
             return

@@ -83,7 +83,7 @@ def append(new):
 
 def a_clustering_survives_each_kind_of_request_going_wrong():
     def prepare(env):
-        write_deltalake("lake/t", pa.Table.from_pylist(points(100)), configuration={"delta.checkpointInterval": "3"})
+        write_deltalake("lake/t", pa.Table.from_pylist(points(100)), configuration={"delta.checkpointInterval": "2"})
         cluster(f"s3://lake/t {WORDS}", env)
         append(points(200, first=100))
 

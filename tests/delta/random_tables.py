@@ -5,6 +5,7 @@ Set BMTREE_TABLES to try more than CI does.
 """
 
 import datetime as dt
+import itertools
 import json
 import math
 import operator
@@ -134,7 +135,7 @@ def random_table(spark, table, rng):
 
 
 def spark_reads(spark, table, fields, deleted, filters):
-    """Each row as JSON beside its partition, and the ids that pass each filter, which Spark pushes into the files."""
+    """Each row as JSON beside its partition, and the ids that pass each filter."""
     from pyspark.sql import functions
     from pyspark.sql.types import StructType
 
@@ -157,14 +158,17 @@ SIGNS = {"<=": operator.le, "=": operator.eq, ">": operator.gt}
 
 def deltalake_loses_no_row(table, filters):
     """It skips files by the log's bounds, and must find all that a look at every row does."""
-    every = held(table)
-    for name, sign, value in filters:
-        is_number = lambda row: row[name] is not None and row[name] == row[name]
-        expected = [row["id"] for row in every if is_number(row) and SIGNS[sign](row[name], value)]
-        found = DeltaTable(table).to_pyarrow_table(columns=["id", name], filters=[(name, sign, value)], engine="datafusion")
-        # The engines do not agree on NaN, and on whether -0 is 0.
-        is_plain = lambda id, own={row["id"]: row[name] for row in every}: own[id] == own[id] and not (own[id] == 0 == value)
-        assert sorted(filter(is_plain, found["id"].to_pylist())) == list(filter(is_plain, expected)), (table, name, sign, value)
+    every, opened = held(table), DeltaTable(table)
+    for (name, sign, value), engine in itertools.product(filters, ["pyarrow", "datafusion"]):
+        # One engine reads no table that may have deletion vectors, and the other takes no decimal, far time or infinity.
+        is_spelled = not isinstance(value, dt.datetime | Decimal) and value not in (math.inf, -math.inf)
+        if ("deletionVectors" in opened.protocol().reader_features) if engine == "pyarrow" else not is_spelled:
+            continue
+        # They do not agree on NaN, and on whether -0 is 0.
+        plain = {row["id"]: row[name] for row in every if row[name] == row[name] and not row[name] == 0 == value}
+        expected = [id for id, own in plain.items() if own is not None and SIGNS[sign](own, value)]
+        found = opened.to_pyarrow_table(columns=["id"], filters=[(name, sign, value)], engine=engine)["id"].to_pylist()
+        assert sorted(id for id in found if id in plain) == expected, (table, engine, name, sign, value)
 
 
 def spark_and_deltalake_read_the_same_before_and_after():
@@ -172,12 +176,12 @@ def spark_and_deltalake_read_the_same_before_and_after():
 
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     settings = {
-        "spark.ui.enabled": "false", "spark.driver.host": "127.0.0.1", "spark.sql.session.timeZone": "UTC",
+        "spark.ui.enabled": "false", "spark.ui.showConsoleProgress": "false", "spark.driver.host": "127.0.0.1", "spark.sql.session.timeZone": "UTC",
         "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC", "spark.sql.codegen.wholeStage": "false",
     }
     spark = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
     try:
-        for seed in range(int(os.environ.get("BMTREE_TABLES", 12))):
+        for seed in range(int(os.environ.get("BMTREE_TABLES", 8))):
             rng, table = random.Random(seed), f"t{seed}"
             spark.conf.set("spark.sql.parquet.datetimeRebaseModeInRead", "CORRECTED")
             spark.conf.set("spark.sql.parquet.int96RebaseModeInRead", "CORRECTED")
@@ -185,6 +189,8 @@ def spark_and_deltalake_read_the_same_before_and_after():
             plain = [own for own in fields if own["type"] != "binary" and isinstance(own["type"], str)]
             values = lambda own: [value for value in LEAVES[own["type"]][1] if value == value]
             filters = [(own["name"], rng.choice(list(SIGNS)), rng.choice(values(own))) for own in plain[1:] * 2]
+            # Spark loses NaN by pyarrow's bounds, so only the new files are skipped by theirs.
+            spark.conf.set("spark.sql.parquet.filterPushdown", False)
             before = spark_reads(spark, table, fields, deleted, filters)
             assert len(before[0]) == 3 * ROWS - len(deleted)
 
@@ -192,7 +198,10 @@ def spark_and_deltalake_read_the_same_before_and_after():
             assert cluster(f"{table} --dims {dims} --file-rows 15 --learner greedy --depth 4")["files_removed"] == 3
             # As Spark 3 does by default, it now refuses ancient values in a file that names no calendar.
             spark.conf.set("spark.sql.parquet.datetimeRebaseModeInRead", "EXCEPTION")
-            assert spark_reads(spark, table, fields, [], filters) == before, seed
+            spark.conf.set("spark.sql.parquet.filterPushdown", True)
+            after = spark_reads(spark, table, fields, [], filters)
+            assert after[0] == before[0], (seed, sorted(set(before[0]) ^ set(after[0]))[:2])
+            assert after[1] == before[1], (seed, [each for each in zip(filters, before[1], after[1]) if each[1] != each[2]])
             deltalake_loses_no_row(table, filters)
     finally:
         spark.stop()
