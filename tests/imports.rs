@@ -3,14 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
-/// The imports that close a circle today. Mend one and take it out; add none.
-const TO_MEND: [[&str; 2]; 4] = [
-    ["cli::train", "cli::advise"],
-    ["cli::args", "cli::space"],
-    ["learn::options", "learn::exact"],
-    ["read::source::file::text", "read::source::file::origin"],
-];
-
 /// The names from the crate's root down.
 type Route = Vec<String>;
 /// A module, and a sibling that it or a module inside it uses.
@@ -114,8 +106,7 @@ impl Source {
 
     /// The imports that are part of a circle, or that go against the order which a module says it lists.
     fn faults(&self) -> Vec<String> {
-        let mut edges = self.edges();
-        edges.retain(|(user, used)| !TO_MEND.contains(&[&user.join("::"), &used.join("::")]));
+        let edges = self.edges();
         let is_in_circle = |(user, used): &Edge| {
             let (mut reached, mut open) = (BTreeSet::new(), vec![used]);
             while let Some(module) = open.pop() {

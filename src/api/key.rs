@@ -147,7 +147,7 @@ impl Sort {
         }
         let (key, stop) =
             (key_column(self.key_column.as_deref(), &curve), Arc::clone(&control.stop));
-        let options = sort::Options { key_column: key.clone(), group_rows, stop };
+        let options = sort::SortOptions { key_column: key.clone(), group_rows, stop };
         let mut sorted = SortedWriter::create(path, &layout, options)?;
 
         let (stage, mut keyer) = (control.stage("sorting"), Keyer::new(&curve));

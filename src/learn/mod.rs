@@ -5,6 +5,7 @@ mod ahead;
 mod ahead_tests;
 mod cost;
 mod exact;
+mod exact_limit;
 mod from_values;
 mod mcts;
 pub(crate) mod mending;

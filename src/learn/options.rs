@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::exact;
+use super::exact_limit;
 use crate::Error;
 use crate::error::require;
 use crate::space::Grid;
@@ -92,7 +92,7 @@ impl Training {
         require(rollouts, "rollouts", "from 1 to 1000")?;
         let weight = (0.0..=1e6).contains(&self.nearest_weight);
         require(weight, "nearest_weight", "from 0 to 1000000")?;
-        if self.learner == Learner::Exact && !exact::fits(grid, self.depth_on(grid)) {
+        if self.learner == Learner::Exact && !exact_limit::fits(grid, self.depth_on(grid)) {
             return Err(self.too_large(grid));
         }
         Ok(())
@@ -111,6 +111,10 @@ impl Training {
     }
 
     pub(super) fn too_large(&self, grid: &Grid) -> Error {
-        Error::TooLarge { depth: self.depth_on(grid), dims: grid.dims, limit_mb: exact::LIMIT_MB }
+        Error::TooLarge {
+            depth: self.depth_on(grid),
+            dims: grid.dims,
+            limit_mb: exact_limit::LIMIT_MB,
+        }
     }
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::drift::Event;
 use crate::read::rows::{Row, Rows};
 use crate::run::simple::Priced;
+use crate::run::typed::TypedRows;
 use crate::{Curve, Placement, Space};
 
 /// The id of a record. In all output it is text.
@@ -98,6 +99,9 @@ pub struct Epoch {
     pub repartitions: bool,
     /// Every row that came in it, of any kind.
     pub rows: Rows,
+    /// The columns of those points that came as Arrow, where the sink takes them so. Their payloads have the rest.
+    #[cfg_attr(not(feature = "delta"), expect(dead_code))]
+    pub typed: Vec<TypedRows>,
     /// For each point among the rows, its placement, unless a later row superseded it.
     pub placed: Vec<Option<Placement>>,
     pub deletes: Vec<Delete>,

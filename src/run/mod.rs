@@ -3,6 +3,8 @@
 // Each module uses only those above it.
 pub mod simple;
 
+pub mod typed;
+
 pub mod epoch;
 
 pub mod state;

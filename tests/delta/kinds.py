@@ -64,6 +64,30 @@ def parquet_keeps_its_types_and_values():
     assert (row["big"], row["ns"].microsecond, row["ns_text"]) == (2**64 - 1, 1, "1970-01-01T00:00:00.000001001Z")
 
 
+def arrow_rows_survive_the_journal_and_share_a_table_with_text():
+    """No text can spell the year 290,000, or tell one NaN from another."""
+    bits = pa.array([0x7FF8_0000_0000_0000 + n for n in range(900)], pa.int64())
+    far = pa.array(range(2**63 - 900, 2**63), pa.int64()).view(pa.timestamp("us", "UTC"))
+    source = pa.table({"ID": range(900), "x": range(900), "nan": bits.view(pa.float64()), "far": far, "s": [{"a": 1}] * 900})
+    Path("in/part=7").mkdir(parents=True)
+    pq.write_table(source, "in/part=7/a.parquet", row_group_size=250)
+    words = "run in --dims x --id id --out delta:t --window 400 --state state"
+
+    # The table is made at the first commit, which never comes: the rows are only in the journal.
+    run = start(f"{words} --follow --checkpoint-every 1h --bounds 0:1000")
+    eventually(lambda: sum(file.stat().st_size for file in Path("state").glob("journal-*")) > 900 * 40)
+    run.kill()
+    run.wait()
+    Path("in/part=8").mkdir()
+    Path("in/part=8/b.csv").write_text("id,x\n0,5\n1000,6\n")
+    pq.write_table(pa.table({"id": [1001], "x": pa.array([7], pa.int8()), "s": [{"a": 2, "b": 3}]}), "in/part=8/c.parquet")
+    assert "kept in s_text" in bmtree(f"{words} --bounds 0:1000")
+    held = pa.concat_tables(pq.ParquetFile(f"t/{file['path']}").read() for file in files("t")).sort_by("id")
+    assert held["id"].to_pylist() == [*range(900), 1000, 1001] and held["part"].to_pylist() == [8] + [7] * 899 + [8, 8]
+    assert held["nan"].combine_chunks()[1:900].view(pa.int64()) == bits[1:] and held["far"].combine_chunks()[1:900] == far[1:]
+    assert held["s_text"].drop_null().to_pylist() == ['{"a":2,"b":3}']
+
+
 def text_gets_types_and_keeps_what_does_not_fit():
     head = "id,x,Speed (kn),zip,day,nothing\n"
     body = "".join(f"{n},{n},{n},{10000 + n},2024-01-02,\n" for n in range(600))

@@ -16,6 +16,7 @@ tests!("delta", stream:
 
 tests!("delta", kinds:
     parquet_keeps_its_types_and_values,
+    arrow_rows_survive_the_journal_and_share_a_table_with_text,
     text_gets_types_and_keeps_what_does_not_fit,
     statistics_never_rule_out_a_row,
 );

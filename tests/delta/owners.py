@@ -102,6 +102,12 @@ def writer_versions_3_to_6_are_clustered():
     assert dict(described["configuration"]) == properties and json.loads(described["schemaString"])["fields"] == kinds
     assert held("t") == [{"id": n, "v": n} for n in range(60)]
 
+    for wants_values in (False, True):
+        properties = {"delta.checkpointInterval": "1", "delta.checkpoint.writeStatsAsStruct": str(wants_values).lower()}
+        table = made_of(f"t{wants_values}", [ID], pa.table({"id": IDS}), head=protocol("checkpointProtection"), properties=properties)
+        assert "warning" not in bmtree(f"cluster {table} {BY_ID}")
+        assert bool(list(Path(table).glob("_delta_log/*.parquet"))) != wants_values
+
 
 def rows_keep_their_ids_and_commits_their_order():
     properties = {

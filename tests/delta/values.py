@@ -156,6 +156,11 @@ def bounds_are_parsed_and_lose_no_row():
     assert before and rows("year-9999", "x", last) == before
     assert all(json.loads(file["stats"])["maxValues"]["valid_to"] < "9999-13" for file in live("year-9999"))
 
+    # No reader parses the year 12000, and deltalake would skip a file that lacked only that bound.
+    days = pa.table({"id": IDS, "d": pa.array([3_663_000 if n == 0 else n for n in range(60)], pa.date32())})
+    cluster(f"{made_of('far', [ID, field('d', 'date')], days)} {BY_ID}")
+    assert DeltaTable("far").to_pyarrow_table(filters=[("d", "<", dt.date(1970, 1, 4))])["id"].to_pylist() == [1, 2]
+
     # The footers' bounds of doubles are there for pyarrow, but never beside a NaN that they leave out.
     numbers = pa.table({"id": IDS, "v": [math.nan if n == 0 else n / 2 for n in range(60)]})
     cluster(f"{made_of('t', [ID, field('v', 'double')], numbers)} {BY_ID}")

@@ -67,6 +67,7 @@ impl Output {
         match self.is_delta() {
             true => Ok(Layout {
                 written_back: true,
+                typed: true,
                 exact: true,
                 ..input.layout_with_nulls(start, true)?
             }),

@@ -104,15 +104,17 @@ pub struct ParquetReader {
 }
 
 impl ParquetReader {
-    /// It can read the `columns` with these numbers, which are in order.
-    pub fn new(file: File, footer: Footer, columns: &[usize]) -> Result<Self> {
+    /// It can read the `columns` with these numbers, which are in order. INT96 names no zone, but Spark
+    /// writes only instants so, and `for_delta` reads them as such.
+    pub fn new(file: File, footer: Footer, columns: &[usize], for_delta: bool) -> Result<Self> {
         let stored = footer.metadata.file_metadata().schema_descr();
         let is_int96 = |leaf: &usize| stored.column(*leaf).physical_type() == Physical::INT96;
         let (int96, readable) = guarded(&footer.label, || {
             let span = |leaf| Ok((leaf, Int96Span::of(&file, &footer.metadata, leaf)?));
             let leaves = footer.leaves(columns).filter(is_int96);
             let int96 = leaves.map(span).collect::<Result<_, ParquetError>>()?;
-            let readable = schema::exact(&footer.readable, stored, &int96)?;
+            let readable =
+                schema::exact(&footer.readable, stored, &int96, for_delta.then_some("UTC"))?;
             Ok((int96, readable))
         })?;
         Ok(Self { file, footer, readable, int96 })

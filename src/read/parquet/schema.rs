@@ -35,6 +35,7 @@ pub fn exact(
     plain: &ArrowReaderMetadata,
     stored: &SchemaDescriptor,
     int96: &BTreeMap<usize, Int96Span>,
+    int96_zone: Option<&str>,
 ) -> Result<ArrowReaderMetadata> {
     let mut leaves = stored.columns().iter().enumerate();
     let mut refine = |field: &FieldRef| -> Result<FieldRef> {
@@ -47,7 +48,7 @@ pub fn exact(
                     field.name()
                 ))
             })?;
-            field.set_data_type(DataType::Timestamp(unit, None));
+            field.set_data_type(DataType::Timestamp(unit, int96_zone.map(Into::into)));
         } else if let &DataType::Decimal128(digits @ ..=18, scale) = field.data_type()
             && [Physical::INT32, Physical::INT64].contains(&column.physical_type())
         {

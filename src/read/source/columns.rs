@@ -9,7 +9,7 @@ use super::field::push_string;
 use super::layout::{Layout, fold};
 use super::operation::Marker;
 use super::path;
-use super::typed::Table;
+use super::typed::TypedColumns;
 use super::value::geometry;
 use crate::space::column::Step;
 
@@ -96,7 +96,7 @@ pub struct Columns {
     /// Whether the rows may lie inside a tuple, which lacks a dimension itself.
     pub may_be_envelope: bool,
     /// The types of the format's own columns, if it has any.
-    pub table: Option<Arc<Table>>,
+    pub table: Option<Arc<TypedColumns>>,
     /// Whether those are handed over as they are.
     pub carried: bool,
 }
@@ -110,7 +110,7 @@ impl Columns {
         )
     }
 
-    pub fn typed(table: Arc<Table>, layout: &Layout) -> Self {
+    pub fn typed(table: Arc<TypedColumns>, layout: &Layout) -> Self {
         let names = table.schema.fields().iter().map(|field| field.name().trim().into()).collect();
         let mut columns = Self::matching(names, Some(table), layout);
         for dim in 0..columns.dims.len() {
@@ -121,7 +121,7 @@ impl Columns {
         columns
     }
 
-    fn matching(own: Vec<String>, table: Option<Arc<Table>>, layout: &Layout) -> Self {
+    fn matching(own: Vec<String>, table: Option<Arc<TypedColumns>>, layout: &Layout) -> Self {
         let (mut names, derived) = derive(&own, table.as_deref(), layout);
         names.extend(own);
         let folded: Vec<String> = names.iter().map(|name| fold(name)).collect();
@@ -261,7 +261,11 @@ fn is_envelope(names: &[String]) -> bool {
 }
 
 /// The folders' columns, and the paths that the user named, unless a column has that very name.
-fn derive(own: &[String], table: Option<&Table>, layout: &Layout) -> (Vec<String>, Vec<Derived>) {
+fn derive(
+    own: &[String],
+    table: Option<&TypedColumns>,
+    layout: &Layout,
+) -> (Vec<String>, Vec<Derived>) {
     let constants = layout.constants.iter();
     let constants = constants.map(|(name, value)| (name, Some(Derived::Constant(value.clone()))));
     let named = layout.dims.iter().chain(&layout.id).chain(&layout.time).chain(&layout.op);

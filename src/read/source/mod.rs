@@ -69,7 +69,10 @@ pub use value::instant::{Instant, format_instant};
 pub use value::number::{fits_double, is_json_number};
 pub use value::truth;
 #[cfg(feature = "delta")]
-pub use {render::tick, value::number::push_decimal};
+pub use {
+    render::{render_as, tick},
+    value::number::push_decimal,
+};
 
 /// Starts a note that warns: the input may not be read as it was meant.
 pub const WARNING: &str = "warning: ";

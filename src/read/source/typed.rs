@@ -17,7 +17,7 @@ pub const ARROW_SCHEMA: &str = "ARROW:schema";
 
 /// All that a Parquet file says of its columns.
 #[derive(Debug)]
-pub struct Table {
+pub struct TypedColumns {
     /// The types in which the columns are read, which follow from the Parquet types alone.
     pub schema: SchemaRef,
     /// The Parquet type of each column.
@@ -31,13 +31,13 @@ pub struct Table {
 /// Consecutive rows of a table.
 #[derive(Clone, Debug)]
 pub struct Chunk {
-    pub table: Arc<Table>,
+    pub table: Arc<TypedColumns>,
     pub columns: RecordBatch,
     /// The rows of the table before it.
     pub first: u64,
 }
 
-impl Table {
+impl TypedColumns {
     /// Whether the two can share a schema, whatever else their metadata says.
     pub fn has_same_columns(&self, other: &Self) -> bool {
         let [own, theirs] = [self, other].map(|table| table.declared.as_ref().map(Schema::fields));

@@ -100,6 +100,7 @@ impl Assembler {
             partitioned: self.partitions.or(partitions).is_some(),
             repartitions: self.partitions != partitions,
             rows: std::mem::take(&mut cut.rows),
+            typed: std::mem::take(&mut cut.typed),
             placed,
             deletes,
             moves,

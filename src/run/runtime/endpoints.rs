@@ -91,7 +91,7 @@ fn topic(
     // Checked here, so that a URL with a secret in it is refused before any state names it.
     let settings = kafka::settings::Settings::new(url, &connectors.kafka_options)?;
     let name = format!("the topic {}", settings.topic);
-    let options = source::kafka::Options {
+    let options = source::kafka::TopicOptions {
         until_end: connectors.kafka_until_end,
         accept_gaps: connectors.tracking.accept_gaps,
         by_time: layout.time.is_some(),

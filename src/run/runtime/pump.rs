@@ -85,7 +85,11 @@ impl<const N: usize> Pump<N> {
                 .is_checkpoint(&cut, is_due || self.journal.as_ref().is_some_and(Journal::is_full));
             unsaved = !cut.checkpoint;
             if let Some(journal) = &mut self.journal {
-                journal.append(cut.number(), &cut.stored(journalled.as_deref()), cut.checkpoint)?;
+                journal.append(
+                    cut.number(),
+                    &cut.stored(journalled.as_deref())?,
+                    cut.checkpoint,
+                )?;
                 journalled = unsaved.then(|| cut.after.bookmarks.clone());
             }
             let is_live = !cut.tick.last && self.sequencer.is_live();

@@ -15,12 +15,14 @@ use super::texts::TextCounter;
 use crate::Space;
 use crate::drift::{Slider, TextCount, Tick};
 use crate::read::rows::{Micros, Row, Rows};
+use crate::read::source::Entry;
 use crate::read::source::merge::{Bookmark, Inputs, Next};
 use crate::run::epoch::Totals;
+use crate::run::typed::{Gatherer, TypedRows};
 
-/// The most rows, and bytes of text, in an epoch.
+/// The most rows, and bytes of text and typed columns, in an epoch.
 const MOST_ROWS: usize = 32_768;
-const MOST_TEXT: usize = 4 << 20;
+const MOST_BYTES: usize = 4 << 20;
 /// How long in all an epoch with rows waits for more.
 const PATIENCE: Duration = Duration::from_millis(100);
 
@@ -52,6 +54,7 @@ impl Cursor {
 #[derive(Debug)]
 pub struct Cut {
     pub rows: Rows,
+    pub typed: Vec<TypedRows>,
     pub texts: Vec<TextCount>,
     pub tick: Tick,
     /// Records born before this expire.
@@ -78,6 +81,7 @@ pub struct Sequencer {
     cursor: Cursor,
     pace: Pacing,
     rows: Rows,
+    typed: Gatherer,
     texts: TextCounter,
     slack: Slack,
     /// No more rows will be read, and the error that is the reason if there is one.
@@ -101,6 +105,7 @@ impl Sequencer {
             cursor,
             pace: pace.clone(),
             rows,
+            typed: Gatherer::default(),
             texts: TextCounter::new(space),
             slack: Slack::new(Instant::now()),
             drained: false,
@@ -148,7 +153,7 @@ impl Sequencer {
         }
         tick.points = self.cursor.totals.points - before.points;
         tick.queries = self.cursor.totals.queries - before.queries;
-        Ok(Some(self.cut(tick)))
+        Ok(Some(Cut { typed: self.typed.take()?, ..self.cut(tick) }))
     }
 
     /// An epoch without rows that ends the run as the end of the input would.
@@ -171,6 +176,7 @@ impl Sequencer {
         let empty = self.rows.empty_like();
         Cut {
             rows: std::mem::replace(&mut self.rows, empty),
+            typed: Vec::new(),
             texts: self.texts.take(),
             tick,
             horizon,
@@ -180,7 +186,7 @@ impl Sequencer {
     }
 
     fn fill(&mut self, tick: &mut Tick, idle_until: Option<Instant>) -> Result<()> {
-        let Self { inputs, rules, cursor, pace, rows, texts, slack, .. } = self;
+        let Self { inputs, rules, cursor, pace, rows, typed, texts, slack, .. } = self;
         let (window, span) = (rules.options.window, rules.span());
         // No record is to be born and expire in one epoch.
         let most_points = match rules.retain {
@@ -190,7 +196,7 @@ impl Sequencer {
         let (mut waited, mut wait) = (Duration::ZERO, Duration::ZERO);
         while !tick.slides
             && rows.len() < MOST_ROWS
-            && rows.text_bytes() < MOST_TEXT
+            && rows.text_bytes() + typed.bytes < MOST_BYTES
             && cursor.totals.points < most_points
         {
             let began = (!wait.is_zero()).then(Instant::now);
@@ -244,7 +250,11 @@ impl Sequencer {
                     }
                 }
             }
+            let is_point = matches!(row, Row::Point { .. });
             rows.push(row, time);
+            if is_point && let Some(columns) = inputs.entry().and_then(Entry::typed) {
+                typed.push(rows.len() - 1, columns);
+            }
             if texts.is_needed()
                 && let Row::Point { values, .. } = rows.get(rows.len() - 1)
             {

@@ -13,7 +13,7 @@ use crate::failure;
 use crate::price::Extents;
 use crate::table::delta::plan::{self, Files, Placed, Policy, Rewrite, Tier};
 use crate::table::delta::{
-    Added, Change, Cutter, Habits, Keeper, Partition, Rewriter, Shape, each_at_once,
+    Added, Cutter, FileChange, FileShape, Habits, Keeper, Partition, Rewriter, each_at_once,
 };
 use crate::{Cell, Key};
 
@@ -49,7 +49,8 @@ impl Placer<'_> {
         outcome.share_read_before = self.share_read();
         let policy = Policy { file_rows: self.kept.file_rows, fan_in: FAN_IN, ratio: RATIO };
         for _ in 0..ROUNDS {
-            let (mut change, mut waiting, removed) = (Change::default(), 0, outcome.files_removed);
+            let (mut change, mut waiting, removed) =
+                (FileChange::default(), 0, outcome.files_removed);
             for files in partitions.values_mut() {
                 let budget = self.request.budget - outcome.bytes_rewritten;
                 let Some(rewrite) = plan::next(files, &policy, budget) else { continue };
@@ -79,7 +80,7 @@ impl Placer<'_> {
         Ok(true)
     }
 
-    fn commit(&mut self, change: &Change) -> Result<bool> {
+    fn commit(&mut self, change: &FileChange) -> Result<bool> {
         failure::unless_stopped(self.request.stop)?;
         Ok(self.request.dry_run || self.keeper.commit(change, &self.kept)?)
     }
@@ -89,7 +90,7 @@ impl Placer<'_> {
         &mut self,
         rewrite: &Rewrite,
         files: &mut Files,
-        change: &mut Change,
+        change: &mut FileChange,
     ) -> Result<u64> {
         let sample =
             rewrite.inputs.iter().filter_map(|path| self.kept.samples.remove(path)).flatten();
@@ -124,7 +125,7 @@ impl Placer<'_> {
         let (table, leaves, curve) = (&self.keeper.table, self.leaves, &self.monitor.curve);
         let (habits, columns) = (Habits::of(table, &rewrite.inputs)?, table.columns.schema.clone());
         let first = rewrite.inputs.first().context("a rewrite has no files")?;
-        let shape = Shape::new(table, &habits, columns, &leaves.physical_names())?
+        let shape = FileShape::new(table, &habits, columns, &leaves.physical_names())?
             .beside(first, &table.files[first]);
         let stop = self.request.stop;
         let rewriter = Rewriter::new(&shape, rewrite, self.kept.file_rows)?;

@@ -6,7 +6,7 @@ use std::str::FromStr;
 use anyhow::{Context, Result, bail};
 use arrow_schema::FieldRef;
 
-use crate::table::delta::{DeltaTable, Partition, Value, logical_name};
+use crate::table::delta::{Datum, DeltaTable, Partition, logical_name};
 
 /// A comparison of a partition column with a value, which is parsed from text such as `day>=2024-01-01`.
 #[derive(Clone, Debug)]
@@ -49,7 +49,7 @@ impl FromStr for Condition {
 }
 
 /// Conditions that all hold, with their values in their columns' types.
-pub struct Scope(Vec<(FieldRef, &'static [Ordering], Value)>);
+pub struct Scope(Vec<(FieldRef, &'static [Ordering], Datum)>);
 
 impl Scope {
     pub fn new(table: &DeltaTable, conditions: &[Condition]) -> Result<Self> {
@@ -64,7 +64,7 @@ impl Scope {
                     "{column} is not a partition column, so no files can be chosen by it; the table has {names}"
                 );
             };
-            let parsed = Value::parse(value, field.data_type()).with_context(|| {
+            let parsed = Datum::parse(value, field.data_type()).with_context(|| {
                 format!(
                     "{value:?} is no value of the partition column {column}, which is {}",
                     field.data_type()
@@ -80,7 +80,7 @@ impl Scope {
         self.0.iter().all(|(field, allowed, value)| {
             let text = partition.get(field.name()).filter(|text| !text.is_empty());
             let order =
-                text.and_then(|text| Value::parse(text, field.data_type())?.partial_cmp(value));
+                text.and_then(|text| Datum::parse(text, field.data_type())?.partial_cmp(value));
             order.is_some_and(|order| allowed.contains(&order))
         })
     }

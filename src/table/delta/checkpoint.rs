@@ -13,18 +13,23 @@ use super::table::DeltaTable;
 
 /// The versions between two checkpoints, unless the table says otherwise.
 const EVERY: u64 = 10;
-/// The features that bind only the values of new rows.
-const OF_VALUES: [&str; 4] =
-    ["checkConstraints", "generatedColumns", "identityColumns", "invariants"];
+/// The features under which the kernel does not write, though they ask nothing of the latest checkpoint.
+const BESIDE_THE_POINT: [&str; 5] = [
+    "checkConstraints",
+    "checkpointProtection",
+    "generatedColumns",
+    "identityColumns",
+    "invariants",
+];
 
 impl DeltaTable {
     /// Writes one if it is due. The table is whole without it, so a failure is only worth a warning.
     pub(super) fn checkpoint(&mut self) -> Result<()> {
         let properties = self.snapshot.table_properties();
         let every = properties.checkpoint_interval.map_or(EVERY, Into::into);
-        // It would have to say what each partition's text means, which only the table's own writer knows.
-        let wants_values = properties.checkpoint_write_stats_as_struct == Some(true)
-            && !self.columns.partitions.is_empty();
+        // The kernel would write typed bounds in a footer that older readers cannot open, and guess at what
+        // each partition's text means. The table's own writer knows better.
+        let wants_values = properties.checkpoint_write_stats_as_struct == Some(true);
         if wants_values || self.version - self.checkpointed < every {
             return Ok(());
         }
@@ -47,7 +52,7 @@ fn writable(snapshot: SnapshotRef) -> Result<SnapshotRef> {
     let named = protocol.reader_features().unwrap_or_default().iter().map(ToString::to_string);
     let implied = (protocol.min_reader_version() == 2).then(|| "columnMapping".to_owned());
     let reader = Vec::from_iter(named.chain(implied));
-    writer.retain(|name| !OF_VALUES.contains(&name.as_str()));
+    writer.retain(|name| !BESIDE_THE_POINT.contains(&name.as_str()));
     writer.extend(reader.iter().cloned());
     let protocol = json!({
         "minReaderVersion": 3, "minWriterVersion": 7, "readerFeatures": reader, "writerFeatures": writer,

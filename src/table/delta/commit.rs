@@ -21,7 +21,7 @@ const TRIES: u64 = 200;
 
 /// What one commit does to the data files.
 #[derive(Default)]
-pub struct Change {
+pub struct FileChange {
     pub removed: BTreeSet<String>,
     pub added: Vec<Added>,
     /// The rows are other than before, and not just in other files.
@@ -91,8 +91,13 @@ impl DeltaTable {
 
     /// Commits the change, and gives the transaction id of `app` this number. `false` if another writer has
     /// taken the version.
-    pub(super) fn try_commit(&mut self, change: &Change, app: &str, number: i64) -> Result<bool> {
-        let Change { removed, added, changes_data } = change;
+    pub(super) fn try_commit(
+        &mut self,
+        change: &FileChange,
+        app: &str,
+        number: i64,
+    ) -> Result<bool> {
+        let FileChange { removed, added, changes_data } = change;
         let (mut info, commit_time) =
             self.next_info(if *changes_data { "WRITE" } else { "OPTIMIZE" });
         // Spark's own changes need not fail for rows that were added without a look at the table.

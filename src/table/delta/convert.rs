@@ -15,22 +15,25 @@ use foldhash::HashMap;
 
 use super::columns::{Matching, is_variant, logical_name};
 
+pub const WAY_OUT: &str =
+    "\n  hint: let the table's own writer rewrite that file, as OPTIMIZE does";
+
 /// How a column is made from one of the file's.
 enum Conversion {
     Leaf,
-    Struct(Members),
+    Struct(Conversions),
     /// Of the elements, or of the entries.
     Repeated(Box<Conversion>),
 }
 
 /// How some columns, or the members of a struct, are made.
-pub struct Members {
+pub struct Conversions {
     wanted: Fields,
     /// The place of each among the file's, unless the file lacks it.
     sources: Vec<Option<(usize, Conversion)>>,
 }
 
-impl Members {
+impl Conversions {
     pub fn new(found: &Fields, wanted: &Fields, matching: Matching) -> Result<Self> {
         let mut places: HashMap<String, Vec<usize>> = HashMap::default();
         for (place, field) in found.iter().enumerate() {
@@ -87,7 +90,7 @@ impl Conversion {
                     !is_variant(wanted) || found.iter().all(is_known),
                     "the variant is shredded, and bmtree rewrites only variants that are not"
                 );
-                Self::Struct(Members::new(found, members, matching)?)
+                Self::Struct(Conversions::new(found, members, matching)?)
             }
             (DataType::List(found), DataType::List(element)) => {
                 Self::Repeated(Box::new(Self::new(found, element, matching)?))
@@ -104,7 +107,10 @@ impl Conversion {
                     Ok(Some((nth, Self::new(found, &pair[nth], matching)?)))
                 };
                 let sources = (0..pair.len()).map(source).collect::<Result<_>>()?;
-                Self::Repeated(Box::new(Self::Struct(Members { wanted: pair.clone(), sources })))
+                Self::Repeated(Box::new(Self::Struct(Conversions {
+                    wanted: pair.clone(),
+                    sources,
+                })))
             }
             (found, wanted) if is_alike(found, wanted) => Self::Leaf,
             (found, wanted) => bail!("the file has {found}, and the table {wanted}"),
@@ -169,7 +175,7 @@ fn leaf(found: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
             let converted = cast(found, to)?;
             ensure!(
                 cast(&converted, from).is_ok_and(|back| *back == **found),
-                "the file has {from}, with values that the table's {to} cannot hold"
+                "the file has {from}, with values that the table's {to} cannot hold{WAY_OUT}"
             );
             Ok(converted)
         }

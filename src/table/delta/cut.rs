@@ -17,7 +17,7 @@ pub struct Cutter<'a> {
 }
 
 /// A file that is to be written.
-pub struct Piece {
+pub struct PlannedFile {
     pub rows: u64,
     tier: Tier,
     /// The keys that it will be known by, of the rows that it has taken so far.
@@ -43,7 +43,7 @@ impl<'a> Cutter<'a> {
     }
 
     /// The files for all the ranks, given in order. They end where nodes of the curve do.
-    pub fn cut(&self, ranks: impl Iterator<Item = u64>) -> Vec<Piece> {
+    pub fn cut(&self, ranks: impl Iterator<Item = u64>) -> Vec<PlannedFile> {
         let gap = |rank: u64| (rank < LOOSE).then(|| self.rewrite.gap_of(rank)).flatten();
         let (mut ranks, mut pieces) = (ranks.peekable(), Vec::new());
         while let Some(stretch) = ranks.peek().copied().map(gap) {
@@ -63,7 +63,7 @@ impl<'a> Cutter<'a> {
                 rows += 1;
             }
             let sizes = if rows <= wanted { vec![rows] } else { groups.sizes() };
-            pieces.extend(sizes.into_iter().map(|rows| Piece {
+            pieces.extend(sizes.into_iter().map(|rows| PlannedFile {
                 rows,
                 tier,
                 keys: Vec::new(),
@@ -74,7 +74,7 @@ impl<'a> Cutter<'a> {
     }
 }
 
-impl Piece {
+impl PlannedFile {
     /// Takes the ranks of its next rows.
     pub fn take(&mut self, ranks: impl Iterator<Item = u64>) {
         let mut wanted = Placed::ranks(self.tier, self.rows).skip(self.keys.len()).peekable();

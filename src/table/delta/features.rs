@@ -9,11 +9,12 @@ use delta_kernel::table_features::ColumnMappingMode;
 
 /// Moving rows between files breaks none of these. Any other asks for what a rewrite does not do,
 /// such as Iceberg's metadata or a catalog's consent, or says that something else clusters the table.
-const HONOURED: [&str; 22] = [
+const HONOURED: [&str; 23] = [
     "allowColumnDefaults",
     "appendOnly",
     "changeDataFeed",
     "checkConstraints",
+    "checkpointProtection",
     "columnMapping",
     "deletionVectors",
     "domainMetadata",
@@ -63,14 +64,14 @@ pub fn check(snapshot: &Snapshot) -> Result<()> {
 
 /// What a writer does to the rows of a table.
 #[derive(Clone, Copy)]
-pub struct Changes {
+pub struct RowChanges {
     /// It deletes or replaces some of them.
     pub deletes: bool,
     /// It empties the table.
     pub empties: bool,
 }
 
-impl Changes {
+impl RowChanges {
     /// Refuses a table that asks something of new or deleted rows, since nothing here checks or computes it.
     pub fn check(self, snapshot: &Snapshot) -> Result<()> {
         let (configuration, properties) =

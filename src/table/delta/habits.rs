@@ -10,7 +10,7 @@ use parquet::basic::{Compression, LogicalType, ZstdLevel};
 use parquet::file::properties::{WriterProperties, WriterPropertiesBuilder};
 use parquet::schema::types::{Type, TypePtr};
 
-use super::check::{Part, outline};
+use super::check::{ColumnPart, outline};
 use super::columns::{Matching, is_variant};
 use super::table::DeltaTable;
 use crate::read::parquet::calendar;
@@ -87,8 +87,8 @@ impl Habits {
     }
 }
 
-fn leaves(columns: &Schema, matching: Matching) -> Vec<Part> {
-    outline(columns.fields(), matching).into_iter().filter(Part::is_leaf).collect()
+fn leaves(columns: &Schema, matching: Matching) -> Vec<ColumnPart> {
+    outline(columns.fields(), matching).into_iter().filter(ColumnPart::is_leaf).collect()
 }
 
 fn named(codec: &str) -> Result<Compression> {

@@ -37,7 +37,7 @@ pub struct DataFile {
 /// A row of the kernel's scan.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
-struct Listed {
+struct ScanRow {
     path: String,
     size: u64,
     #[serde(default)]
@@ -73,8 +73,8 @@ pub fn files(snapshot: &SnapshotRef, store: &Store) -> Result<BTreeMap<String, D
         selected.resize(rows.num_rows(), true);
         let rows = arrow_select::filter::filter_record_batch(&rows, &BooleanArray::from(selected))?;
         LineDelimitedWriter::new(&mut lines).write(&rows)?;
-        for listed in serde_json::Deserializer::from_slice(&lines).into_iter::<Listed>() {
-            let Listed {
+        for listed in serde_json::Deserializer::from_slice(&lines).into_iter::<ScanRow>() {
+            let ScanRow {
                 path,
                 size,
                 modification_time,

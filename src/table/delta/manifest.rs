@@ -11,7 +11,7 @@ use delta_kernel::schema::StructField;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::commit::{Change, in_turn};
+use super::commit::{FileChange, in_turn};
 use super::table::DeltaTable;
 use crate::stored::frame::{self, Frame};
 
@@ -105,7 +105,7 @@ impl Keeper {
 
     /// Commits both or neither. `false` if another writer has changed a file that was to be removed, or
     /// the table's columns or properties, or has fenced this one. Any other commit only delays it.
-    pub fn commit(&mut self, change: &Change, manifest: &impl Serialize) -> Result<bool> {
+    pub fn commit(&mut self, change: &FileChange, manifest: &impl Serialize) -> Result<bool> {
         let (store, version) = (self.table.store.clone(), self.table.version as i64);
         let after =
             (version + 1) << RANDOM_BITS | i64::from(getrandom::u32()? >> (32 - RANDOM_BITS));

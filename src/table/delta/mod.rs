@@ -42,19 +42,19 @@ mod cut;
 
 mod rewrite;
 
-pub use check::Digest;
+pub use check::{Digest, converted};
 pub use columns::{OWN_ID, OWN_KEY, logical_name};
-pub use commit::Change;
+pub use commit::FileChange;
 pub use cut::Cutter;
-pub use features::Changes;
+pub use features::RowChanges;
 pub use habits::Habits;
 pub use listing::Partition;
 pub use manifest::{Keeper, Manifest};
 pub use rewrite::{Rewriter, each_at_once};
 pub use store::Store;
 pub use table::DeltaTable;
-pub use value::Value;
-pub use write::{Added, Shape, is_own_file};
+pub use value::Datum;
+pub use write::{Added, FileShape, is_own_file};
 
 /// The size that a data file should have, unless the table or the user says otherwise.
 pub const FILE_BYTES: u64 = 128 << 20;

@@ -11,9 +11,9 @@ use arrow_array::{
 };
 use arrow_schema::{DataType, SchemaRef};
 
-use super::check::{self, Tally};
+use super::check::{self, ValueTally};
 use super::columns::{Matching, has_id};
-use super::convert::Members;
+use super::convert::Conversions;
 use super::listing::DataFile;
 use super::store::Store;
 use super::table::DeltaTable;
@@ -28,7 +28,7 @@ pub(super) struct FileReader {
     columns: SchemaRef,
     /// The places of the file's columns that are read, and how the table's are made of those.
     needed: Vec<usize>,
-    members: Members,
+    members: Conversions,
 }
 
 impl FileReader {
@@ -46,11 +46,14 @@ impl FileReader {
             matching == Matching::Name || found.iter().any(|field| has_id(field)),
             "the table knows its columns by their ids, and the file has none"
         );
-        let needed = Members::new(found, columns.fields(), matching)?.needed();
+        let needed = Conversions::new(found, columns.fields(), matching)?.needed();
         download.fetch(footer.ranges(&needed)?)?;
-        let parquet = ParquetReader::new(download.file, footer, &needed)?;
-        let members =
-            Members::new(parquet.schema().project(&needed)?.fields(), columns.fields(), matching)?;
+        let parquet = ParquetReader::new(download.file, footer, &needed, true)?;
+        let members = Conversions::new(
+            parquet.schema().project(&needed)?.fields(),
+            columns.fields(),
+            matching,
+        )?;
         Ok(Self { parquet, columns: Arc::clone(columns), needed, members })
     }
 
@@ -106,7 +109,7 @@ impl DeltaTable {
         let mut carry = || {
             let ((file, reader), matching) =
                 (self.open_file(path, columns)?, self.columns.matching);
-            let [mut all, mut left] = [(); 2].map(|()| Tally::new(columns.fields(), matching));
+            let [mut all, mut left] = [(); 2].map(|()| ValueTally::new(columns.fields(), matching));
             check::nothing_left_behind(&reader.parquet.footer, &all, &self.columns)?;
             let partitions = self.missing_partitions(&reader, file)?;
             let (mut live, has_deleted) =

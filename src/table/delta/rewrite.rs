@@ -8,9 +8,9 @@ use arrow_array::RecordBatch;
 use crossbeam_channel::{Receiver, bounded};
 
 use super::check::Digest;
-use super::cut::{Cutter, Piece};
+use super::cut::{Cutter, PlannedFile};
 use super::plan::{Placed, Rewrite};
-use super::write::{Added, Shape};
+use super::write::{Added, FileShape};
 use crate::table::sort::{Rank, Slice, Sorted, Sorter};
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
@@ -22,7 +22,7 @@ const SLICE_ROWS: u64 = 16_384;
 const WAITING: usize = 4;
 
 pub struct Rewriter<'a> {
-    shape: &'a Shape,
+    shape: &'a FileShape,
     rewrite: &'a Rewrite,
     sorting: Mutex<Sorting<'a>>,
 }
@@ -70,7 +70,7 @@ fn joined<R>(threads: Vec<std::thread::ScopedJoinHandle<Share<R>>>) -> Result<Ve
 }
 
 impl<'a> Rewriter<'a> {
-    pub fn new(shape: &'a Shape, rewrite: &'a Rewrite, file_rows: u64) -> Result<Self> {
+    pub fn new(shape: &'a FileShape, rewrite: &'a Rewrite, file_rows: u64) -> Result<Self> {
         let sorter = Sorter::new(&shape.store.scratch(), RUN_BYTES)
             .context("cannot make a file to sort in")?;
         let (cutter, digest) = (Cutter::new(rewrite, file_rows), Digest::default());
@@ -119,7 +119,7 @@ impl<'a> Rewriter<'a> {
             joined(writers).and_then(|added| dealt.map(|()| added))
         })?;
         shape.verify(&digest, &added, &self.rewrite.inputs)?;
-        let placed = |(added, piece): (Added, Piece)| {
+        let placed = |(added, piece): (Added, PlannedFile)| {
             let bytes = added.file.bytes;
             (added, piece.placed(bytes))
         };
@@ -130,7 +130,7 @@ impl<'a> Rewriter<'a> {
 /// Hands each piece's rows to the next writer that is free.
 fn deal(
     sorted: &Sorted,
-    pieces: &mut [Piece],
+    pieces: &mut [PlannedFile],
     files: crossbeam_channel::Sender<(usize, Receiver<Slice>)>,
 ) -> Result<()> {
     let as_it_is = |_: usize, block: &RecordBatch| Ok(block.columns().to_vec());
@@ -148,7 +148,7 @@ fn deal(
     Ok(())
 }
 
-fn write(shape: &Shape, slices: Receiver<Slice>) -> Result<Added> {
+fn write(shape: &FileShape, slices: Receiver<Slice>) -> Result<Added> {
     let mut file = shape.begin()?;
     for slice in slices {
         file.write(slice.ranks.len(), |column| slice.column(column))?;

@@ -9,15 +9,14 @@ use delta_kernel::table_properties::DataSkippingNumIndexedCols;
 use serde::Serialize;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::check::{Part, Seen, Tally};
-use super::value::Value;
+use super::check::{ColumnPart, PartTally, ValueTally};
+use super::value::Datum;
 use crate::read::source::Instant;
 
 /// Readers take statistics for this many columns, unless the table says otherwise.
 pub const INDEXED: usize = 32;
 /// The letters of a text that a bound keeps.
 const LETTERS: usize = 32;
-const MILLISECOND: i128 = 1_000_000;
 /// The start of the year 1, in nanoseconds since 1970. Readers parse no earlier time, and none after 9999.
 const YEAR_ONE: i128 = -62_135_596_800_000_000_000;
 
@@ -25,14 +24,14 @@ const YEAR_ONE: i128 = -62_135_596_800_000_000_000;
 pub type ColumnPath = Vec<String>;
 
 /// Those of a table's `parts` that it wants statistics for. Readers look at no others.
-pub fn indexed(snapshot: &Snapshot, parts: &[Part]) -> BTreeSet<ColumnPath> {
+pub fn indexed(snapshot: &Snapshot, parts: &[ColumnPart]) -> BTreeSet<ColumnPath> {
     let (properties, outer) =
         (snapshot.table_properties(), parts.iter().filter(|part| part.is_outer));
-    let path = |part: &Part| part.path.clone();
+    let path = |part: &ColumnPart| part.path.clone();
     if let Some(named) = &properties.data_skipping_stats_columns {
         let named =
             Vec::from_iter(named.iter().map(|name| name.path().join(".").to_lowercase() + "."));
-        let is_named = |part: &&Part| {
+        let is_named = |part: &&ColumnPart| {
             let own = part.name.to_lowercase() + ".";
             named.iter().any(|name| own.starts_with(name))
         };
@@ -49,55 +48,68 @@ pub fn indexed(snapshot: &Snapshot, parts: &[Part]) -> BTreeSet<ColumnPath> {
 /// A decimal must keep all its digits, so the leaves are text.
 #[derive(Serialize)]
 #[serde(untagged)]
-enum Node {
+enum StatsEntry {
     Leaf(Box<RawValue>),
-    Members(BTreeMap<String, Node>),
+    Conversions(BTreeMap<String, StatsEntry>),
 }
 
 #[derive(Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Stats {
     num_records: u64,
-    min_values: BTreeMap<String, Node>,
-    max_values: BTreeMap<String, Node>,
-    null_count: BTreeMap<String, Node>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    min_values: BTreeMap<String, StatsEntry>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    max_values: BTreeMap<String, StatsEntry>,
+    null_count: BTreeMap<String, StatsEntry>,
     tight_bounds: bool,
 }
 
-pub fn json(tally: &Tally, wanted: &BTreeSet<ColumnPath>) -> Result<String> {
+pub fn json(tally: &ValueTally, wanted: &BTreeSet<ColumnPath>) -> Result<String> {
     let mut stats = Stats { num_records: tally.rows, tight_bounds: true, ..Stats::default() };
+    let mut is_bounded = true;
     for seen in
         tally.parts.iter().filter(|seen| seen.part.is_outer && wanted.contains(&seen.part.path))
     {
         insert(&mut stats.null_count, &seen.part.path, to_raw_value(&seen.nulls)?);
         stats.tight_bounds &= !seen.has_nan;
+        if seen.part.of == DataType::Binary || seen.bounds.is_none() && !seen.has_nan {
+            continue;
+        }
         for (section, is_greatest) in
             [(&mut stats.min_values, false), (&mut stats.max_values, true)]
         {
-            if let Some(bound) = bound(seen, is_greatest) {
-                insert(section, &seen.part.path, RawValue::from_string(bound)?);
+            match bound(seen, is_greatest) {
+                Some(bound) => insert(section, &seen.part.path, RawValue::from_string(bound)?),
+                None => is_bounded = false,
             }
         }
+    }
+    // Some readers skip a file that lacks one bound, but none a file that has no bounds at all.
+    if !is_bounded {
+        stats.min_values.clear();
+        stats.max_values.clear();
     }
     Ok(serde_json::to_string(&stats)?)
 }
 
-fn insert(members: &mut BTreeMap<String, Node>, path: &[String], leaf: Box<RawValue>) {
+fn insert(members: &mut BTreeMap<String, StatsEntry>, path: &[String], leaf: Box<RawValue>) {
     match path {
         [] => {}
-        [name] => _ = members.insert(name.clone(), Node::Leaf(leaf)),
+        [name] => _ = members.insert(name.clone(), StatsEntry::Leaf(leaf)),
         [name, rest @ ..] => {
-            let node =
-                members.entry(name.clone()).or_insert_with(|| Node::Members(BTreeMap::new()));
-            if let Node::Members(members) = node {
+            let node = members
+                .entry(name.clone())
+                .or_insert_with(|| StatsEntry::Conversions(BTreeMap::new()));
+            if let StatsEntry::Conversions(members) = node {
                 insert(members, rest, leaf);
             }
         }
     }
 }
 
-/// As JSON.
-fn bound(seen: &Seen, is_greatest: bool) -> Option<String> {
+/// As JSON, if readers could parse it.
+fn bound(seen: &PartTally, is_greatest: bool) -> Option<String> {
     let quoted = |text: String| serde_json::to_string(&text).ok();
     // JSON has no infinity, so it goes as text. It also stands for NaN, which readers order differently:
     // with no bound at all, some would skip the file.
@@ -107,27 +119,21 @@ fn bound(seen: &Seen, is_greatest: bool) -> Option<String> {
         return infinity(is_greatest);
     }
     match (&seen.bounds.as_ref()?[usize::from(is_greatest)], &seen.part.of) {
-        (Value::Exact { digits, .. }, DataType::Boolean) => Some((*digits != 0).to_string()),
-        (Value::Float(value), _) if value.is_infinite() => infinity(*value > 0.0),
+        (Datum::Exact { digits, .. }, DataType::Boolean) => Some((*digits != 0).to_string()),
+        (Datum::Float(value), _) if value.is_infinite() => infinity(*value > 0.0),
         // Some readers take -0 for less than 0.
-        (Value::Float(value), _) if *value == 0.0 => {
+        (Datum::Float(value), _) if *value == 0.0 => {
             Some(if is_greatest { "0.0" } else { "-0.0" }.into())
         }
-        (Value::Time(nanos), of) => quoted(time(*nanos, of, is_greatest)?),
-        (Value::Bytes(bytes), DataType::Utf8) => {
-            quoted(text(str::from_utf8(bytes).ok()?, is_greatest))
-        }
-        (Value::Bytes(_), _) => None,
+        (Datum::Time(nanos), of) => quoted(time(*nanos, of)?),
+        (Datum::Bytes(bytes), _) => quoted(text(str::from_utf8(bytes).ok()?, is_greatest)),
         (number, _) => Some(number.to_string()),
     }
 }
 
-/// The log has times to the millisecond. Not every reader allows for that, so they are rounded outward.
-fn time(nanos: i128, of: &DataType, is_greatest: bool) -> Option<String> {
-    let outward = if is_greatest { nanos + MILLISECOND - 1 } else { nanos };
-    let rounded = Instant::from_nanos(outward - outward.rem_euclid(MILLISECOND));
-    // In the last millisecond of 9999 there is none to round to.
-    let instant = rounded.or(Instant::from_nanos(nanos)).filter(|_| nanos >= YEAR_ONE)?;
+/// Spark cuts times to the millisecond, but not every reader allows for that. So they keep all their digits.
+fn time(nanos: i128, of: &DataType) -> Option<String> {
+    let instant = Instant::from_nanos(nanos).filter(|_| nanos >= YEAR_ONE)?;
     let mut text = String::new();
     instant.write(instant.places().max(3), &mut text);
     Some(match of {

@@ -8,7 +8,7 @@ use arrow_schema::DataType;
 use crate::read::source::{Instant, parse_instant, push_decimal, tick};
 
 #[derive(Clone, Debug)]
-pub enum Value {
+pub enum Datum {
     /// An integer with its last `scale` digits after the point. A boolean is 0 or 1.
     Exact {
         digits: i128,
@@ -21,7 +21,7 @@ pub enum Value {
     Bytes(Vec<u8>),
 }
 
-impl Value {
+impl Datum {
     /// What the integer `count` means in a column of this type.
     pub(super) fn counted(count: i128, of: &DataType) -> Self {
         match (tick(of), of) {
@@ -65,13 +65,13 @@ impl Value {
     }
 }
 
-impl PartialEq for Value {
+impl PartialEq for Datum {
     fn eq(&self, other: &Self) -> bool {
         self.partial_cmp(other) == Some(Ordering::Equal)
     }
 }
 
-impl PartialOrd for Value {
+impl PartialOrd for Datum {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         let approximately = || self.number()?.partial_cmp(&other.number()?);
         match (self, other) {
@@ -94,7 +94,7 @@ impl PartialOrd for Value {
     }
 }
 
-impl fmt::Display for Value {
+impl fmt::Display for Datum {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Exact { digits, scale } => {

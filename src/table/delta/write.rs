@@ -11,7 +11,7 @@ use arrow_schema::SchemaRef;
 use parquet::file::properties::WriterPropertiesBuilder;
 use parquet::schema::types::TypePtr;
 
-use super::check::{self, Digest, Tally};
+use super::check::{self, Digest, ValueTally};
 use super::columns::Matching;
 use super::habits::Habits;
 use super::listing::{DataFile, Partition};
@@ -33,7 +33,7 @@ pub fn is_own_file(path: &str) -> bool {
 }
 
 /// What the files of one partition are to be like.
-pub struct Shape {
+pub struct FileShape {
     /// Their physical columns, which may be more than the table has.
     pub columns: SchemaRef,
     pub(super) store: Store,
@@ -71,7 +71,7 @@ impl Drop for Added {
     }
 }
 
-impl Shape {
+impl FileShape {
     /// The columns in `clustered` get statistics, beside those that the table asks for.
     pub fn new(
         table: &DeltaTable,
@@ -143,7 +143,7 @@ fn listed<'a>(mut paths: impl Iterator<Item = &'a String>) -> Option<String> {
 }
 
 pub struct FileWriter<'a> {
-    shape: &'a Shape,
+    shape: &'a FileShape,
     parquet: ParquetWriter<File>,
     file: File,
     added: Added,
@@ -168,15 +168,15 @@ impl FileWriter<'_> {
         write().with_context(|| format!("cannot write {}", added.path))
     }
 
-    /// The caller must then [`verify`](Shape::verify) it.
+    /// The caller must then [`verify`](FileShape::verify) it.
     pub fn finish(self) -> Result<Added> {
         let Self { shape, parquet, file, mut added } = self;
-        let Shape { store, columns, matching, .. } = shape;
+        let FileShape { store, columns, matching, .. } = shape;
         parquet.finish().with_context(|| format!("cannot write {}", added.path))?;
         let bytes = file.metadata()?.len();
         store.publish(&added.path, file)?;
 
-        let mut tally = Tally::new(columns.fields(), *matching);
+        let mut tally = ValueTally::new(columns.fields(), *matching);
         let mut read_back = || {
             let reader = FileReader::open(store, &added.path, bytes, columns, *matching)?;
             reader.each(|rows| {

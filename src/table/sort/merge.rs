@@ -34,7 +34,7 @@ impl Sorted {
     /// The rows. `conform` gives a block of any part the same columns as all others.
     pub fn rows<'a>(&'a self, conform: &'a Conform<'a>) -> Result<Merge<'a>> {
         let cursor = |run: &'a Run| {
-            Ok(Cursor { run, blocks: run.blocks()?, block: Vec::new(), rows: 0..0, place: None })
+            Ok(RunCursor { run, blocks: run.blocks()?, block: Vec::new(), rows: 0..0, place: None })
         };
         let cursors = self.runs.iter().map(cursor).collect::<Result<_>>()?;
         Ok(Merge { ranks: self.ranks()?, cursors, conform })
@@ -67,7 +67,7 @@ impl Ranks<'_> {
 
 pub type Conform<'a> = dyn Fn(usize, &RecordBatch) -> Result<Vec<ArrayRef>> + Sync + 'a;
 
-struct Cursor<'a> {
+struct RunCursor<'a> {
     run: &'a Run,
     blocks: Blocks<'a>,
     block: Vec<ArrayRef>,
@@ -79,7 +79,7 @@ struct Cursor<'a> {
 
 pub struct Merge<'a> {
     ranks: Ranks<'a>,
-    cursors: Vec<Cursor<'a>>,
+    cursors: Vec<RunCursor<'a>>,
     conform: &'a Conform<'a>,
 }
 

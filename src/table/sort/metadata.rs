@@ -10,7 +10,7 @@ use parquet::file::metadata::KeyValue;
 use serde_json::Value;
 
 use crate::read::parquet::calendar::Ancient;
-use crate::read::source::typed::{Chunk, KEY_COLUMN, Table};
+use crate::read::source::typed::{Chunk, KEY_COLUMN, TypedColumns};
 
 const GEO: &str = "geo";
 
@@ -30,7 +30,7 @@ impl Metadata {
         }
     }
 
-    pub fn add(&mut self, table: &Table) -> Result<()> {
+    pub fn add(&mut self, table: &TypedColumns) -> Result<()> {
         if let Some(schema) = &table.declared {
             let declared = self.declared.get_or_insert_default();
             for (key, value) in schema.metadata().iter().filter(|(key, _)| *key != KEY_COLUMN) {

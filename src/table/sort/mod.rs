@@ -33,7 +33,7 @@ use arrow_array::builder::{ArrayBuilder, BinaryBuilder};
 use arrow_array::{ArrayRef, RecordBatch};
 
 use crate::read::rows::Row;
-use crate::read::source::typed::{Chunk, Table};
+use crate::read::source::typed::{Chunk, TypedColumns};
 use crate::read::source::{Entry, Layout};
 pub use groups::Groups;
 use live::{Ids, Live};
@@ -43,13 +43,14 @@ pub use parquet::usual_group_rows;
 pub use run::Rank;
 use schema::{Origin, Output};
 pub use sorter::Sorter;
-use target::Target;
+use target::Destination;
 pub use target::directory;
 #[cfg(feature = "delta")]
 pub use {
     loose::{types_of, unquoted},
     merge::{Slice, Sorted},
     types::{Form, Types, array as array_of},
+    widen::convert,
 };
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
@@ -57,7 +58,7 @@ const RUN_BYTES: usize = 32 << 20;
 /// The bytes of loose values that go to the sorter together.
 const PIECE_BYTES: usize = 1 << 20;
 
-pub struct Options {
+pub struct SortOptions {
     /// The name of the column of keys.
     pub key_column: String,
     /// The rows that a Parquet row group should have.
@@ -68,12 +69,12 @@ pub struct Options {
 
 pub struct SortedWriter {
     path: PathBuf,
-    options: Options,
+    options: SortOptions,
     layout: Layout,
-    target: Target,
+    target: Destination,
     sorter: Sorter,
     /// The distinct typed tables. The rows of the nth are part n + 1, and all others are part 0.
-    tables: Vec<Arc<Table>>,
+    tables: Vec<Arc<TypedColumns>>,
     metadata: Metadata,
     loose: Loose,
     /// Where the columns come from, in the order in which they were met.
@@ -103,11 +104,11 @@ pub fn is_parquet(path: &Path) -> bool {
 
 impl SortedWriter {
     /// `-` is standard output. One without a path is for [`into_batches`](Self::into_batches).
-    pub fn create(file: Option<&Path>, layout: &Layout, options: Options) -> Result<Self> {
+    pub fn create(file: Option<&Path>, layout: &Layout, options: SortOptions) -> Result<Self> {
         let path = file.unwrap_or(Path::new("the sorted rows"));
         let open = || {
             let target =
-                file.map_or(Ok(Target::Stream(Box::new(std::io::sink()))), Target::open)?;
+                file.map_or(Ok(Destination::Stream(Box::new(std::io::sink()))), Destination::open)?;
             let ids = layout.id.as_ref().map(|_| Ids::new(&target.scratch())).transpose()?;
             anyhow::Ok((Sorter::new(&target.scratch(), RUN_BYTES)?, ids, target))
         };
@@ -171,7 +172,7 @@ impl SortedWriter {
     }
 
     /// Gives the output the columns and metadata of a typed input, and returns its part.
-    pub fn include(&mut self, table: &Arc<Table>) -> Result<usize> {
+    pub fn include(&mut self, table: &Arc<TypedColumns>) -> Result<usize> {
         self.metadata.add(table).with_context(|| cannot_write(&self.path))?;
         if let Some(known) = self.tables.iter().position(|known| known.has_same_columns(table)) {
             return Ok(known + 1);

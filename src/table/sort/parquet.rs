@@ -15,7 +15,7 @@ use parquet::file::metadata::{KeyValue, SortingColumn};
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::{ColumnPath, SchemaDescriptor, Type};
 
-use super::Options;
+use super::SortOptions;
 use super::groups::Groups;
 use super::live::Live;
 use super::merge::{Slice, Sorted};
@@ -42,7 +42,7 @@ pub fn write(
     out: impl Write + Send,
     output: &Output,
     metadata: &Metadata,
-    options: &Options,
+    options: &SortOptions,
     sorted: &Sorted,
     live: &Live,
 ) -> Result<()> {

@@ -19,7 +19,7 @@ use super::loose::Loose;
 use super::types;
 use super::widen::{convert, widen};
 use crate::failure;
-use crate::read::source::typed::Table;
+use crate::read::source::typed::TypedColumns;
 use crate::read::source::{Layout, MAX_COLUMNS};
 
 /// A column of some input.
@@ -42,7 +42,7 @@ pub struct Column {
 
 pub struct Output<'a> {
     pub columns: Vec<Column>,
-    tables: &'a [Arc<Table>],
+    tables: &'a [Arc<TypedColumns>],
     loose: &'a Loose,
     stop: &'a AtomicBool,
 }
@@ -51,7 +51,7 @@ impl<'a> Output<'a> {
     /// Unless it is `typed`, every column is text.
     pub fn new(
         origins: &[Origin],
-        tables: &'a [Arc<Table>],
+        tables: &'a [Arc<TypedColumns>],
         loose: &'a Loose,
         layout: &Layout,
         typed: bool,
@@ -96,7 +96,7 @@ impl<'a> Output<'a> {
         let field = self.field_of(origin);
         let (stored, declared) = match origin {
             Origin::Typed { table, column } => {
-                let Table { stored, declared, .. } = &*self.tables[table];
+                let TypedColumns { stored, declared, .. } = &*self.tables[table];
                 (
                     Some(Arc::clone(&stored[column])),
                     declared.as_ref().map(|schema| schema.fields()[column].clone()),

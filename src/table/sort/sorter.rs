@@ -20,16 +20,16 @@ use super::run::{Rank, Run};
 const KEPT_SPILLS: usize = 2;
 
 /// A row in memory.
-struct Slot {
+struct HeldRow {
     rank: Rank,
     batch: u32,
     row: u32,
 }
 
 #[derive(Default)]
-struct Part {
+struct HeldRows {
     batches: Vec<RecordBatch>,
-    slots: Vec<Slot>,
+    slots: Vec<HeldRow>,
 }
 
 pub struct Sorter {
@@ -38,7 +38,7 @@ pub struct Sorter {
     /// The bytes that a row will gain when it is given the columns of all parts.
     pub growth: usize,
     bytes: usize,
-    parts: Vec<Part>,
+    parts: Vec<HeldRows>,
     runs: Vec<Run>,
     spills: usize,
     /// The thread that is writing the rows before these.
@@ -63,10 +63,10 @@ impl Sorter {
 
     /// Adds some rows of `batch`. All batches of a part have the same schema.
     pub fn push(&mut self, part: usize, batch: RecordBatch, rows: &[(Rank, u32)]) -> Result<()> {
-        self.parts.resize_with(self.parts.len().max(part + 1), Part::default);
-        self.bytes += batch.get_array_memory_size() + rows.len() * size_of::<Slot>();
-        let Part { batches, slots } = &mut self.parts[part];
-        slots.extend(rows.iter().map(|&(rank, row)| Slot {
+        self.parts.resize_with(self.parts.len().max(part + 1), HeldRows::default);
+        self.bytes += batch.get_array_memory_size() + rows.len() * size_of::<HeldRow>();
+        let HeldRows { batches, slots } = &mut self.parts[part];
+        slots.extend(rows.iter().map(|&(rank, row)| HeldRow {
             rank,
             batch: batches.len() as u32,
             row,
@@ -88,7 +88,7 @@ impl Sorter {
             (std::mem::take(&mut self.parts), Arc::clone(&self.file), self.growth);
         let write = move || {
             let parts = parts.into_iter().enumerate().filter(|(_, rows)| !rows.slots.is_empty());
-            let run = |(part, rows): (usize, Part)| {
+            let run = |(part, rows): (usize, HeldRows)| {
                 let (ranks, rows) = rows.sort()?;
                 let run = Run::new(part, ranks, rows, growth);
                 if in_memory { Ok(run) } else { run.store(&file) }
@@ -108,12 +108,12 @@ impl Sorter {
     }
 }
 
-impl Part {
+impl HeldRows {
     /// The ranks in order, and the rows in that order.
     fn sort(self) -> Result<(Vec<Rank>, RecordBatch)> {
         let Self { batches, mut slots } = self;
         slots.par_sort_unstable_by_key(|slot| slot.rank);
-        let apart = |slot: Slot| (slot.rank, (slot.batch as usize, slot.row as usize));
+        let apart = |slot: HeldRow| (slot.rank, (slot.batch as usize, slot.row as usize));
         let (ranks, places): (Vec<Rank>, Vec<_>) = slots.into_iter().map(apart).unzip();
         // A column at a time, which may fit the processor's cache and is freed as soon as it is done.
         let schema = batches[0].schema();

@@ -7,14 +7,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail, ensure};
 use tempfile::NamedTempFile;
 
-pub enum Target {
+pub enum Destination {
     /// Standard output, a pipe or a device.
     Stream(Box<dyn Write + Send>),
     /// A file that takes its name only once it is whole.
     Staged { file: NamedTempFile, name: PathBuf },
 }
 
-impl Target {
+impl Destination {
     pub fn open(path: &Path) -> Result<Self> {
         if path == Path::new("-") {
             return Ok(Self::Stream(Box::new(io::stdout())));

@@ -23,7 +23,7 @@ fn layout() -> Layout {
 
 /// A writer that has been given these points, each a key, an id and a payload.
 fn writer(path: &Path, points: &[(u64, &str, &str)]) -> Result<SortedWriter> {
-    let options = Options { key_column: "key".into(), group_rows: None, stop: Arc::default() };
+    let options = SortOptions { key_column: "key".into(), group_rows: None, stop: Arc::default() };
     let mut writer = SortedWriter::create(Some(path), &layout(), options)?;
     let mut batch = Batch { rows: Rows::new(1), untyped: true, ..Batch::default() };
     for (index, &(key, id, payload)) in points.iter().enumerate() {

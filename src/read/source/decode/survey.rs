@@ -4,7 +4,7 @@
 
 use anyhow::anyhow;
 
-use super::tally::Tally;
+use super::tally::FormTally;
 use crate::read::source::columns::Role;
 use crate::read::source::field::{Field, Kind};
 use crate::read::source::layout::{DateOrder, Decimal, Layout, MAX_DIMS};
@@ -69,7 +69,7 @@ pub struct Survey {
     /// Votes by [`DateOrder`].
     orders: [u64; 2],
     /// By slot.
-    tallies: [Tally; MAX_DIMS + 1],
+    tallies: [FormTally; MAX_DIMS + 1],
     scratch: String,
 }
 
@@ -105,7 +105,7 @@ impl Survey {
 
     /// Whether every dimension has shown a point's value.
     pub fn has_values(&self) -> bool {
-        self.tallies[..self.layout.dims.len()].iter().all(Tally::has_points)
+        self.tallies[..self.layout.dims.len()].iter().all(FormTally::has_points)
     }
 
     pub fn observe(&mut self, tuple: &Tuple) {

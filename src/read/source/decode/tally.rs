@@ -17,7 +17,7 @@ const WORDS: usize = 4;
 const DAYS: std::ops::Range<f64> = 10_000.0..73_000.0;
 
 #[derive(Default)]
-pub struct Tally {
+pub struct FormTally {
     /// The column in which its first value was.
     pub name: Option<String>,
     /// Where the first point had its value, and that value's type if the format has types.
@@ -44,7 +44,7 @@ pub struct Tally {
     changes: u64,
 }
 
-impl Tally {
+impl FormTally {
     /// Notes that a point has a value in `column`, or else in a geometry.
     pub fn note_point(&mut self, columns: &Columns, column: Option<usize>, name: &str) {
         self.origin.get_or_insert_with(|| {

@@ -11,14 +11,14 @@ use parquet::file::metadata::KeyValue;
 
 use super::columnar::{Chunks, Wanted};
 use crate::read::source::limits::BATCH_ROWS;
-use crate::read::source::typed::{Chunk, Table};
+use crate::read::source::typed::{Chunk, TypedColumns};
 
 pub const LABEL: &str = "the Arrow data";
 
 /// Clones share the batches, and each has its own place in them.
 #[derive(Clone)]
 pub struct GivenBatches {
-    pub table: Arc<Table>,
+    pub table: Arc<TypedColumns>,
     held: Arc<[RecordBatch]>,
     /// Of a stream, where the batches after those come from. Only its latest is held.
     stream: Option<Arc<Mutex<dyn RecordBatchReader + Send>>>,
@@ -46,7 +46,8 @@ impl GivenBatches {
             ArrowSchemaConverter::new().convert(&schema)?.root_schema().get_fields().into();
         let entry = |(key, value): (&String, &String)| KeyValue::new(key.clone(), value.clone());
         let metadata = declared.metadata().iter().map(entry).collect();
-        let table = Arc::new(Table { schema, stored, declared: Some(declared.clone()), metadata });
+        let table =
+            Arc::new(TypedColumns { schema, stored, declared: Some(declared.clone()), metadata });
         Ok(Self { table, held: Arc::new([]), stream: None, batch: 0, taken: 0, rows: 0 })
     }
 

@@ -15,12 +15,12 @@ use crate::read::source::field::Kind;
 use crate::read::source::layout::Layout;
 use crate::read::source::render::render_as;
 use crate::read::source::tuple::{Step, Tuple, Tuples, changed};
-use crate::read::source::typed::{Chunk, Table};
+use crate::read::source::typed::{Chunk, TypedColumns};
 use crate::read::source::value::Forms;
 
 /// What is wanted of a table. It does not change as the table is read.
 pub struct Wanted {
-    pub table: Arc<Table>,
+    pub table: Arc<TypedColumns>,
     pub columns: Arc<Columns>,
     pub exact: bool,
     /// The columns that are read.
@@ -53,7 +53,12 @@ pub struct Columnar {
 }
 
 impl Columnar {
-    pub fn open(table: Arc<Table>, chunks: Box<dyn Chunks>, layout: &Layout, sum: u32) -> Self {
+    pub fn open(
+        table: Arc<TypedColumns>,
+        chunks: Box<dyn Chunks>,
+        layout: &Layout,
+        sum: u32,
+    ) -> Self {
         let columns = Arc::new(Columns::typed(Arc::clone(&table), layout));
         let all = 0..table.stored.len();
         let needed =

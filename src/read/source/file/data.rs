@@ -7,11 +7,8 @@ use arrow_array::RecordBatchReader;
 use arrow_schema::ArrowError;
 
 use super::batches::{GivenBatches, LABEL};
-use super::columnar::Columnar;
-use super::origin::{self, Origin};
-use super::{folder, reader};
+use super::{folder, origin};
 use crate::read::source::Layout;
-use crate::read::source::tuple::Tuples;
 
 /// Rows to read: Arrow record batches, or the file, folder or pipe that a path converts into.
 #[derive(Clone)]
@@ -51,13 +48,5 @@ impl Data {
         let Some(path) = self.path() else { return Ok(vec![(self.clone(), layout.clone())]) };
         let part = |file: &String| (file.into(), folder::layout_of(file, layout));
         Ok(folder::files(path)?.iter().map(part).collect())
-    }
-
-    /// Those of one part, from its start.
-    pub(super) fn tuples(&self, layout: &Layout) -> Result<Box<dyn Tuples>> {
-        match self.batches.clone() {
-            Some(it) => Ok(Box::new(Columnar::open(it.table.clone(), Box::new(it), layout, 0))),
-            None => reader::tuples(Origin::open(&self.name)?, layout),
-        }
     }
 }

@@ -32,7 +32,7 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::Layout;
-use super::typed::Table;
+use super::typed::TypedColumns;
 use super::value::Forms;
 
 /// Reads a file or a pipe of any format as a table. It blocks until the input has shown its form.
@@ -58,7 +58,7 @@ pub fn settle_columns(data: &Data, layout: &Layout) {
 }
 
 /// The typed tables of points that an input holds.
-pub fn tables(data: impl Into<Data>, layout: &Layout) -> Result<Vec<Arc<Table>>> {
+pub fn tables(data: impl Into<Data>, layout: &Layout) -> Result<Vec<Arc<TypedColumns>>> {
     let parts = data.into().parts(layout)?;
     parts.iter().filter_map(|(part, layout)| reader::table(part, layout).transpose()).collect()
 }

@@ -8,11 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Context, Result, anyhow, bail};
 use flate2::read::MultiGzDecoder;
 
-use super::text::Text;
+use super::text::{Stream, Text};
 use crate::failure::FailureKind;
 use crate::read::source::layout::encoding_named;
-
-pub type Stream = Box<dyn Read + Send>;
 
 /// Enough for a file that was compressed twice by accident; an archive can contain itself.
 const MAX_LAYERS: usize = 3;

@@ -16,7 +16,7 @@ use super::origin::add_to_checksum;
 use crate::read::parquet::{Batches, Footer, ParquetReader, calendar};
 use crate::read::source::layout::Layout;
 use crate::read::source::limits::{BATCH_ROWS, MAX_COLUMNS};
-use crate::read::source::typed::{ARROW_SCHEMA, Chunk, Table};
+use crate::read::source::typed::{ARROW_SCHEMA, Chunk, TypedColumns};
 
 pub fn open(label: &str, file: File, layout: &Layout, summed: bool) -> Result<Columnar> {
     let sum =
@@ -27,7 +27,7 @@ pub fn open(label: &str, file: File, layout: &Layout, summed: bool) -> Result<Co
         "{label} has more than the limit of {MAX_COLUMNS} columns"
     );
     let every = Vec::from_iter(0..footer.columns().fields().len());
-    let reader = Arc::new(ParquetReader::new(file, footer, &every)?);
+    let reader = Arc::new(ParquetReader::new(file, footer, &every, layout.exact)?);
     let table = Arc::new(described(&reader));
     Ok(Columnar::open(table, RowGroups::at_start(label, reader), layout, sum))
 }
@@ -104,7 +104,7 @@ impl Chunks for RowGroups {
 
 /// Values that go to a Delta table leave their file's marks behind.
 fn check_calendar(wanted: &Wanted, read: &RecordBatch) -> Result<()> {
-    let Table { metadata, stored, .. } = &*wanted.table;
+    let TypedColumns { metadata, stored, .. } = &*wanted.table;
     (read.columns().iter().zip(&wanted.projection))
         .try_for_each(|(array, &at)| calendar::require_gregorian(metadata, &stored[at], array))
 }
@@ -122,7 +122,7 @@ fn with_strings(wanted: &Wanted, read: &RecordBatch) -> Result<RecordBatch> {
     Ok(RecordBatch::try_from_iter_with_nullable(columns)?)
 }
 
-fn described(reader: &ParquetReader) -> Table {
+fn described(reader: &ParquetReader) -> TypedColumns {
     let (declared, metadata): (Vec<KeyValue>, _) =
         reader.footer.entries().iter().cloned().partition(|entry| entry.key == ARROW_SCHEMA);
     let decode = |entry: &KeyValue| {
@@ -134,7 +134,7 @@ fn described(reader: &ParquetReader) -> Table {
     let schema = Arc::clone(reader.schema());
     let declared = declared.first().and_then(decode).filter(|found| names(found) == names(&schema));
     let stored = reader.footer.metadata.file_metadata().schema().get_fields().to_vec();
-    Table { schema, stored, declared, metadata }
+    TypedColumns { schema, stored, declared, metadata }
 }
 
 fn checksum(mut file: &File) -> io::Result<u32> {

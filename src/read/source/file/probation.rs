@@ -15,7 +15,7 @@ use crate::read::source::decode::{Decoder, Intent};
 use crate::read::source::layout::{Layout, Nulls};
 use crate::read::source::limits::{HEAD_ROWS, MAX_COLUMNS};
 use crate::read::source::tuple::Tuple;
-use crate::read::source::typed::Table;
+use crate::read::source::typed::TypedColumns;
 use crate::read::source::value::geometry;
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ pub struct Probation {
     /// The ends of paths that are among the names, and whether each has had a value.
     paths: BTreeMap<String, bool>,
     first_reject: Option<Reject>,
-    table: Option<Arc<Table>>,
+    table: Option<Arc<TypedColumns>>,
 }
 
 impl Probation {

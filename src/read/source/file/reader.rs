@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use anyhow::{Result, ensure};
 
 use super::batches::GivenBatches;
+use super::columnar::Columnar;
 use super::delimited::{self, Opened};
 use super::origin::{Content, Origin, label};
 use super::probation::Probation;
@@ -17,7 +18,7 @@ use crate::read::source::decode::survey::{Doubt, Survey};
 use crate::read::source::layout::{Decimal, Format, Layout, MAX_DIMS};
 use crate::read::source::limits::{BATCH_BYTES, BATCH_ROWS};
 use crate::read::source::tuple::{Step, Tuple, Tuples, changed};
-use crate::read::source::typed::Table;
+use crate::read::source::typed::TypedColumns;
 use crate::read::source::unwrap::Unwrapper;
 use crate::read::source::value::Question;
 use crate::read::source::{Batch, Source};
@@ -256,9 +257,19 @@ pub fn survey_values(data: &Data, layout: &Layout) -> Result<Survey> {
 }
 
 /// The typed table in a file, if it has every dimension.
-pub fn table(data: &Data, layout: &Layout) -> Result<Option<Arc<Table>>> {
+pub fn table(data: &Data, layout: &Layout) -> Result<Option<Arc<TypedColumns>>> {
     let table = data.tuples(layout)?.chunk().map(|chunk| Arc::clone(&chunk.table));
     Ok(table.filter(|table| Columns::typed(Arc::clone(table), layout).missing_dim(true).is_none()))
+}
+
+impl Data {
+    /// Those of one part, from its start.
+    pub(super) fn tuples(&self, layout: &Layout) -> Result<Box<dyn Tuples>> {
+        match self.batches.clone() {
+            Some(it) => Ok(Box::new(Columnar::open(it.table.clone(), Box::new(it), layout, 0))),
+            None => tuples(Origin::open(&self.name)?, layout),
+        }
+    }
 }
 
 /// A survey has no use for the columns that are only carried along.
@@ -328,7 +339,7 @@ pub(super) fn tuples(origin: Origin, layout: &Layout) -> Result<Box<dyn Tuples>>
         Format::Json => Box::new(json::Document::new(text, layout)),
         Format::Jsonl => Box::new(json::Lines::new(text, layout)),
         _ => match delimited::open(text, layout)? {
-            Opened::Table(table) => Box::new(table),
+            Opened::TypedColumns(table) => Box::new(table),
             Opened::JsonLines(text) => Box::new(json::Lines::new(text, layout)),
         },
     })

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::tail::Seen;
+use super::tail::LastMessage;
 use crate::read::kafka::client::Description;
 use crate::read::source::Bookmark;
 
@@ -19,7 +19,7 @@ pub struct Memo {
     pub read_at: Option<SystemTime>,
     /// The last message that each partition gave.
     #[serde(default)]
-    pub seen: BTreeMap<i32, Seen>,
+    pub seen: BTreeMap<i32, LastMessage>,
 }
 
 impl Memo {
@@ -52,7 +52,7 @@ mod tests {
         let rest = r#""read_at":{"secs_since_epoch":9,"nanos_since_epoch":0},
             "seen":{"1":{"offset":5,"sum":7}}}"#;
         let read_at = Some(UNIX_EPOCH + Duration::from_secs(9));
-        let whole = Memo { read_at, seen: [(1, Seen { offset: 5, sum: 7 })].into(), ..bare };
+        let whole = Memo { read_at, seen: [(1, LastMessage { offset: 5, sum: 7 })].into(), ..bare };
         assert_eq!(open(&format!("{start},{rest}")).unwrap(), Some(whole));
     }
 }

@@ -28,10 +28,10 @@ use crate::read::kafka::faults::Faults;
 use crate::read::kafka::settings::Settings;
 pub use group::Acknowledger;
 use reader::Reader;
-use start::Progress;
+use start::ReadSoFar;
 
 #[derive(Clone, Copy)]
-pub struct Options {
+pub struct TopicOptions {
     /// Stop at the ends that the partitions have when the topic is opened.
     pub until_end: bool,
     /// Warn of messages that are gone, and go on.
@@ -41,7 +41,7 @@ pub struct Options {
 
 struct Topic {
     settings: Settings,
-    options: Options,
+    options: TopicOptions,
     /// It reads no messages, so its questions never wait behind a fetch.
     client: BaseConsumer<Faults>,
     /// As it was when it was last opened.
@@ -52,7 +52,7 @@ struct TopicSource {
     topic: Arc<Topic>,
     decoder: MessageDecoder,
     /// What the batches so far add up to.
-    progress: Progress,
+    progress: ReadSoFar,
     reader: Option<Reader>,
     /// A batch whose memo has gone ahead of it.
     announced: Option<Batch>,
@@ -65,10 +65,10 @@ pub fn open_source(
     settings: Settings,
     layout: &Layout,
     from: Bookmark,
-    options: Options,
+    options: TopicOptions,
 ) -> Result<(Box<dyn Source>, Acknowledger)> {
     let decoder = MessageDecoder::new(&settings.url, layout);
-    let progress = Progress::of(from)?;
+    let progress = ReadSoFar::of(from)?;
     let client = client::consumer(&settings, &[])?;
     let topic = Arc::new(Topic { settings, options, client, description: Mutex::default() });
     let source = TopicSource {

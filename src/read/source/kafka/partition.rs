@@ -6,8 +6,8 @@ use rdkafka::Message;
 use rdkafka::consumer::base_consumer::PartitionQueue;
 use rdkafka::error::{KafkaError, KafkaResult};
 
-use super::start::Backlog;
-use super::tail::Seen;
+use super::tail::Backlog;
+use super::tail::LastMessage;
 use crate::read::kafka::faults::Faults;
 use crate::read::rows::{Micros, Position, Rows};
 use crate::read::source::Batch;
@@ -34,7 +34,7 @@ pub struct Partition {
     /// The offset after all that has been taken from the queue.
     next: i64,
     /// The last message that it decoded.
-    pub seen: Option<Seen>,
+    pub seen: Option<LastMessage>,
     /// The end of the backlog that it began with, and the offset at which to stop.
     end: i64,
     stop: i64,
@@ -109,7 +109,7 @@ impl Partition {
             };
             let offset = message.offset();
             if offset < self.stop {
-                self.seen = Some(Seen::of(&message));
+                self.seen = Some(LastMessage::of(&message));
                 let held = &mut self.held;
                 decoder.decode(message.key(), message.payload(), offset as u64, held);
                 // A read that stopped among the changes of one message takes them all again.

@@ -14,10 +14,10 @@ use rdkafka::consumer::{BaseConsumer, Consumer};
 use rdkafka::error::{KafkaError, RDKafkaErrorCode};
 use rdkafka::{Offset, TopicPartitionList};
 
-use super::Options;
+use super::TopicOptions;
 use super::partition::Partition;
-use super::start::Backlog;
-use super::tail::Seen;
+use super::tail::Backlog;
+use super::tail::LastMessage;
 use crate::read::kafka::client::{self, POLL};
 use crate::read::kafka::failure::failure;
 use crate::read::kafka::faults::Faults;
@@ -45,8 +45,8 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn new(settings: &Settings, backlogs: Vec<Backlog>, options: Options) -> Result<Self> {
-        let Options { until_end, by_time, .. } = options;
+    pub fn new(settings: &Settings, backlogs: Vec<Backlog>, options: TopicOptions) -> Result<Self> {
+        let TopicOptions { until_end, by_time, .. } = options;
         let [messages, kilobytes] =
             [QUEUED_MESSAGES, QUEUED_KILOBYTES].map(|all| all.div_ceil(backlogs.len()).to_string());
         let limits =
@@ -163,7 +163,7 @@ impl Reader {
     }
 
     /// The last message of each partition that has given one.
-    pub fn seen(&self) -> impl Iterator<Item = (i32, Seen)> {
+    pub fn seen(&self) -> impl Iterator<Item = (i32, LastMessage)> {
         (0..).zip(&self.partitions).filter_map(|(number, it)| Some((number, it.seen?)))
     }
 

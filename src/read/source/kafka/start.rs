@@ -7,25 +7,25 @@ use anyhow::{Result, ensure};
 use rdkafka::consumer::Consumer;
 
 use super::memo::Memo;
-use super::tail::Seen;
+use super::tail::{Backlog, LastMessage};
 use super::{Topic, tombstones};
 use crate::read::kafka::admin::Cleanup;
 use crate::read::kafka::client::{self, Description};
 use crate::read::source::{Batch, Bookmark, WARNING, about};
 
 /// How far a topic has been read.
-pub struct Progress {
+pub struct ReadSoFar {
     /// The topic as it was then. A state of format 1 does not know it, and has no offset for a
     /// partition that gave no message.
     pub topic: Option<Description>,
     /// The next offset of each partition.
     pub offsets: BTreeMap<u64, u64>,
     /// The last message that each partition gave, and when the topic was last being read.
-    pub seen: BTreeMap<i32, Seen>,
+    pub seen: BTreeMap<i32, LastMessage>,
     read_at: Option<SystemTime>,
 }
 
-impl Progress {
+impl ReadSoFar {
     pub fn of(bookmark: Bookmark) -> Result<Self> {
         let memo = Memo::of(&bookmark)?;
         Ok(Self {
@@ -60,21 +60,13 @@ impl Progress {
     }
 }
 
-/// The offsets of a partition that are there to be read: from `start`, and before `end`.
-pub struct Backlog {
-    /// Retention has deleted all before it.
-    pub first: i64,
-    pub start: i64,
-    pub end: i64,
-}
-
 impl Topic {
     /// The backlog of each partition of the topic as it is `now`. Warnings go to `notes`.
     /// `overtaken` is a partition that lacked the offset that it was being read at.
     pub(super) fn start(
         &self,
         now: Description,
-        progress: &mut Progress,
+        progress: &mut ReadSoFar,
         overtaken: Option<usize>,
         notes: &mut Vec<String>,
     ) -> Result<Vec<Backlog>> {
@@ -118,7 +110,7 @@ impl Topic {
     fn backlogs(
         &self,
         now: Description,
-        progress: &Progress,
+        progress: &ReadSoFar,
         notes: &mut Vec<String>,
     ) -> Result<Vec<Backlog>> {
         let then = progress.then().unwrap_or_default();

@@ -10,19 +10,26 @@ use rdkafka::Message;
 use serde::{Deserialize, Serialize};
 
 use super::Topic;
-use super::start::Backlog;
 use crate::read::kafka::client;
 use crate::read::kafka::scan::scan;
 
+/// The offsets of a partition that are there to be read: from `start`, and before `end`.
+pub struct Backlog {
+    /// Retention has deleted all before it.
+    pub first: i64,
+    pub start: i64,
+    pub end: i64,
+}
+
 /// A message that was fetched. Its rows may be yet to come, but no later message's have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Seen {
+pub struct LastMessage {
     pub offset: i64,
     /// A CRC-32 of its timestamp, key and value.
     pub sum: u32,
 }
 
-impl Seen {
+impl LastMessage {
     pub fn of(message: &impl Message) -> Self {
         let mut sum = crc32fast::Hasher::new();
         sum.update(&message.timestamp().to_millis().unwrap_or(-1).to_le_bytes());
@@ -37,7 +44,7 @@ impl Topic {
     /// nothing if retention has passed it, or if the topic `may_be_compacted`.
     pub(super) fn rewritten(
         &self,
-        seen: &BTreeMap<i32, Seen>,
+        seen: &BTreeMap<i32, LastMessage>,
         backlogs: &[Backlog],
         may_be_compacted: bool,
     ) -> Result<BTreeSet<i32>> {
@@ -58,7 +65,7 @@ impl Topic {
             let consumer = client::consumer(&self.settings, &[])?;
             scan(&self.settings, &consumer, ranges, |message| {
                 awaited.remove(&message.partition());
-                if seen.get(&message.partition()) != Some(&Seen::of(message)) {
+                if seen.get(&message.partition()) != Some(&LastMessage::of(message)) {
                     rewritten.insert(message.partition());
                 }
             })?;
@@ -80,6 +87,6 @@ mod tests {
         let (value, key, at) = (b"value".to_vec(), b"key".to_vec(), Timestamp::CreateTime(258));
         let message = OwnedMessage::new(Some(value), Some(key), "rows".into(), at, 0, 4, None);
         let sum = crc32fast::hash(b"\x02\x01\0\0\0\0\0\0keyvalue");
-        assert_eq!(Seen::of(&message), Seen { offset: 4, sum });
+        assert_eq!(LastMessage::of(&message), LastMessage { offset: 4, sum });
     }
 }

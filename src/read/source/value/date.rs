@@ -98,7 +98,7 @@ pub fn parse(text: &str, orders: Orders) -> Result<Stamp, DateError> {
     if let Some(stamp) = parse_canonical(text) {
         return Ok(stamp);
     }
-    let mut cursor = Cursor(text);
+    let mut cursor = DateText(text);
     let day = cursor.day().ok_or(DateError::Invalid)?;
     let (seconds, nanos, places) = cursor.time().ok_or(DateError::Invalid)?;
     let instant = Instant::on(day.resolve(orders)?, seconds, nanos).ok_or(DateError::Invalid)?;
@@ -134,9 +134,9 @@ impl Day {
 }
 
 /// The text not read yet.
-struct Cursor<'a>(&'a str);
+struct DateText<'a>(&'a str);
 
-impl Cursor<'_> {
+impl DateText<'_> {
     fn day(&mut self) -> Option<Day> {
         if self.name(&WEEKDAYS).is_some() {
             self.skip(&[',', ' ']);

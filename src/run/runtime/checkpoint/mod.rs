@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use marks::StoredMarks;
-use rows::StoredRows;
+use rows::{StoredRows, StoredTyped};
 use twin::{LeftOut, Twin, twin};
 
 use super::clock::Clock;
@@ -106,7 +106,8 @@ impl Checkpoint {
     }
 }
 
-/// An entry of the journal. From version 3 on, marks follow it, and from version 4 on, its texts.
+/// An entry of the journal. From version 3 on, marks follow it, from version 4 on its texts, and from
+/// version 5 on its typed columns.
 #[derive(Serialize, Deserialize)]
 struct StoredCut {
     rows: StoredRows,
@@ -118,13 +119,14 @@ struct StoredCut {
 
 impl Cut {
     /// Its stored form. `before` are the bookmarks of the entry before it in the same file.
-    pub fn stored(&self, before: Option<&[Bookmark]>) -> impl Serialize + use<> {
+    pub fn stored(&self, before: Option<&[Bookmark]>) -> Result<impl Serialize + use<>> {
         let (rows, tick, after) =
             (Twin::of(&self.rows), Twin::of(&self.tick), Twin::of(&self.after));
         let stored =
             StoredCut { rows, tick, horizon: self.horizon, checkpoint: self.checkpoint, after };
         let marks = StoredMarks::of(&self.after.bookmarks, before);
-        (stored, marks, <Vec<StoredTextCount>>::of(&self.texts))
+        let typed = self.typed.iter().map(StoredTyped::of).collect::<Result<Vec<_>>>()?;
+        Ok((stored, marks, <Vec<StoredTextCount>>::of(&self.texts), typed))
     }
 
     pub fn read(mut bytes: &[u8], before: Option<&Cut>) -> Result<Self> {
@@ -136,8 +138,10 @@ impl Cut {
         }
         let texts: Vec<StoredTextCount> =
             if bytes.is_empty() { Vec::new() } else { take(&mut bytes)? };
+        let typed: Vec<StoredTyped> = if bytes.is_empty() { Vec::new() } else { take(&mut bytes)? };
+        let typed = typed.into_iter().map(StoredTyped::load).collect::<Result<_>>()?;
         let (rows, texts, tick) = (rows.load()?, texts.load()?, tick.load()?);
-        Ok(Self { rows, texts, tick, horizon, checkpoint, after })
+        Ok(Self { rows, typed, texts, tick, horizon, checkpoint, after })
     }
 }
 

@@ -1,10 +1,13 @@
 //! An epoch's rows as the journal stores them.
 
 use anyhow::{Context, Result};
+use arrow_ipc::reader::StreamReader;
+use arrow_ipc::writer::StreamWriter;
 use serde::{Deserialize, Serialize};
 
 use super::twin::Twin;
 use crate::read::rows::{Reject, Row, Rows};
+use crate::run::typed::TypedRows;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct StoredRows {
@@ -100,5 +103,28 @@ impl StoredRows {
         };
         rows.push(row, entry.time);
         Some(())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct StoredTyped {
+    places: Vec<u32>,
+    /// One batch in Arrow's stream format.
+    columns: Vec<u8>,
+}
+
+impl StoredTyped {
+    pub fn of(typed: &TypedRows) -> Result<Self> {
+        let mut writer = StreamWriter::try_new(Vec::new(), typed.columns.schema_ref())?;
+        writer.write(&typed.columns)?;
+        Ok(Self { places: typed.places.clone(), columns: writer.into_inner()? })
+    }
+
+    pub fn load(self) -> Result<TypedRows> {
+        let columns = StreamReader::try_new(&self.columns[..], None)?.next();
+        Ok(TypedRows {
+            places: self.places,
+            columns: columns.context("the journal lacks some columns")??,
+        })
     }
 }

@@ -13,23 +13,25 @@ use arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch, StringArray};
 use arrow_schema::{DataType, Field, FieldRef, Schema, SchemaRef};
 use foldhash::{HashMap, HashSet};
 
-use super::{APP, Progress, TableSink};
+use super::pending::Group;
+use super::{APP, DeltaSink, Progress};
 use crate::run::epoch::Epoch;
 use crate::table::delta::plan::{Files, Placed, Rewrite};
 use crate::table::delta::{
-    Added, Change, DeltaTable, Digest, Habits, Keeper, OWN_ID, OWN_KEY, Rewriter, Shape,
+    Added, DeltaTable, Digest, FileChange, FileShape, Habits, Keeper, OWN_ID, OWN_KEY, Rewriter,
     each_at_once,
 };
 
 /// Records by their ids, each with a key.
 type Keys = HashMap<String, u64>;
 
-impl TableSink {
+impl DeltaSink {
     /// The pending deletes and inserts. The table is made, or given more columns, as they need.
-    pub(super) fn land(&mut self, progress: &mut Progress) -> Result<Change> {
-        let records = self.pending.records();
+    pub(super) fn land(&mut self, progress: &mut Progress) -> Result<FileChange> {
+        let groups = self.pending.groups()?;
+        let records = || groups.iter().flat_map(|group| &group.records);
         let schema = self.keeper.as_ref().map(|keeper| keeper.table.snapshot.schema());
-        let decoded = self.columns.decode(&records, schema.as_deref(), &mut progress.members)?;
+        let decoded = self.columns.decode(&groups, schema.as_deref(), &mut progress.members)?;
         match &mut self.keeper {
             Some(keeper) => keeper.add_columns(&decoded.new_columns)?,
             None => {
@@ -41,20 +43,22 @@ impl TableSink {
             self.habits = Some(Habits::of(self.table()?, [])?);
         }
         let (shape, mut change) =
-            (self.shape(progress)?, Change { changes_data: true, ..Change::default() });
+            (self.shape(progress)?, FileChange { changes_data: true, ..FileChange::default() });
         self.delete(&shape, progress, &mut change)?;
 
-        let mut keys = Vec::from_iter(records.iter().map(|record| record.key));
-        let own: [ArrayRef; 2] = [
-            Arc::new(StringArray::from_iter_values(records.iter().map(|record| &record.id))),
-            Arc::new(Int64Array::from_iter_values(keys.iter().map(|key| *key as i64))),
-        ];
-        let rows = decoded.batch(&shape.columns, own)?;
+        let mut keys = Vec::from_iter(records().map(|record| record.key));
         keys.sort_unstable();
         let new = Placed::unplaced(keys.len() as u64, 0, &keys);
         let rewrite = Rewrite::of(&progress.files, BTreeSet::new(), Some(&new), self.file_rows());
         let rewriter = Rewriter::new(&shape, &rewrite, self.file_rows())?;
-        rewriter.push([0, 0], rows, records.iter().map(|record| record.key))?;
+        for (nth, Group { records, .. }) in groups.iter().enumerate() {
+            let keys = records.iter().map(|record| record.key);
+            let own: [ArrayRef; 2] = [
+                Arc::new(StringArray::from_iter_values(records.iter().map(|record| &record.id))),
+                Arc::new(Int64Array::from_iter_values(keys.clone().map(|key| key as i64))),
+            ];
+            rewriter.push([nth, 0], decoded.batch(nth, &shape.columns, own)?, keys)?;
+        }
         add(rewriter.finish()?, &mut progress.files, &mut change);
 
         if let Some(reached) = &self.pending.reached {
@@ -62,12 +66,12 @@ impl TableSink {
             (progress.curve, progress.rekeyed_to) =
                 (Some((reached.curve.to_json(), reached.version)), None);
         }
-        progress.live = progress.live + records.len() as u64 - self.pending.deletes.len() as u64;
+        progress.live = progress.live + keys.len() as u64 - self.pending.deletes.len() as u64;
         Ok(change)
     }
 
     /// Rewrites the files that hold a record which changes its key.
-    pub(super) fn rekey(&self, epoch: &Epoch, progress: &mut Progress) -> Result<Change> {
+    pub(super) fn rekey(&self, epoch: &Epoch, progress: &mut Progress) -> Result<FileChange> {
         let moves = || epoch.moves.iter().filter(|record| record.changes_key());
         let moved = Keys::from_iter(
             moves().map(|record| (record.id.as_ref().to_string(), record.to.key.get())),
@@ -89,7 +93,7 @@ impl TableSink {
         rewrite: &Rewrite,
         moved: &Keys,
         progress: &mut Progress,
-    ) -> Result<Change> {
+    ) -> Result<FileChange> {
         let (table, shape) = (self.table()?, self.shape(progress)?);
         let rewriter = Rewriter::new(&shape, rewrite, self.file_rows())?;
         each_at_once(&Vec::from_iter(&rewrite.inputs), |nth, path| {
@@ -110,14 +114,19 @@ impl TableSink {
                 )
             })
         })?;
-        let mut change = Change { removed: rewrite.inputs.clone(), ..Change::default() };
+        let mut change = FileChange { removed: rewrite.inputs.clone(), ..FileChange::default() };
         progress.files.retain(|path, _| !rewrite.inputs.contains(path));
         add(rewriter.finish()?, &mut progress.files, &mut change);
         Ok(change)
     }
 
     /// Writes each file that holds a deleted record again without it. A file keeps its place.
-    fn delete(&self, shape: &Shape, progress: &mut Progress, change: &mut Change) -> Result<()> {
+    fn delete(
+        &self,
+        shape: &FileShape,
+        progress: &mut Progress,
+        change: &mut FileChange,
+    ) -> Result<()> {
         let deletes = &self.pending.deletes;
         let holders =
             self.holders(&progress.files, deletes.values().copied().collect(), |id, _| {
@@ -148,7 +157,7 @@ impl TableSink {
     }
 
     /// The same for the files of other writers, in which a record is known by its column of ids.
-    fn delete_strays(&self, id: &str, progress: &Progress, change: &mut Change) -> Result<()> {
+    fn delete_strays(&self, id: &str, progress: &Progress, change: &mut FileChange) -> Result<()> {
         let (table, clustered) = (self.table()?, self.columns.clustered(&progress.members));
         let is_theirs =
             |path: &&String| !progress.files.contains_key(*path) && !change.removed.contains(*path);
@@ -163,7 +172,7 @@ impl TableSink {
             let copy = || {
                 let (habits, columns) =
                     (Habits::of(table, [*path])?, Arc::clone(&table.columns.schema));
-                self.copy_without(path, &Shape::new(table, &habits, columns, &clustered)?, id)
+                self.copy_without(path, &FileShape::new(table, &habits, columns, &clustered)?, id)
             };
             holds.then(copy).transpose()
         })?;
@@ -176,7 +185,7 @@ impl TableSink {
         Ok(())
     }
 
-    fn copy_without(&self, path: &String, shape: &Shape, id: &str) -> Result<Copy> {
+    fn copy_without(&self, path: &String, shape: &FileShape, id: &str) -> Result<Copy> {
         let (mut file, mut deleted, mut meant) = (None, Vec::new(), Digest::default());
         self.table()?.carry(path, &shape.columns, |rows| {
             let (stays, ids) = self.survivors(&rows, id)?;
@@ -238,10 +247,10 @@ impl TableSink {
     }
 
     /// That of its own files, which have the ids and keys too.
-    fn shape(&self, progress: &Progress) -> Result<Shape> {
+    fn shape(&self, progress: &Progress) -> Result<FileShape> {
         let (table, clustered) = (self.table()?, self.columns.clustered(&progress.members));
         let habits = self.habits.clone().map_or_else(|| Habits::of(table, []), Ok)?;
-        Shape::new(table, &habits, with_own(table.columns.schema.fields()), &clustered)
+        FileShape::new(table, &habits, with_own(table.columns.schema.fields()), &clustered)
     }
 }
 
@@ -265,7 +274,7 @@ fn identities(rows: &RecordBatch) -> Result<impl Iterator<Item = (&str, u64)>> {
     Ok(ids.iter().zip(keys.values()).map(|(id, key)| (id.unwrap_or_default(), *key as u64)))
 }
 
-fn add(written: Vec<(Added, Placed)>, files: &mut Files, change: &mut Change) {
+fn add(written: Vec<(Added, Placed)>, files: &mut Files, change: &mut FileChange) {
     for (added, placed) in written {
         files.insert(added.path.clone(), placed);
         change.added.push(added);

@@ -2,10 +2,10 @@
 
 use anyhow::{Result, bail, ensure};
 
-use super::{APP, Progress, TRIES, TableSink};
+use super::{APP, DeltaSink, Progress, TRIES};
 use crate::read::source::WARNING;
 use crate::run::sink::Lineage;
-use crate::table::delta::{Change, Changes, DeltaTable, Keeper, is_own_file};
+use crate::table::delta::{DeltaTable, FileChange, Keeper, RowChanges, is_own_file};
 
 const ANEW: &str = "--overwrite, with an empty state folder if there is one, empties it first";
 
@@ -31,7 +31,7 @@ impl Progress {
     }
 }
 
-impl TableSink {
+impl DeltaSink {
     /// Takes up the table if there is one, and fences whoever was writing it.
     pub(super) fn claim(&mut self, lineage: &Lineage, overwrite: bool) -> Result<()> {
         for _ in 0..TRIES {
@@ -40,7 +40,7 @@ impl TableSink {
             let overwrite = overwrite && lineage.next_epoch == 0;
             let change = match &mut keeper {
                 Some(keeper) => self.take_up(keeper, stored.flatten(), lineage, overwrite)?,
-                None => Change::default(),
+                None => FileChange::default(),
             };
             self.held = self.progress.next_epoch;
             ensure!(
@@ -67,7 +67,7 @@ impl TableSink {
         stored: Option<Progress>,
         lineage: &Lineage,
         overwrite: bool,
-    ) -> Result<Change> {
+    ) -> Result<FileChange> {
         let unnamed: Vec<Progress> = keeper.unnamed()?;
         let is_a_runs = keeper.is_stamped() || !unnamed.is_empty();
         let stored =
@@ -76,7 +76,7 @@ impl TableSink {
             _ if is_a_runs && overwrite => {
                 self.progress.members = stored.map(|stored| stored.members).unwrap_or_default();
                 let removed = keeper.table.files.keys().cloned().collect();
-                return Ok(Change { removed, changes_data: true, ..Change::default() });
+                return Ok(FileChange { removed, changes_data: true, ..FileChange::default() });
             }
             Some(stored) if stored.run == lineage.run => {
                 stored.refuse_restored(keeper)?;
@@ -99,13 +99,13 @@ impl TableSink {
                  hint: name a new table; bmtree cluster is for a table that others write"
             ),
         }
-        Ok(Change::default())
+        Ok(FileChange::default())
     }
 
     /// Checks that the run may write the table as it now is, and takes its owner's choices afresh.
     fn adopt(&mut self, table: &DeltaTable, empties: bool) -> Result<()> {
         let deletes = self.settings.layout.id.is_some() || self.settings.expires;
-        Changes { deletes, empties }.check(&table.snapshot)?;
+        RowChanges { deletes, empties }.check(&table.snapshot)?;
         (self.habits, self.file_bytes) = (None, table.target_file_bytes()?);
         Ok(())
     }

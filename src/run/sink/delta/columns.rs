@@ -15,8 +15,9 @@ use foldhash::HashMap;
 
 use super::Settings;
 use super::decode::{Texts, decode, says_more};
-use super::pending::Record;
+use super::pending::{Group, Record};
 use super::survey::{self, Text};
+use super::typed;
 use crate::read::source::{MAX_COLUMNS, WARNING};
 use crate::space::column::Step;
 use crate::table::delta::{OWN_ID, OWN_KEY};
@@ -38,8 +39,8 @@ pub struct Columns {
 
 /// Some records as columns.
 pub struct Decoded {
-    rows: usize,
-    arrays: HashMap<String, ArrayRef>,
+    /// For each group of records, by the names of the columns.
+    arrays: Vec<HashMap<String, ArrayRef>>,
     /// Those that the table does not have yet.
     pub new_columns: Vec<StructField>,
 }
@@ -52,6 +53,13 @@ struct Growing<'a> {
 }
 
 impl Growing<'_> {
+    /// Gives a column its values in the group that is being decoded.
+    fn set(&mut self, field: &Field, values: ArrayRef) {
+        if let Some(arrays) = self.decoded.arrays.last_mut() {
+            arrays.insert(field.name().clone(), values);
+        }
+    }
+
     /// The column of a member. One that is new gets a type from `make`, unless that has none yet.
     fn column(
         &mut self,
@@ -103,14 +111,13 @@ impl Columns {
     /// `schema` is the table's, if there is one yet.
     pub fn decode(
         &mut self,
-        records: &[&Record],
+        groups: &[Group],
         schema: Option<&StructType>,
         members: &mut Members,
     ) -> Result<Decoded> {
         let fields =
             schema.iter().flat_map(|schema| schema.fields()).map(|field| field.try_into_arrow());
-        let decoded =
-            Decoded { rows: records.len(), arrays: HashMap::default(), new_columns: Vec::new() };
+        let decoded = Decoded { arrays: Vec::new(), new_columns: Vec::new() };
         let mut table = Growing { fields: fields.collect::<Result<_, _>>()?, members, decoded };
         for (member, of) in
             schema.is_none().then(|| survey::survey(&self.settings)).into_iter().flatten()
@@ -118,24 +125,13 @@ impl Columns {
             let of = self.widened(&member, of, true);
             table.column(&member, || Some(of))?;
         }
-        for (member, values) in self.split(records)? {
-            let inferred = || {
-                let mut types = types_of(&member, &self.settings.layout);
-                values.iter().flatten().for_each(|(text, form)| types.observe(text, *form));
-                let of = Some(types.best()).filter(|of| *of != DataType::Null)?;
-                Some(self.widened(
-                    &member,
-                    survey::held_as(&Field::new("", of, true)),
-                    schema.is_none(),
-                ))
+        for group in groups {
+            table.decoded.arrays.push(HashMap::default());
+            let typed = match &group.columns {
+                Some(columns) => self.take_typed(columns, schema.is_none(), &mut table)?,
+                None => Vec::new(),
             };
-            let Some(field) = table.column(&member, inferred)? else { continue };
-            let texts: Texts =
-                values.into_iter().map(|value| value.map(|(text, _)| text)).collect();
-            let array = decode(&texts, field.data_type())
-                .with_context(|| format!("the column {}", field.name()))?;
-            self.keep_misfits(&texts, &array, &field, &mut table)?;
-            table.decoded.arrays.insert(field.name().clone(), array);
+            self.take_payloads(&group.records, &typed, schema.is_none(), &mut table)?;
         }
         // A table without rows has at least its dimensions.
         for dim in
@@ -145,6 +141,57 @@ impl Columns {
             table.column(dim, || Some(if is_text { DataType::Utf8 } else { DataType::Float64 }))?;
         }
         Ok(table.decoded)
+    }
+
+    /// Gives the members that the columns stand for.
+    fn take_typed(
+        &mut self,
+        columns: &RecordBatch,
+        is_new_table: bool,
+        table: &mut Growing,
+    ) -> Result<Vec<String>> {
+        let (schema, members) =
+            (columns.schema(), typed::members(columns.schema_ref(), &self.settings.layout));
+        for ((own, values), member) in schema.fields().iter().zip(columns.columns()).zip(&members) {
+            let of = || Some(self.widened(member, typed::held_as(own), is_new_table));
+            let Some(field) = table.column(member, of)? else { continue };
+            match typed::converted(own, values, &field) {
+                Some(array) => table.set(&field, array),
+                // Where a nested value has a part that does not fit, none is known to.
+                None => self.take_texts(
+                    &typed::texts(own, values),
+                    &field,
+                    own.data_type().is_nested(),
+                    table,
+                )?,
+            }
+        }
+        Ok(members)
+    }
+
+    /// Passes over the members that are `taken` already.
+    fn take_payloads(
+        &mut self,
+        records: &[&Record],
+        taken: &[String],
+        is_new_table: bool,
+        table: &mut Growing,
+    ) -> Result<()> {
+        for (member, values) in
+            self.split(records)?.into_iter().filter(|(member, _)| !taken.contains(member))
+        {
+            let inferred = || {
+                let mut types = types_of(&member, &self.settings.layout);
+                values.iter().flatten().for_each(|(text, form)| types.observe(text, *form));
+                let of = Some(types.best()).filter(|of| *of != DataType::Null)?;
+                Some(self.widened(&member, typed::held_as(&Field::new("", of, true)), is_new_table))
+            };
+            let Some(field) = table.column(&member, inferred)? else { continue };
+            let texts: Texts =
+                values.into_iter().map(|value| value.map(|(text, _)| text)).collect();
+            self.take_texts(&texts, &field, false, table)?;
+        }
+        Ok(())
     }
 
     /// The type for a column whose values so far have this one.
@@ -193,16 +240,21 @@ impl Columns {
         Ok(members)
     }
 
-    fn keep_misfits(
+    /// Those that do not fit the column, or `all`, are also kept as text.
+    fn take_texts(
         &mut self,
         texts: &Texts,
-        array: &ArrayRef,
         field: &Field,
+        all: bool,
         table: &mut Growing,
     ) -> Result<()> {
+        let array = decode(texts, field.data_type())
+            .with_context(|| format!("the column {}", field.name()))?;
+        table.set(field, Arc::clone(&array));
         let misfits = texts.iter().enumerate().map(|(row, text)| {
             text.as_deref().filter(|text| {
-                !text.is_empty() && (array.is_null(row) || says_more(text, field.data_type()))
+                !text.is_empty()
+                    && (all || array.is_null(row) || says_more(text, field.data_type()))
             })
         });
         let Some(first) = misfits.clone().flatten().next() else { return Ok(()) };
@@ -217,10 +269,7 @@ impl Columns {
                 other.name()
             ));
         }
-        table
-            .decoded
-            .arrays
-            .insert(other.name().clone(), Arc::new(StringArray::from_iter(misfits)));
+        table.set(&other, Arc::new(StringArray::from_iter(misfits)));
         Ok(())
     }
 
@@ -244,14 +293,20 @@ impl Columns {
 }
 
 impl Decoded {
-    /// With the columns of `schema`, whose last ones are `own`.
-    pub fn batch(&self, schema: &Arc<Schema>, own: [ArrayRef; 2]) -> Result<RecordBatch> {
+    /// One group with the columns of `schema`, whose last ones are `own`.
+    pub fn batch(
+        &self,
+        group: usize,
+        schema: &Arc<Schema>,
+        own: [ArrayRef; 2],
+    ) -> Result<RecordBatch> {
         let fields = &schema.fields()[..schema.fields().len() - own.len()];
+        let rows = own[0].len();
         let column = |field: &Arc<Field>| {
-            self.arrays
+            self.arrays[group]
                 .get(field.name())
                 .cloned()
-                .unwrap_or_else(|| new_null_array(field.data_type(), self.rows))
+                .unwrap_or_else(|| new_null_array(field.data_type(), rows))
         };
         Ok(RecordBatch::try_new(
             Arc::clone(schema),

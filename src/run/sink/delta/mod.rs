@@ -10,6 +10,7 @@ mod columns;
 mod decode;
 mod pending;
 mod survey;
+mod typed;
 
 use std::time::{Duration, Instant};
 
@@ -22,12 +23,12 @@ use crate::read::source::Layout;
 use crate::read::source::merge::Notify;
 use crate::run::epoch::Epoch;
 use crate::table::delta::plan::{self, Files, Policy};
-use crate::table::delta::{self, Change, Habits, Keeper, Store};
+use crate::table::delta::{self, FileChange, Habits, Keeper, Store};
 use columns::Columns;
 use pending::Pending;
 
 const APP: &str = "bmtree-run";
-/// The most text that waits for a commit.
+/// The most bytes of rows that wait for a commit.
 const MOST_PENDING: usize = 64 << 20;
 /// How often a commit is made anew, after another writer has changed the files that it rewrites.
 const TRIES: u32 = 20;
@@ -71,7 +72,7 @@ struct Progress {
 
 impl delta::Manifest for Progress {}
 
-struct TableSink {
+struct DeltaSink {
     store: Store,
     settings: Settings,
     /// `None` until there is a table.
@@ -97,7 +98,7 @@ pub fn open(
     overwrite: bool,
 ) -> Result<Box<dyn Sink>> {
     let store = Store::open(location)?;
-    let mut sink = TableSink {
+    let mut sink = DeltaSink {
         keeper: None,
         progress: Progress { run: lineage.run.clone(), ..Progress::default() },
         held: 0,
@@ -114,7 +115,7 @@ pub fn open(
     Ok(Box::new(sink))
 }
 
-impl Sink for TableSink {
+impl Sink for DeltaSink {
     fn held(&self) -> u64 {
         self.held
     }
@@ -152,7 +153,7 @@ impl Sink for TableSink {
     }
 }
 
-impl TableSink {
+impl DeltaSink {
     fn take(&mut self, epoch: &Epoch) -> Result<()> {
         let differs = "it has an epoch that differs from this run's, so it cannot be continued\n  \
                        hint: --overwrite, with an empty state folder if there is one, writes it anew";
@@ -194,7 +195,7 @@ impl TableSink {
         while plan::next(&self.progress.files, &policy, u64::MAX).is_some() {
             self.commit(|sink, progress| match plan::next(&progress.files, &policy, u64::MAX) {
                 Some(rewrite) => sink.rewrite(&rewrite, &Default::default(), progress),
-                None => Ok(Change::default()),
+                None => Ok(FileChange::default()),
             })?;
         }
         Ok(())
@@ -202,7 +203,10 @@ impl TableSink {
 
     /// Commits the change that `make` writes, and the progress as it leaves it. It is asked again if
     /// another writer comes first.
-    fn commit(&mut self, make: impl Fn(&mut Self, &mut Progress) -> Result<Change>) -> Result<()> {
+    fn commit(
+        &mut self,
+        make: impl Fn(&mut Self, &mut Progress) -> Result<FileChange>,
+    ) -> Result<()> {
         for _ in 0..TRIES {
             self.catch_up()?;
             let mut progress = self.progress.clone();

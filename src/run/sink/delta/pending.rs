@@ -2,16 +2,27 @@
 
 use std::time::Instant;
 
+use anyhow::Result;
+use arrow_array::RecordBatch;
 use foldhash::HashMap;
 
 use crate::Curve;
 use crate::drift::Event;
 use crate::run::epoch::Epoch;
+use crate::run::typed::TypedRows;
 
 pub struct Record {
     pub id: String,
     pub key: u64,
     pub payload: String,
+    /// If it came as Arrow: which of the pending batches has it, and in which row.
+    typed: Option<(usize, usize)>,
+}
+
+/// Records that came in the same way: as text alone, or with these columns.
+pub struct Group<'a> {
+    pub records: Vec<&'a Record>,
+    pub columns: Option<RecordBatch>,
 }
 
 /// Where the run stands after the last of them.
@@ -31,6 +42,7 @@ pub struct Pending {
     pub deletes: HashMap<String, u64>,
     /// The records that come, in order. One that has gone again leaves a hole.
     records: Vec<Option<Record>>,
+    batches: Vec<RecordBatch>,
     /// Where each of the first so many is. It is only kept up when a delete needs it.
     places: (HashMap<String, usize>, usize),
     pub bytes: usize,
@@ -61,11 +73,19 @@ impl Pending {
                 None => _ = self.deletes.insert(id, record.from.key.get()),
             }
         }
+        let mut typed = vec![None; epoch.rows.len()];
+        for TypedRows { places, columns } in &epoch.typed {
+            for (row, place) in places.iter().enumerate() {
+                typed[*place as usize] = Some((self.batches.len(), row));
+            }
+            self.bytes += columns.get_array_memory_size();
+            self.batches.push(columns.clone());
+        }
         for record in epoch.inserts() {
             self.bytes += record.payload.len();
             let (id, key, payload) =
                 (record.id.to_string(), record.to.key.get(), record.payload.to_owned());
-            self.records.push(Some(Record { id, key, payload }));
+            self.records.push(Some(Record { id, key, payload, typed: typed[record.row] }));
         }
         let swaps = epoch.number > 0
             && epoch.events.iter().any(|event| matches!(event, Event::Curve { .. }));
@@ -81,7 +101,33 @@ impl Pending {
         (self.records.len() + self.deletes.len()) as u64
     }
 
-    pub fn records(&self) -> Vec<&Record> {
-        self.records.iter().flatten().collect()
+    /// The records that come. Those of text are the first group, which may be empty.
+    pub fn groups(&self) -> Result<Vec<Group<'_>>> {
+        let mut schemas = Vec::new();
+        let group_of = |batch: &RecordBatch| {
+            1 + schemas.iter().position(|known| *known == batch.schema()).unwrap_or_else(|| {
+                schemas.push(batch.schema());
+                schemas.len() - 1
+            })
+        };
+        let of_batch = Vec::from_iter(self.batches.iter().map(group_of));
+        let mut groups = Vec::from_iter(
+            (0..=schemas.len()).map(|_| Group { records: Vec::new(), columns: None }),
+        );
+        for record in self.records.iter().flatten() {
+            groups[record.typed.map_or(0, |(batch, _)| of_batch[batch])].records.push(record);
+        }
+        for (nth, group) in groups.iter_mut().enumerate().skip(1) {
+            let own =
+                Vec::from_iter((0..self.batches.len()).filter(|batch| of_batch[*batch] == nth));
+            let rows = group.records.iter().filter_map(|record| record.typed);
+            let rows = Vec::from_iter(
+                rows.map(|(batch, row)| (own.partition_point(|it| *it < batch), row)),
+            );
+            let batches = Vec::from_iter(own.iter().map(|batch| &self.batches[*batch]));
+            group.columns =
+                Some(arrow_select::interleave::interleave_record_batch(&batches, &rows)?);
+        }
+        Ok(groups)
     }
 }

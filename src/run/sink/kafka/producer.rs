@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow};
 use rdkafka::error::{KafkaError, KafkaResult, RDKafkaErrorCode};
 use rdkafka::producer::{BaseProducer, BaseRecord, Producer, PurgeConfig};
 
-use super::window::Window;
+use super::window::InFlight;
 use crate::read::kafka::client::{self, Description, POLL};
 use crate::read::kafka::failure::{DENIALS, failure};
 use crate::read::kafka::faults::Faults;
@@ -31,7 +31,7 @@ pub struct Transactor {
     producer: BaseProducer<Faults>,
     /// The brokers abort a transaction that takes longer.
     limit: Duration,
-    window: Window,
+    window: InFlight,
 }
 
 impl Transactor {
@@ -66,7 +66,7 @@ impl Transactor {
             // This would follow the limit, and leave a request on a dead connection for as long.
             ("socket.timeout.ms", &limit.min(LIMITS[2]).as_millis().to_string()),
         ])?;
-        Ok(Self { settings: settings.clone(), producer, limit, window: Window::unbounded() })
+        Ok(Self { settings: settings.clone(), producer, limit, window: InFlight::unbounded() })
     }
 
     pub fn describe(&self) -> Result<Description> {

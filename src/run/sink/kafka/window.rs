@@ -8,12 +8,12 @@ use std::cell::Cell;
 use crate::read::kafka::faults::Oversized;
 
 /// How many bytes of lines may be queued at once. A longer line goes alone.
-pub struct Window {
+pub struct InFlight {
     size: Cell<usize>,
     used: Cell<usize>,
 }
 
-impl Window {
+impl InFlight {
     pub fn unbounded() -> Self {
         Self { size: Cell::new(usize::MAX), used: Cell::new(0) }
     }

@@ -49,7 +49,7 @@ pub fn tally(epoch: &Epoch) -> String {
 }
 
 /// Which of our objects exist.
-struct Survey {
+struct Findings {
     rows: bool,
     curve: bool,
     progress: bool,
@@ -179,7 +179,12 @@ impl Request<'_> {
     }
 
     /// Makes all anew, in the place of whatever is left of ours.
-    fn make(&self, transaction: &mut Transaction, schema: &Schema, old: &Survey) -> Result<Found> {
+    fn make(
+        &self,
+        transaction: &mut Transaction,
+        schema: &Schema,
+        old: &Findings,
+    ) -> Result<Found> {
         let [rows, curve, progress] = [ROWS, CURVE, PROGRESS].map(|name| schema.names.object(name));
         let held = [(old.rows, &*rows), (old.curve, &curve), (old.progress, &progress)];
         lock::exclusive(transaction, &Vec::from_iter(held.iter().filter(|t| t.0).map(|t| t.1)))?;
@@ -232,7 +237,7 @@ fn upgrade(transaction: &mut Transaction, schema: &Schema, layout: i32) -> Resul
 }
 
 /// Fails if anything that is not ours has one of our names.
-fn survey(transaction: &mut Transaction, names: &Names) -> Result<Survey> {
+fn survey(transaction: &mut Transaction, names: &Names) -> Result<Findings> {
     let foreign = |kind: &str, suffix: &str| {
         anyhow!(
             "bmtree did not make the {kind} {}, and never takes one over\n  \
@@ -249,7 +254,7 @@ fn survey(transaction: &mut Transaction, names: &Names) -> Result<Survey> {
             row => Ok(row.is_some()),
         }
     };
-    let mut survey = Survey {
+    let mut survey = Findings {
         rows: table(ROWS, "bmtree_rows")?,
         curve: table(CURVE, "bmtree_curve")?,
         progress: table(PROGRESS, "bmtree_progress")?,

@@ -34,7 +34,7 @@ use crate::Space;
 use crate::read::source::asked::Asker;
 use crate::run::epoch::Epoch;
 
-struct TableSink {
+struct PostgresSink {
     link: Link,
     claim: Claim,
     /// The table and its server, for messages.
@@ -64,10 +64,10 @@ pub fn open(
         .transact(|transaction| request.claim(transaction))
         .with_context(|| format!("cannot use {place}"))?;
     listener.map_or(Ok(()), |listener| listener.start(&claim)).with_context(unheard)?;
-    Ok(Box::new(TableSink { link, claim, place }))
+    Ok(Box::new(PostgresSink { link, claim, place }))
 }
 
-impl Sink for TableSink {
+impl Sink for PostgresSink {
     fn held(&self) -> u64 {
         self.claim.found.next_epoch
     }

@@ -11,20 +11,20 @@ use crate::curve::{Node, Tree};
 /// Two numbers a step: `lower << 3 | dimension` and `upper << 6 | bit`, where `lower` and `upper`
 /// count steps from 1, and 0 is a single cell. The root is the last step.
 pub fn steps(curve: &Curve) -> Vec<i32> {
-    let mut table = Table::default();
+    let mut table = StepTable::default();
     table.add(curve.root());
     table.steps
 }
 
 #[derive(Default)]
-struct Table {
+struct StepTable {
     steps: Vec<i32>,
     numbers: HashMap<[i32; 2], i32>,
     /// The step of each leaf so far, which depends only on the bits that it has left.
     leaves: HashMap<u64, i32>,
 }
 
-impl Table {
+impl StepTable {
     fn add(&mut self, node: Node) -> i32 {
         let Some(fork) = node.fork() else { return 0 };
         let is_leaf = matches!(node.tree, Tree::Leaf);

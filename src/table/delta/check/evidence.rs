@@ -1,16 +1,20 @@
 //! Holds the rows that were read against what a file's footer and the log say of them.
 
+use std::sync::Arc;
+
 use anyhow::{Result, bail, ensure};
-use arrow_schema::DataType;
+use arrow_array::ArrayRef;
+use arrow_schema::{DataType, Field, Schema};
 use foldhash::{HashMap, HashSet};
 use parquet::file::statistics::Statistics;
 use serde_json::Value as Json;
 
-use super::outline::{Part, outline};
-use super::tally::{Seen, Tally, widest};
+use super::outline::{ColumnPart, outline};
+use super::tally::{PartTally, ValueTally, widest};
 use crate::read::parquet::{Footer, ParquetReader};
 use crate::table::delta::columns::{FileColumns, Matching};
-use crate::table::delta::value::Value;
+use crate::table::delta::convert::{Conversions, WAY_OUT};
+use crate::table::delta::value::Datum;
 
 /// Writers cut the log's times to the millisecond or the second, and old zones' offsets to the minute.
 const TIME_SLACK: i128 = 60_000_000_000;
@@ -21,17 +25,17 @@ const NUMBER_SLACK: f64 = 1e-6;
 #[derive(Default)]
 struct Claim {
     nulls: Option<u64>,
-    bounds: [Option<Value>; 2],
+    bounds: [Option<Datum>; 2],
     /// Those are values of the leaf, and not only bounds.
     is_exact: bool,
 }
 
 impl Claim {
-    fn hold(&self, seen: &Seen, witness: &str) -> Result<()> {
+    fn hold(&self, seen: &PartTally, witness: &str) -> Result<()> {
         let name = &seen.part.name;
         if let Some(nulls) = self.nulls.filter(|nulls| *nulls != seen.nulls) {
             bail!(
-                "the column {name} was read with {} nulls, and {witness} says {nulls}",
+                "the column {name} was read with {} nulls, and {witness} says {nulls}{WAY_OUT}",
                 seen.nulls
             );
         }
@@ -41,12 +45,12 @@ impl Claim {
             let Some(found) = seen.bounds.as_ref().map(|bounds| &bounds[side]) else {
                 ensure!(
                     !self.is_exact,
-                    "the column {name} was read with no values, and {witness} has {said}"
+                    "the column {name} was read with no values, and {witness} has {said}{WAY_OUT}"
                 );
                 continue;
             };
             let is_within = match (found, said) {
-                (Value::Bytes(found), Value::Bytes(said)) if side == 1 && !self.is_exact => {
+                (Datum::Bytes(found), Datum::Bytes(said)) if side == 1 && !self.is_exact => {
                     found <= said || found.starts_with(said)
                 }
                 _ if self.is_exact => found == said,
@@ -54,22 +58,23 @@ impl Claim {
             };
             ensure!(
                 is_within,
-                "the {which} value of the column {name} was read as {found}, and {witness} says {said}"
+                "the {which} value of the column {name} was read as {found}, and {witness} says {said}{WAY_OUT}"
             );
         }
         Ok(())
     }
 }
 
-fn leaves(
-    columns: &arrow_schema::Schema,
-    matching: Matching,
-) -> impl Iterator<Item = (usize, Part)> {
-    outline(columns.fields(), matching).into_iter().filter(Part::is_leaf).enumerate()
+fn leaves(columns: &Schema, matching: Matching) -> impl Iterator<Item = (usize, ColumnPart)> {
+    outline(columns.fields(), matching).into_iter().filter(ColumnPart::is_leaf).enumerate()
 }
 
 /// Refuses a file that has values in a column which is neither carried over nor known to be dropped.
-pub fn nothing_left_behind(footer: &Footer, carried: &Tally, columns: &FileColumns) -> Result<()> {
+pub fn nothing_left_behind(
+    footer: &Footer,
+    carried: &ValueTally,
+    columns: &FileColumns,
+) -> Result<()> {
     let known = HashSet::from_iter(carried.parts.iter().map(|seen| &seen.part.identity));
     for (leaf, part) in leaves(footer.columns(), columns.matching) {
         let is_empty =
@@ -90,8 +95,24 @@ pub fn nothing_left_behind(footer: &Footer, carried: &Tally, columns: &FileColum
     Ok(())
 }
 
+/// Values that came in no data file, as the column `wanted`. It fails if one would change or be left behind.
+pub fn converted(values: ArrayRef, wanted: &Field) -> Result<ArrayRef> {
+    let found = Schema::new(vec![wanted.clone().with_data_type(values.data_type().clone())]);
+    let wanted = Schema::new(vec![wanted.clone()]);
+    let known = HashSet::from_iter(leaves(&wanted, Matching::Name).map(|(_, part)| part.identity));
+    for (_, part) in leaves(&found, Matching::Name) {
+        ensure!(known.contains(&part.identity), "the table has no {}", part.name);
+    }
+    let members = Conversions::new(found.fields(), wanted.fields(), Matching::Name)?;
+    Ok(Arc::clone(members.apply(std::slice::from_ref(&values), values.len(), None)?.column(0)))
+}
+
 /// `tally` is of all the file's rows, deleted or not.
-pub fn against_footer(tally: &Tally, reader: &ParquetReader, matching: Matching) -> Result<()> {
+pub fn against_footer(
+    tally: &ValueTally,
+    reader: &ParquetReader,
+    matching: Matching,
+) -> Result<()> {
     let rows = reader.footer.rows();
     ensure!(rows == tally.rows, "it was read with {} rows, and its footer says {rows}", tally.rows);
     let seen = HashMap::from_iter(tally.parts.iter().map(|seen| (&seen.part.identity, seen)));
@@ -103,7 +124,7 @@ pub fn against_footer(tally: &Tally, reader: &ParquetReader, matching: Matching)
     Ok(())
 }
 
-fn footer_claim(reader: &ParquetReader, leaf: usize, part: &Part) -> Claim {
+fn footer_claim(reader: &ParquetReader, leaf: usize, part: &ColumnPart) -> Claim {
     let (mut nulls, mut bounds, mut is_bounded, mut is_exact) = (Some(0_u64), None, true, true);
     for group in reader.footer.metadata.row_groups().iter().filter(|group| group.num_rows() > 0) {
         let statistics = group.column(leaf).statistics();
@@ -113,44 +134,45 @@ fn footer_claim(reader: &ParquetReader, leaf: usize, part: &Part) -> Claim {
             let own = statistics.and_then(|statistics| footer_bounds(statistics, &part.of));
             is_bounded &= own.is_some();
             // Long text may have been cut.
-            is_exact &= !matches!(own, Some([Value::Bytes(_), _]))
+            is_exact &= !matches!(own, Some([Datum::Bytes(_), _]))
                 || statistics.is_some_and(|own| own.min_is_exact() && own.max_is_exact());
             bounds = widest(bounds, own);
         }
     }
     let bounds = match reader.int96.get(&leaf) {
         // INT96 has no bounds to trust, so its days and nanoseconds were looked at one by one.
-        Some(span) => span.bounds.map(|ends| ends.map(Value::Time)),
+        Some(span) => span.bounds.map(|ends| ends.map(Datum::Time)),
         None => bounds.filter(|_| is_bounded),
     };
     Claim {
         // Writers differ in whether an empty list is a null, and count values that no list uses.
         nulls: nulls.filter(|_| !part.is_repeated),
-        is_exact: is_exact && !part.is_repeated,
+        // Polars takes a null among booleans for false.
+        is_exact: is_exact && !part.is_repeated && part.of != DataType::Boolean,
         bounds: bounds.map_or([None, None], |ends| ends.map(Some)),
     }
 }
 
-fn footer_bounds(statistics: &Statistics, of: &DataType) -> Option<[Value; 2]> {
+fn footer_bounds(statistics: &Statistics, of: &DataType) -> Option<[Datum; 2]> {
     // The oldest writers ordered everything as signed numbers or signed bytes.
     let is_sound = !statistics.is_min_max_deprecated();
     let value = |bytes: &[u8]| match (statistics, of) {
         (Statistics::Float(_), _) => {
-            Some(Value::Float(f32::from_le_bytes(bytes.try_into().ok()?).into()))
+            Some(Datum::Float(f32::from_le_bytes(bytes.try_into().ok()?).into()))
         }
         (Statistics::Double(_), _) => {
-            Some(Value::Float(f64::from_le_bytes(bytes.try_into().ok()?)))
+            Some(Datum::Float(f64::from_le_bytes(bytes.try_into().ok()?)))
         }
         (Statistics::Boolean(_) | Statistics::Int32(_) | Statistics::Int64(_), _) => {
             let is_signed = !of.is_unsigned_integer();
             let count = integer(bytes.iter().rev(), is_signed).filter(|_| is_signed || is_sound)?;
-            Some(Value::counted(count, of))
+            Some(Datum::counted(count, of))
         }
         (_, DataType::Decimal128(..)) if is_sound && bytes.len() <= size_of::<i128>() => {
-            Some(Value::counted(integer(bytes.iter(), true)?, of))
+            Some(Datum::counted(integer(bytes.iter(), true)?, of))
         }
         (_, DataType::Utf8 | DataType::Binary | DataType::FixedSizeBinary(_)) if is_sound => {
-            Some(Value::Bytes(bytes.to_vec()))
+            Some(Datum::Bytes(bytes.to_vec()))
         }
         _ => None,
     };
@@ -169,7 +191,7 @@ fn integer<'a>(bytes: impl Iterator<Item = &'a u8>, is_signed: bool) -> Option<i
 }
 
 /// `tally` is of the rows that are not deleted. Where some are, the log's nulls may be from before.
-pub fn against_log(tally: &Tally, stats: &str, has_deleted: bool) -> Result<()> {
+pub fn against_log(tally: &ValueTally, stats: &str, has_deleted: bool) -> Result<()> {
     let Ok(stats) = serde_json::from_str::<Json>(stats) else { return Ok(()) };
     for seen in tally.parts.iter().filter(|seen| seen.part.is_outer && seen.part.is_leaf()) {
         let said = |section: &str| {
@@ -191,23 +213,25 @@ pub fn against_log(tally: &Tally, stats: &str, has_deleted: bool) -> Result<()> 
 }
 
 /// A bound of the log, moved `outward` by as much as writers are known to round it.
-fn log_bound(said: &Json, of: &DataType, outward: i8) -> Option<Value> {
+fn log_bound(said: &Json, of: &DataType, outward: i8) -> Option<Datum> {
     let text = match said {
+        // Older releases of delta-rs have logged nonsense for decimals beyond 64 bits.
+        _ if matches!(of, DataType::Decimal128(19.., _)) => return None,
         Json::String(text) if *of != DataType::Binary => text.clone(),
         Json::Number(_) | Json::Bool(_) if !matches!(of, DataType::Utf8 | DataType::Binary) => {
             said.to_string()
         }
         _ => return None,
     };
-    Some(match Value::parse(&text, of)? {
-        Value::Time(nanos) => Value::Time(nanos + i128::from(outward) * TIME_SLACK),
+    Some(match Datum::parse(&text, of)? {
+        Datum::Time(nanos) => Datum::Time(nanos + i128::from(outward) * TIME_SLACK),
         // The last letter of a text that was cut stands for all that followed.
-        Value::Bytes(_) => Value::Bytes(text[..text.char_indices().last()?.0].into()),
-        exact @ Value::Exact { .. } if of.is_integer() || *of == DataType::Boolean => exact,
+        Datum::Bytes(_) => Datum::Bytes(text[..text.char_indices().last()?.0].into()),
+        exact @ Datum::Exact { .. } if of.is_integer() || *of == DataType::Boolean => exact,
         number => {
             let number = number.number().filter(|number| number.is_finite())?;
             let slack = (number.abs() * NUMBER_SLACK).max(f32::MIN_POSITIVE.into());
-            Value::Float(number + f64::from(outward) * slack)
+            Datum::Float(number + f64::from(outward) * slack)
         }
     })
 }

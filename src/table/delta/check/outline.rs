@@ -6,7 +6,7 @@ use crate::table::delta::columns::{Matching, is_variant, logical_name};
 
 /// A leaf, a list, a map or a variant. A plain struct is only the way to its members.
 #[derive(Clone)]
-pub struct Part {
+pub struct ColumnPart {
     /// The same in a file and in the table.
     pub identity: Vec<String>,
     /// The physical names that lead to it.
@@ -20,16 +20,17 @@ pub struct Part {
     pub is_outer: bool,
 }
 
-impl Part {
+impl ColumnPart {
     pub fn is_leaf(&self) -> bool {
         !self.of.is_nested()
     }
 }
 
 /// Each part comes before those in it, so the leaves are in the order in which Parquet has them.
-pub fn outline(fields: &Fields, matching: Matching) -> Vec<Part> {
+pub fn outline(fields: &Fields, matching: Matching) -> Vec<ColumnPart> {
     let (identity, path, name) = Default::default();
-    let top = Part { identity, path, name, of: DataType::Null, is_repeated: false, is_outer: true };
+    let top =
+        ColumnPart { identity, path, name, of: DataType::Null, is_repeated: false, is_outer: true };
     let mut parts = Vec::new();
     for field in fields {
         descend(field, matching.identity(field), &top, matching, &mut parts);
@@ -37,8 +38,14 @@ pub fn outline(fields: &Fields, matching: Matching) -> Vec<Part> {
     parts
 }
 
-fn descend(field: &Field, step: String, above: &Part, matching: Matching, parts: &mut Vec<Part>) {
-    let mut part = Part { of: field.data_type().clone(), ..above.clone() };
+fn descend(
+    field: &Field,
+    step: String,
+    above: &ColumnPart,
+    matching: Matching,
+    parts: &mut Vec<ColumnPart>,
+) {
+    let mut part = ColumnPart { of: field.data_type().clone(), ..above.clone() };
     part.identity.push(step);
     part.path.push(field.name().clone());
     part.name.extend((!above.path.is_empty()).then_some('.'));

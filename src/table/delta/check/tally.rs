@@ -8,27 +8,27 @@ use arrow_array::{Array, GenericByteArray, RecordBatch};
 use arrow_buffer::{ArrowNativeType, NullBuffer};
 use arrow_schema::{DataType, Field, Fields};
 
-use super::outline::{Part, outline};
+use super::outline::{ColumnPart, outline};
 use crate::table::delta::columns::{Matching, is_variant};
-use crate::table::delta::value::Value;
+use crate::table::delta::value::Datum;
 
-pub struct Tally {
+pub struct ValueTally {
     pub rows: u64,
-    pub parts: Vec<Seen>,
+    pub parts: Vec<PartTally>,
 }
 
-pub struct Seen {
-    pub part: Part,
+pub struct PartTally {
+    pub part: ColumnPart,
     /// A member of a struct that is null counts too.
     pub nulls: u64,
     pub has_nan: bool,
     /// The least and the greatest value of a leaf, but for NaN.
-    pub bounds: Option<[Value; 2]>,
+    pub bounds: Option<[Datum; 2]>,
 }
 
-impl Tally {
+impl ValueTally {
     pub fn new(columns: &Fields, matching: Matching) -> Self {
-        let unseen = |part| Seen { part, nulls: 0, has_nan: false, bounds: None };
+        let unseen = |part| PartTally { part, nulls: 0, has_nan: false, bounds: None };
         Self { rows: 0, parts: outline(columns, matching).into_iter().map(unseen).collect() }
     }
 
@@ -46,7 +46,7 @@ fn walk(
     field: &Field,
     array: &dyn Array,
     above: Option<&NullBuffer>,
-    parts: &mut std::slice::IterMut<Seen>,
+    parts: &mut std::slice::IterMut<PartTally>,
 ) {
     let nulls = NullBuffer::union(above, array.nulls());
     if (array.as_struct_opt().is_none() || is_variant(field))
@@ -71,7 +71,7 @@ fn walk(
     }
 }
 
-impl Seen {
+impl PartTally {
     fn add(&mut self, array: &dyn Array, nulls: Option<&NullBuffer>) {
         self.nulls += nulls.map_or(0, NullBuffer::null_count) as u64;
         let stretches: Vec<Range<usize>> = match nulls {
@@ -83,7 +83,7 @@ impl Seen {
             (DataType::Boolean, _) => {
                 let values =
                     stretches.iter().cloned().flatten().map(|row| array.as_boolean().value(row));
-                extremes(values).map(|ends| ends.map(|end| Value::counted(end.into(), of)))
+                extremes(values).map(|ends| ends.map(|end| Datum::counted(end.into(), of)))
             }
             (DataType::Utf8, _) => bytes(array.as_string::<i32>(), stretches),
             (DataType::Binary, _) => bytes(array.as_binary::<i32>(), stretches),
@@ -108,7 +108,7 @@ impl Seen {
         &mut self,
         values: &[T],
         stretches: &[Range<usize>],
-    ) -> Option<[Value; 2]> {
+    ) -> Option<[Datum; 2]> {
         let (mut least, mut greatest) = (f64::INFINITY, f64::NEG_INFINITY);
         for stretch in stretches {
             for value in values[stretch.clone()].iter().map(|value| (*value).into()) {
@@ -117,12 +117,12 @@ impl Seen {
                 greatest = if value > greatest { value } else { greatest };
             }
         }
-        (least <= greatest).then_some([least, greatest].map(Value::Float))
+        (least <= greatest).then_some([least, greatest].map(Datum::Float))
     }
 }
 
 /// The bounds of the values of both.
-pub fn widest(one: Option<[Value; 2]>, other: Option<[Value; 2]>) -> Option<[Value; 2]> {
+pub fn widest(one: Option<[Datum; 2]>, other: Option<[Datum; 2]>) -> Option<[Datum; 2]> {
     match (one, other) {
         (Some([least, greatest]), Some([low, high])) => Some([
             if low < least { low } else { least },
@@ -142,17 +142,17 @@ fn extremes<T: Copy + Ord>(mut values: impl Iterator<Item = T>) -> Option<[T; 2]
 fn integers<T: ArrowNativeType + Ord + Into<i128>>(
     array: &dyn Array,
     stretches: &[Range<usize>],
-) -> Option<[Value; 2]> {
+) -> Option<[Datum; 2]> {
     let data = array.to_data();
     let values = stretches.iter().flat_map(|stretch| &data.buffer::<T>(0)[stretch.clone()]);
     extremes(values.copied())
-        .map(|ends| ends.map(|end| Value::counted(end.into(), array.data_type())))
+        .map(|ends| ends.map(|end| Datum::counted(end.into(), array.data_type())))
 }
 
 fn bytes<T: ByteArrayType<Offset = i32>>(
     array: &GenericByteArray<T>,
     stretches: &[Range<usize>],
-) -> Option<[Value; 2]> {
+) -> Option<[Datum; 2]> {
     let (offsets, all) = (array.value_offsets(), array.value_data());
     // The first eight bytes, as a number, nearly always decide.
     let ranked = |row: usize| {
@@ -173,7 +173,7 @@ fn bytes<T: ByteArrayType<Offset = i32>>(
             if order(value, greatest).is_gt() { value } else { greatest },
         ]
     });
-    Some(ends.map(|(_, value)| Value::Bytes(value.to_vec())))
+    Some(ends.map(|(_, value)| Datum::Bytes(value.to_vec())))
 }
 
 /// Up to eight bytes from `start` on, the first of them lowest. Those from `end` on are zero.

@@ -87,22 +87,25 @@ pub struct Rewrite {
 /// Where a key lies among settled files. The ends of a file belong to the gaps, since equal keys
 /// may be in several files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Slot {
+enum KeyPlace {
     Gap(usize),
     File(usize),
 }
 
-fn slot(ranges: &[[u64; 2]], key: u64) -> Slot {
+fn slot(ranges: &[[u64; 2]], key: u64) -> KeyPlace {
     let nth = ranges.partition_point(|range| range[1] <= key);
     if ranges.get(nth).is_some_and(|range| range[0] < key) {
-        Slot::File(nth)
+        KeyPlace::File(nth)
     } else {
-        Slot::Gap(nth)
+        KeyPlace::Gap(nth)
     }
 }
 
 /// About how many rows of these files lie in each slot.
-fn loads<'a>(ranges: &[[u64; 2]], files: impl Iterator<Item = &'a Placed>) -> BTreeMap<Slot, f64> {
+fn loads<'a>(
+    ranges: &[[u64; 2]],
+    files: impl Iterator<Item = &'a Placed>,
+) -> BTreeMap<KeyPlace, f64> {
     let mut loads = BTreeMap::new();
     for file in files {
         for key in &file.keys {
@@ -135,7 +138,7 @@ impl Rewrite {
         let mut open = BTreeSet::from_iter(gone.iter().flat_map(|(_, file)| file.range().map(gap)));
         for (slot, load) in loads(&kept, inputs.iter().map(|path| &files[path]).chain(new)) {
             match slot {
-                Slot::Gap(nth) if kept.is_empty() || 2.0 * load >= file_rows as f64 => {
+                KeyPlace::Gap(nth) if kept.is_empty() || 2.0 * load >= file_rows as f64 => {
                     _ = open.insert(nth)
                 }
                 _ => {}
@@ -149,7 +152,7 @@ impl Rewrite {
     #[inline]
     pub fn gap_of(&self, key: u64) -> Option<usize> {
         match slot(&self.kept, key) {
-            Slot::Gap(nth) if self.open.contains(&nth) => Some(nth),
+            KeyPlace::Gap(nth) if self.open.contains(&nth) => Some(nth),
             _ => None,
         }
     }
@@ -190,19 +193,19 @@ fn settling(files: &Files, policy: &Policy, budget: u64) -> BTreeSet<String> {
     let ranges = Vec::from_iter(settled.iter().map(|(_, file)| file.range()));
     let others = Vec::from_iter(files.iter().filter(|(_, file)| file.tier != Tier::Settled));
     let loads = loads(&ranges, others.iter().map(|(_, file)| *file));
-    let is_due = |slot: Slot, load: f64, part: f64| match slot {
-        Slot::Gap(_) => load >= policy.file_rows as f64,
-        Slot::File(nth) => load >= part * policy.ratio * settled[nth].1.rows as f64,
+    let is_due = |slot: KeyPlace, load: f64, part: f64| match slot {
+        KeyPlace::Gap(_) => load >= policy.file_rows as f64,
+        KeyPlace::File(nth) => load >= part * policy.ratio * settled[nth].1.rows as f64,
     };
     let due: f64 =
         loads.iter().filter(|(slot, load)| is_due(**slot, **load, 1.0)).map(|(_, load)| load).sum();
     if due < DUE_SHARE * loads.values().sum::<f64>() {
         return BTreeSet::new();
     }
-    let group = |place: Slot| {
+    let group = |place: KeyPlace| {
         let (own, [first, last]) = match place {
-            Slot::File(nth) => (Some(settled[nth]), ranges[nth]),
-            Slot::Gap(nth) => {
+            KeyPlace::File(nth) => (Some(settled[nth]), ranges[nth]),
+            KeyPlace::Gap(nth) => {
                 let first = nth.checked_sub(1).map_or(0, |before| ranges[before][1]);
                 (None, [first, ranges.get(nth).map_or(u64::MAX, |range| range[0])])
             }

@@ -17,7 +17,7 @@ use split::{Split, Splitter};
 
 #[expect(clippy::large_enum_variant, reason = "there is one for each input")]
 pub enum Opened {
-    Table(Delimited),
+    TypedColumns(Delimited),
     /// The text is JSON Lines after all, with something else on its first lines.
     JsonLines(Text),
 }
@@ -35,7 +35,7 @@ pub fn open(mut text: Text, layout: &Layout) -> Result<Opened> {
         return Ok(Opened::JsonLines(text));
     };
     let (splitter, columns) = (Splitter::new(header.separator), Arc::new(header.columns));
-    Ok(Opened::Table(Delimited { text, splitter, columns, note: header.note }))
+    Ok(Opened::TypedColumns(Delimited { text, splitter, columns, note: header.note }))
 }
 
 impl Tuples for Delimited {

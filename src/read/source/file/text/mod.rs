@@ -12,11 +12,12 @@ use anyhow::{Result, anyhow, bail};
 use encoding_rs::Encoding;
 use memchr::memchr2;
 
-use super::origin::Stream;
 use crate::read::rows::Position;
 use crate::read::source::limits::MAX_ROW_BYTES;
 use crate::read::source::tuple::changed;
 use charset::Charset;
+
+pub type Stream = Box<dyn Read + Send>;
 
 const CHUNK_BYTES: usize = 256 << 10;
 
