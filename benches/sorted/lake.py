@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pyarrow
 import pyarrow.parquet
-from deltalake import DeltaTable, write_deltalake
+from deltalake import DeltaTable, convert_to_deltalake, write_deltalake
 
 
 def load(table: str, rows: str) -> float:
@@ -23,6 +23,17 @@ def append(table: str, rows: str, nth: str) -> float:
     part: pyarrow.Table = source.take(pyarrow.array(range(int(nth), source.num_rows, 100)))
     write_deltalake(table, part, mode="append")
     return part.num_rows
+
+
+def long_rows(table: str, rows: str, row_bytes: str, distinct: str) -> float:
+    """One file with one row group of long texts, of which so many differ."""
+    texts: list[str] = [os.urandom(int(row_bytes) // 2).hex() for _ in range(int(distinct))]
+    column = pyarrow.array((texts[row % len(texts)] for row in range(int(rows))), pyarrow.large_string())
+    ids = pyarrow.array(row * 7919 % int(rows) for row in range(int(rows)))
+    Path(table).mkdir()
+    pyarrow.parquet.write_table(pyarrow.table({"id": ids, "text": column}), f"{table}/rows.parquet", store_schema=False)
+    convert_to_deltalake(table)
+    return len(column)
 
 
 def z_order(table: str, columns: str, file_bytes: str) -> float:

@@ -120,6 +120,18 @@ pub fn growth() -> Result<()> {
     Ok(())
 }
 
+pub fn long_rows() -> Result<()> {
+    table("17,000 rows of 140 KB in one row group", &["distinct texts", "seconds", "peak MB"]);
+    for distinct in [1, 17_000] {
+        let folder = tempfile::tempdir()?;
+        delta_rs(folder.path(), &format!("long_rows t 17000 140000 {distinct}"))?;
+        let (peak, seconds) =
+            common::timed(|| peak_megabytes(folder.path(), "cluster t --dims id"));
+        println!("| {distinct} | {seconds:.1} | {} |", at_most(peak?, 1000.0));
+    }
+    Ok(())
+}
+
 /// The run sees every other box, and is scored on the rest.
 pub fn stream() -> Result<()> {
     let Some(data) = common::data("ships") else { return Ok(()) };

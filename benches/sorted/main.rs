@@ -1,6 +1,6 @@
 //! Layouts that an engine skips by: the Parquet files of `key --sorted`, and Delta tables.
 //!
-//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships advice cluster appends growth stream]`
+//! `scripts/with-python cargo bench --bench sorted [-- lineitem memory ships advice cluster appends growth long stream]`
 
 #[path = "../common/mod.rs"]
 mod common;
@@ -34,6 +34,7 @@ fn main() -> Result<()> {
         ("cluster", lake::cluster),
         ("appends", lake::appends),
         ("growth", lake::growth),
+        ("long", lake::long_rows),
         ("stream", lake::stream),
     ])
 }
