@@ -112,3 +112,7 @@ pub use space::{Cell, Dimension, Point, Query, Rect, Space, ValueQuery};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 struct Readme;
+
+#[cfg(all(doctest, feature = "delta"))]
+#[doc = include_str!("../docs/rust.md")]
+struct Guide;
