@@ -8,10 +8,9 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from common import *
 from deltalake import DeltaTable, write_deltalake
 from deltalake.exceptions import CommitFailedError
-
-from common import *
 from handmade import deletion_vector, write_log
 
 TALL, FLAT = boxes(300, 10, 700), boxes(1200, 700, 10, seed=1)
@@ -114,7 +113,7 @@ def kills_and_a_second_writer_change_no_row():
                     [row.update(note="changed") for id, row in held.items() if id % 100 == step]
             except CommitFailedError:
                 pass
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001 - the main thread reports it
                 failures.append(error)
             time.sleep(usual / 3)
 

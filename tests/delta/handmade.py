@@ -8,7 +8,6 @@ from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow.parquet as pq
-
 from common import *
 
 FAULTS = Path(__file__).parent.parent / "fixtures/faults/delta"
@@ -82,7 +81,7 @@ def paths(table):
 def held(table, by="id", **options):
     """The rows of its files, as pyarrow reads those."""
     found = [pq.ParquetFile(path, **options).read().to_pylist() for path in paths(table)]
-    return sorted(sum(found, []), key=lambda row: row[by])
+    return sorted((row for some in found for row in some), key=lambda row: row[by])
 
 
 def chunks(table):

@@ -9,11 +9,10 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from common import *
 from deltalake import DeltaTable, write_deltalake
 
-from common import *
-
-UTC = dt.timezone.utc
+UTC = dt.UTC
 
 
 def table(count):

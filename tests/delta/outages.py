@@ -9,10 +9,9 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable, write_deltalake
-
 from bucket import Bucket
 from common import *
+from deltalake import DeltaTable, write_deltalake
 from handmade import *
 
 WORDS = "--dims x,y --file-rows 100 --learner greedy --depth 3"

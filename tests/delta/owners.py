@@ -5,9 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable, write_deltalake
-
 from common import *
+from deltalake import DeltaTable, write_deltalake
 from handmade import *
 from values import BY_ID, ID, IDS, QUICK
 

@@ -16,12 +16,11 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable
-
 from common import *
+from deltalake import DeltaTable
 from handmade import *
 
-ROWS, UTC = 40, dt.timezone.utc
+ROWS, UTC = 40, dt.UTC
 TIMES = [dt.datetime(*parts) for parts in [
     (1, 1, 1), (1582, 10, 10, 12), (1677, 9, 21), (1899, 12, 31, 23, 59, 59, 999999), (1969, 12, 31, 23, 59, 59, 1),
     (1970, 1, 1), (2024, 2, 29, 1, 2, 3, 456789), (2262, 4, 12), (9999, 12, 31, 23, 59, 59, 999999),
@@ -181,7 +180,7 @@ def spark_and_deltalake_read_the_same_before_and_after():
     }
     spark = SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
     try:
-        for seed in range(int(os.environ.get("BMTREE_TABLES", 8))):
+        for seed in range(int(os.environ.get("BMTREE_TABLES", "8"))):
             rng, table = random.Random(seed), f"t{seed}"
             spark.conf.set("spark.sql.parquet.datetimeRebaseModeInRead", "CORRECTED")
             spark.conf.set("spark.sql.parquet.int96RebaseModeInRead", "CORRECTED")

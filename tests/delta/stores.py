@@ -10,10 +10,9 @@ import subprocess
 from pathlib import Path
 
 import pyarrow as pa
-from deltalake import DeltaTable, write_deltalake
-
 from bucket import Bucket
 from common import *
+from deltalake import DeltaTable, write_deltalake
 
 
 def takes_a_run_and_a_clustering(lake, env, seen_at, **options):
@@ -47,7 +46,7 @@ def s3_takes_a_run_and_a_clustering():
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
     server.start()
-    url = "http://127.0.0.1:%d" % server.get_host_and_port()[1]
+    url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
     env = {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "key", "AWS_SECRET_ACCESS_KEY": "secret", "AWS_REGION": "us-east-1"}
     s3 = boto3.client("s3", "us-east-1", endpoint_url=url, aws_access_key_id="key", aws_secret_access_key="secret")
     s3.create_bucket(Bucket="lake")

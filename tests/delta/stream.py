@@ -5,9 +5,8 @@ import time
 from pathlib import Path
 
 import pyarrow as pa
-from deltalake import DeltaTable, write_deltalake
-
 from common import *
+from deltalake import DeltaTable, write_deltalake
 
 RUN = "--dims x,y --bounds 0:1000,0:1000 --out delta:t --file-rows 200 --learner greedy"
 RESTLESS = f"{RUN} --id id --window 1000 --query-window 400 --move-cost 0"

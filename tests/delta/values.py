@@ -8,9 +8,8 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from deltalake import DeltaTable
-
 from common import *
+from deltalake import DeltaTable
 from handmade import *
 
 QUICK = "--learner greedy --depth 4"
@@ -43,7 +42,7 @@ def int96_keeps_every_year():
     nested = pa.table({"id": IDS, "s": [{"at": at} for at in times], "l": [[at, at] for at in times]})
     kinds = [ID, field("s", struct_of(field("at", "timestamp"))), field("l", list_of("timestamp"))]
     cluster(f"{made_of('nested', kinds, nested, use_deprecated_int96_timestamps=True)} {BY_ID}")
-    zoned = [at and at.replace(tzinfo=dt.timezone.utc) for at in times]
+    zoned = [at and at.replace(tzinfo=dt.UTC) for at in times]
     assert held("nested") == [{"id": n, "s": {"at": at}, "l": [at, at]} for n, at in enumerate(zoned)]
 
 
@@ -98,7 +97,7 @@ def every_column_is_carried_over_or_known_to_be_dropped():
 
 
 def a_conversion_is_exact_or_refused():
-    utc = dt.timezone.utc
+    utc = dt.UTC
     for nth, (kind, value, stored, expected) in enumerate([
         ("long", 7, pa.int8(), 7),
         ("double", 0.1, pa.float32(), 0.10000000149011612),
@@ -150,7 +149,7 @@ def the_checks_alone_stop_planted_faults():
 
 
 def bounds_are_parsed_and_lose_no_row():
-    last = [("valid_to", ">=", dt.datetime(9999, 12, 31, tzinfo=dt.timezone.utc))]
+    last = [("valid_to", ">=", dt.datetime(9999, 12, 31, tzinfo=dt.UTC))]
     before = rows(fault("year-9999"), "x", last)
     cluster(f"year-9999 --dims x,y --file-rows 20 {QUICK}")
     assert before and rows("year-9999", "x", last) == before

@@ -13,6 +13,7 @@ import tempfile
 import tomllib
 from collections import Counter
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 
 import stand_ins
@@ -56,7 +57,7 @@ def unwrapped(words):
     if words[:1] == ["cargo"]:
         manifest = tomllib.loads((ROOT / "Cargo.toml").read_text())
         known = {"--features": manifest["features"], "--bench": [bench["name"] for bench in manifest["bench"]]}
-        for flag, value in zip(words, words[1:]):
+        for flag, value in pairwise(words):
             assert flag not in known or all(name in known[flag] for name in value.split(",")), f"no {flag} {value}"
         if words[1] == "run" and "--example" not in words:
             return ["bmtree", *words[words.index("--") + 1 :]]
@@ -73,7 +74,7 @@ def is_local(words):
 
 def execute(command, folder, given=b""):
     # Without the caller's variables, no setting can point a command at a server.
-    done = subprocess.run(command, cwd=folder, env={}, input=given, capture_output=True, timeout=600)
+    done = subprocess.run(command, cwd=folder, env={}, input=given, capture_output=True, timeout=600, check=False)
     assert done.returncode == 0, f"status {done.returncode}\n{done.stderr.decode()}"
     assert not re.search(rb"\b[1-9][\d,]* rows? rejected", done.stderr), done.stderr.decode()
     return done.stdout
@@ -84,7 +85,7 @@ def run(stages, folder):
     for words, file in map(without_redirect, stages):
         for word in [*words, file or ""]:
             assert word == "/dev/null" or not re.search(r"(^|[:=])(/|~|\.\.)", word), f"{word} is outside the folder"
-        stand_ins.provide(folder, [word for before, word in zip(words, words[1:]) if before not in WRITES])
+        stand_ins.provide(folder, [word for before, word in pairwise(words) if before not in WRITES])
         if words[:2] == ["tail", "-f"]:
             passed = Path(folder, words[2]).read_bytes()
         else:

@@ -11,7 +11,6 @@ from random import Random
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-
 from tables import assert_same, bmtree, plan, read, select, train
 
 Draw = Callable[[Random], object]

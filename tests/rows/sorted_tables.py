@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-
 from tables import ENGINE, FAULTS, assert_same, bmtree, count, plan, read, select, sort, train
 
 

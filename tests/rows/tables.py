@@ -15,7 +15,7 @@ ENGINE: duckdb.DuckDBPyConnection = duckdb.connect(config={"autoinstall_known_ex
 def bmtree(*words: object, status: int = 0) -> str:
     """The standard output of a command that succeeds, or the standard error of one that must fail."""
     command: list[str] = [os.environ["BMTREE"], *map(str, words)]
-    done: subprocess.CompletedProcess[str] = subprocess.run(command, capture_output=True, text=True)
+    done: subprocess.CompletedProcess[str] = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == status and "a fault in" not in done.stderr, (command, done.stderr)
     return done.stdout if status == 0 else done.stderr
 
