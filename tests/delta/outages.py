@@ -157,10 +157,11 @@ def a_large_file_goes_up_in_parts_and_a_commit_takes_few_requests():
         assert not lost and not bucket.parts and pq.read_table(paths(table)[0]).equals(blobs)
 
     run = start(f"run - {WORDS} --bounds 0:1000,0:1000 --out delta:s3://lake/run --checkpoint-every 20ms", bucket.env)
-    for nth in range(5):
+    # A third file would be merged with the others, in a commit of its own.
+    for nth, last in enumerate(["LIST manifest", "DELETE manifest"]):
+        bucket.seen.clear()
         run.stdin.write(lines(points(3, first=3 * nth)))
         run.stdin.flush()
-        eventually(lambda: bucket.seen.count("DELETE manifest") == nth and DeltaTable.is_deltatable("lake/run") and len(rows("lake/run")) == 3 * nth + 3)
-    last = [nth for nth, kind in enumerate(bucket.seen) if kind == "DELETE manifest"][-2:]
-    assert last[1] - last[0] <= 7, bucket.seen[last[0] :]
+        eventually(lambda: last in bucket.seen)
+    assert len(rows("lake/run")) == 6 and len(bucket.seen) <= 7, bucket.seen
     finish(run)

@@ -167,7 +167,6 @@ fn check_keys(stream: &[Given], got: &[Got], curve: &Curve) -> Vec<NewCurve> {
     let (mut named, mut swaps) = (Vec::new(), Vec::new());
     for (epoch, got) in (0..).zip(got) {
         let held = upsert(&mut live, stream.get(epoch as usize).unwrap_or(&Given::default()));
-        let scales_before = curve.space().clone();
         for (_, event) in &got.events {
             match event {
                 Event::Trigger(trigger) => named = trigger.nodes.clone(),
@@ -183,7 +182,7 @@ fn check_keys(stream: &[Given], got: &[Got], curve: &Curve) -> Vec<NewCurve> {
         }
         for Change { record, cell, from, to } in got.changes.iter().filter(|it| it.from.is_some()) {
             assert_eq!(placed.remove(record), *from, "epoch {epoch}");
-            assert!(to.is_some() || *cell == scales_before.locate_bits(&held[record].bits));
+            assert!(to.is_some() || *cell == curve.space().locate_bits(&held[record].bits));
             if let Some((from, to)) = from.zip(*to).filter(|(from, to)| from.key != to.key) {
                 let holds = |node: &Score| [from, to].iter().all(|at| node.keys.contains(&at.key));
                 assert!(named.iter().any(holds), "epoch {epoch}: a re-key outside the trigger");

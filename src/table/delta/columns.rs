@@ -132,7 +132,10 @@ struct Mapper {
 impl Mapper {
     /// `None` for a void column, which no file may have.
     fn field(&mut self, column: &StructField) -> Result<Option<FieldRef>> {
-        let mut metadata = HashMap::from([(LOGICAL_NAME.to_owned(), column.name().clone())]);
+        let mut metadata = HashMap::new();
+        if column.physical_name(self.mode) != column.name() {
+            metadata.insert(LOGICAL_NAME.to_owned(), column.name().clone());
+        }
         if let Some(id) =
             column.column_mapping_id().filter(|_| self.mode != ColumnMappingMode::None)
         {

@@ -87,6 +87,8 @@ fn a_writer_names_a_missing_right_before_it_has_a_row() {
     ] {
         let (broker, folder) = (Broker::mocked(), Folder::new());
         let topic = broker.topic("feed", 1);
+        // The mock tells where a topic ends even when it denies it, which hides the denial of an empty one.
+        topic.send(&points(0..1), |_| 0);
         broker.mock().request_errors(request, &[error; 100]);
         let run = folder.start(&(writer(&topic.url) + " --kafka-option transactional.id=ours"));
         let cause = cause.replace("TOPIC", &topic.name);

@@ -61,7 +61,7 @@ fn a_wrong_setting_is_named_and_its_value_is_never_shown_or_stored() {
         sasl.password=env:SECRET bmtree.timeout.ms=1000";
     let mut told = String::new();
     for (settings, cause) in [
-        (sasl, "check the brokers and their security settings"),
+        (sasl, "the login is refused"),
         ("sasl.pasword=hunter2", "sasl.pasword is not a setting"),
         ("security.protocol=hunter2", "security.protocol has a value"),
         ("sasl.password=env:UNSET", "is not set"),

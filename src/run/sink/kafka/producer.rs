@@ -86,6 +86,7 @@ impl Transactor {
             // The library's own flush looks only every tenth of a second, which each epoch would pay.
             let delivered = sent.and_then(|()| self.wait_until(|| self.queued() == 0));
             let Err(error) = delivered.and_then(|()| self.commit()) else { return Ok(()) };
+            let error = self.cause_of(error);
 
             let oversized = self.producer.context().reports().oversized;
             let may_pass = match oversized {
@@ -102,6 +103,19 @@ impl Transactor {
             std::thread::sleep(POLL * (1 << (tries - 1)));
             check()?;
             tries += u32::from(oversized.is_none());
+        }
+    }
+
+    /// When a transaction fails, the client drops its messages, and they say only that. Any call that
+    /// is out of turn then tells why it failed.
+    fn cause_of(&self, error: KafkaError) -> KafkaError {
+        use RDKafkaErrorCode::{PurgeInflight, PurgeQueue};
+        let is_dropped = matches!(error.rdkafka_error_code(), Some(PurgeQueue | PurgeInflight));
+        match is_dropped.then(|| self.producer.begin_transaction()) {
+            Some(Err(KafkaError::Transaction(cause))) if cause.txn_requires_abort() => {
+                KafkaError::Transaction(cause)
+            }
+            _ => error,
         }
     }
 
