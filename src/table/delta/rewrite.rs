@@ -14,7 +14,7 @@ use super::write::{Added, FileShape};
 use crate::table::sort::{Rank, Slice, Sorted, Sorter};
 
 /// The bytes of rows that are sorted at a time. Memory holds up to four times as many.
-const RUN_BYTES: usize = 64 << 20;
+const RUN_BYTES: usize = 32 << 20;
 /// The most files that are read, or written, at once. Each that is written holds a row group in memory.
 const MOST_THREADS: usize = 4;
 /// The rows of a slice, and the slices that may wait for a file's writer.
