@@ -102,7 +102,7 @@ pub use dataflow::{
     BmTreeExt, BmTreeValuesExt, Change, LatestExt, MonitorExt, Monitored, Outputs, Placement,
 };
 pub use drift::{
-    Alarm, Cause, HotSpot, Options, Retrain, Score, Subject, Symptom, Trigger, Window,
+    Alarm, Cause, Gain, HotSpot, Options, Retrain, Score, Subject, Symptom, Trigger, Window,
 };
 pub use error::Error;
 pub use learn::{Cost, Learner, Trained, Training};

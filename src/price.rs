@@ -5,7 +5,10 @@
 //! tries, so the learner's cost model works the same two prices out as sums over a tree's nodes.
 
 use crate::space::Sides;
-use crate::{Curve, KeyRange, Rect};
+use crate::{Curve, Key, KeyRange, Rect};
+
+/// The most keys that are laid out in pages.
+const PAGED: usize = 4096;
 
 /// The sides of a box in a column that it does not bound. Only they hold a null.
 pub(crate) const OPEN: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
@@ -132,6 +135,30 @@ impl SortedBag {
             self.sorted();
         }
         self
+    }
+
+    /// Where these are the keys of rows under `curve`: the rows that some boxes read in all. Each scans
+    /// one range, unless the store skips pages of so many rows.
+    pub fn read(&mut self, curve: &Curve, boxes: &[Sides], page: Option<f64>) -> f64 {
+        let (space, grid) = (curve.space(), curve.space().grid());
+        let rects = boxes.iter().map(|sides| space.enclose(&sides.min, &sides.max));
+        let step = self.sorted().len().div_ceil(PAGED).max(1);
+        let Some(page) = page else {
+            return rects.map(|rect| self.scanned(curve, rect, 1) as f64).sum();
+        };
+        let place = |key: &u64| grid.coordinates(curve.root().decode(Key(*key)));
+        let rows = Vec::from_iter(self.sorted.iter().step_by(step).map(place));
+        // A page of fewer points than this would seem much smaller than it is.
+        let pages = rows.chunks(((page / step as f64) as usize).max(8));
+        let price = |page: &[_]| (page.len() * step) as f64;
+        let pages = Extents::of(grid.dims, pages, price, |row, dim| row[dim] as f64);
+        let read = |rect: Rect| {
+            let [min, max] = [rect.min, rect.max].map(|cell| grid.coordinates(cell));
+            pages.read(&[Vec::from_iter(
+                (0..grid.dims).map(|dim| [min[dim] as f64, max[dim] as f64]),
+            )])
+        };
+        rects.map(read).sum()
     }
 
     /// Where these are the keys of rows under `curve`: the rows that a box scans in so many ranges.

@@ -4,6 +4,7 @@
 //! sample at level g holds exactly those. So samples of parts merge into the sample of the whole.
 
 use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
 
 #[inline]
 pub(crate) fn grade(hash: u64) -> u8 {
@@ -16,7 +17,7 @@ pub(crate) fn level(count: u64, size: u64) -> u8 {
 }
 
 /// What a row is chosen by, and the number by which rows are put in order.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Lot {
     pub hash: u64,
     pub serial: u64,
@@ -31,7 +32,7 @@ impl Lot {
 }
 
 /// Rows of `width` values each. When there are too many the level rises, which drops half.
-#[derive(Clone)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Sample<T> {
     width: usize,
     most: usize,

@@ -1,10 +1,12 @@
 //! Do the triggers and alarms come when they should, and do the re-keys pay?
 //!
-//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving rising kinds unseen scales cities changes quiet]`
+//! `cargo bench --bench drift [-- steady abrupt quakes shifts moving rising kinds unseen scales cities people hostile
+//! changes quiet]`
 
 mod alarms;
 #[path = "../common/mod.rs"]
 mod common;
+mod people;
 mod rising;
 mod stream;
 mod streams;
@@ -12,7 +14,7 @@ mod streams;
 use anyhow::Result;
 use bmtree::synthetic::{Drift, Item, LAST, Spread, Stream};
 use bmtree::{Cause, Curve, Dimension, Options, Space, Window};
-use common::replay::{Curves, Replay};
+use common::replay::{Curves, Played, Replay};
 use common::{at_least, at_most, table, timed};
 
 const WINDOW: usize = 20_000;
@@ -31,6 +33,9 @@ fn main() -> Result<()> {
         ("unseen", rising::unseen),
         ("scales", rising::scales),
         ("cities", rising::cities),
+        #[cfg(feature = "cli")]
+        ("people", people::people),
+        ("hostile", people::hostile),
         ("changes", alarms::changes),
         ("quiet", alarms::quiet),
     ])
@@ -49,6 +54,14 @@ fn replay(windows: usize, change: impl FnOnce(&mut Stream)) -> Result<Replay> {
     change(&mut stream);
     let space = Space::new(["x", "y"].map(|name| Dimension::linear(name, 0.0, LAST)), 20)?;
     Replay::new(&space, stream.items(), WINDOW)
+}
+
+/// The rows of the queries after the first tenth, with the price of all the moves, over Z-order's rows.
+fn harm(replay: &Replay, played: &Played) -> String {
+    let (from, moves) = (replay.points.len() / 10, played.rekeys.iter().sum::<u64>() as f64);
+    let price = options().move_cost * moves / (0.9 * replay.queries.len() as f64);
+    let z_order = replay.score(&[(0, Curve::z_order(replay.space.clone()))], from);
+    at_most((replay.score(&played.curves, from) + price) / z_order, 1.05)
 }
 
 fn steady() -> Result<()> {
@@ -179,6 +192,7 @@ fn shifts() -> Result<()> {
         "full",
         "seconds: partial",
         "full",
+        "with the moves, against Z-order",
     ];
     table("The paper's shifts", &columns);
     let (shifted, scored) = (3 * WINDOW, 6 * WINDOW);
@@ -202,7 +216,8 @@ fn shifts() -> Result<()> {
                 [&kept, &played.curves, &full].map(|curves| replay.score(curves, scored));
             let moved: u64 = played.rekeys[30..].iter().sum();
             println!(
-                "| {drift:?} | {share} | {kept:.0} | {partial:.0} | {full:.0} | {moved} | {full_moved} | {seconds:.1} | {full_seconds:.1} |"
+                "| {drift:?} | {share} | {kept:.0} | {partial:.0} | {full:.0} | {moved} | {full_moved} | {seconds:.1} | {full_seconds:.1} | {} |",
+                harm(&replay, &played)
             );
             gains = [gains[0] + 1.0 - partial / kept, gains[1] + 1.0 - full / kept];
         }
@@ -226,6 +241,7 @@ fn moving() -> Result<()> {
         "own gain",
         "share of that gain",
         "share of its re-keys",
+        "with the moves, against Z-order",
     ];
     table("Loads that keep moving, 24 windows", &columns);
     let swing = |turn: f64| (format!("a swing every {turn} windows"), Drift::Swing, turn / 24.0);
@@ -245,7 +261,12 @@ fn moving() -> Result<()> {
         let (own, every) = (1.0 - own / kept, 1.0 - every / kept);
         let share = if every >= 0.1 { at_least(own / every, 0.8) } else { "-".to_owned() };
         let moved = at_most(played.rekeys.iter().sum::<u64>() as f64 / every_moved as f64, 0.333);
-        println!("| {name} | {:.1}% | {:.1}% | {share} | {moved} |", 100.0 * every, 100.0 * own);
+        let harm = harm(&replay, &played);
+        println!(
+            "| {name} | {:.1}% | {:.1}% | {share} | {moved} | {harm} |",
+            100.0 * every,
+            100.0 * own
+        );
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ use crate::streams::{self, Rng, made, normal, one_of, side};
 const SCORED: usize = 40_000;
 const ROWS_AND_PAGES: [Measure; 2] = [Measure::Rows(1), Measure::Pages];
 
-fn linear(name: String, values: Vec<f64>, _: u32) -> Dimension {
+pub fn linear(name: String, values: Vec<f64>, _: u32) -> Dimension {
     let (min, max) =
         values.iter().fold((f64::MAX, f64::MIN), |(min, max), at| (at.min(min), at.max(max)));
     Dimension::linear(name, min, max)
@@ -43,7 +43,7 @@ fn rekeys(stream: &ValueStream, played: &Played) -> f64 {
     played.rekeys as f64 / stream.points.len() as f64
 }
 
-const COLUMNS: [&str; 7] = [
+const COLUMNS: [&str; 8] = [
     "stream",
     "best fixed: rows",
     "pages",
@@ -51,6 +51,7 @@ const COLUMNS: [&str; 7] = [
     "own pages, of those",
     "re-keys a record",
     "triggers after warm-up",
+    "rows with the moves",
 ];
 
 /// A stream, ready to score runs on.
@@ -78,9 +79,10 @@ impl<'a> Contest<'a> {
             None => format!("{:.3}", figures[nth]),
         });
         println!(
-            "| {name} | {rows:.0} | {pages:.1} | {} | {} |",
+            "| {name} | {rows:.0} | {pages:.1} | {} | {} | {} |",
             shown.join(" | "),
-            played.triggers
+            played.triggers,
+            at_most((own[0] + self.scorer.price_of(played.rekeys)) / rows, 1.05)
         );
         Ok(())
     }
@@ -105,7 +107,7 @@ pub fn rising() -> Result<()> {
                 [points, queries].map(|file| crate::common::data(&file))
             {
                 contest.row(&format!("{name}, by the command"), || {
-                    Played::by_command([points, queries], &dims)
+                    Played::by_command(&[points, queries], &dims, "--time time --window 20000")
                 })?;
             }
         }

@@ -33,19 +33,23 @@ pub struct Played {
 }
 
 impl Played {
-    /// Runs the command on a file of points and one of queries, and reads its feed.
+    /// Runs the command on a file of points and one of queries with more options, and reads its feed.
     #[cfg(feature = "cli")]
-    pub fn by_command(files: [std::path::PathBuf; 2], dims: &[&str]) -> Result<Self> {
+    pub fn by_command(files: &[std::path::PathBuf; 2], dims: &[&str], more: &str) -> Result<Self> {
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_bmtree"));
-        command.arg("run").args(files).args(["--dims", &dims.join(","), "--time", "time"]);
-        let output = command.args(["--window", &WINDOW.to_string()]).output()?;
+        command.arg("run").args(files).args(["--dims", &dims.join(",")]);
+        let output = command.args(more.split_whitespace()).output()?;
         anyhow::ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         let (mut played, mut curve) = (Self::default(), None);
-        for line in str::from_utf8(&output.stdout)?.lines() {
+        let starts = |line: &str, kind: &str| line[r#"{"type":""#.len()..].starts_with(kind);
+        for line in str::from_utf8(&output.stdout)?.lines().filter(|it| !starts(it, "insert")) {
+            if starts(line, "rekey") {
+                played.rekeys += 1;
+                continue;
+            }
             let line: serde_json::Value = serde_json::from_str(line)?;
             match line["type"].as_str() {
                 Some("curve") => curve = Some(Curve::from_json(&line["curve"].to_string())?),
-                Some("rekey") => played.rekeys += 1,
                 Some("trigger") => played.triggers += usize::from(line["cause"] != "warm-up"),
                 Some("commit") => {
                     let points = line["points"].as_u64().filter(|_| !played.curves.is_empty());
@@ -77,8 +81,11 @@ impl ValueStream {
     pub fn space(&self, scale: impl Fn(String, Vec<f64>, u32) -> Dimension) -> Result<Space> {
         let bits = Space::default_bits(self.dims());
         let dimension = |dim: usize| {
-            let dimension =
-                scale(dim.to_string(), self.points.iter().map(|point| point[dim]).collect(), bits);
+            let dimension = scale(
+                dim.to_string(),
+                self.points.iter().map(|point| point[dim]).filter(|at| at.is_finite()).collect(),
+                bits,
+            );
             if self.timestamps && dim + 1 == self.dims() {
                 dimension.timestamp()
             } else {
@@ -148,6 +155,11 @@ impl<'a> Scorer<'a> {
     pub fn of_rows(stream: &'a ValueStream, from: usize) -> Self {
         let queries = &stream.queries[stream.queries.partition_point(|query| query.0 < from)..];
         Self { points: &stream.points, queries, matches: vec![Vec::new(); queries.len()] }
+    }
+
+    /// What so many re-keys cost each of its queries, in rows.
+    pub fn price_of(&self, rekeys: u64) -> f64 {
+        Options::default().move_cost * rekeys as f64 / self.queries.len() as f64
     }
 
     /// The mean of each measure, under the curve that each query met, on the rows that had come.

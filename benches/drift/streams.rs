@@ -1,6 +1,6 @@
 //! The streams in which time rises or the ground spreads: public ones, and made ones.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -11,33 +11,54 @@ use rand_distr::StandardNormal;
 use crate::common;
 use crate::stream::ValueStream;
 
+const EMPTY: f64 = f64::NEG_INFINITY;
+
 /// The points of a public data set with the queries of one of its files, merged by time.
 pub fn public(points: &str, queries: &str, dims: &[&str]) -> Result<Option<ValueStream>> {
     let Some((points, queries)) = common::data(points).zip(common::data(queries)) else {
         return Ok(None);
     };
+    of_files(&[points, queries], "time", dims).map(Some)
+}
+
+/// Points and queries, merged by the column `time`. A null lies below all values, and an empty side is open.
+pub fn of_files(
+    [points, queries]: &[PathBuf; 2],
+    time: &str,
+    dims: &[&str],
+) -> Result<ValueStream> {
     let sides = |end: &'static str| dims.iter().map(move |dim| format!("{dim}_{end}"));
-    let points = numbers(&points, dims.iter().map(|dim| dim.to_string()))?;
-    let queries = numbers(&queries, sides("min").chain(sides("max")))?;
+    let points = numbers(points, time, dims.iter().map(|dim| dim.to_string()))?;
+    let queries = numbers(queries, time, sides("min").chain(sides("max")))?;
     let query = |row: Vec<f64>| {
         let (min, max) = row[1..].split_at(dims.len());
-        (points.partition_point(|point| point[0] <= row[0]), (min.to_vec(), max.to_vec()))
+        let max = max.iter().map(|side| if *side == EMPTY { f64::INFINITY } else { *side });
+        (points.partition_point(|point| point[0] <= row[0]), (min.to_vec(), max.collect()))
     };
-    Ok(Some(ValueStream {
+    Ok(ValueStream {
         queries: queries.into_iter().map(query).collect(),
         points: points.iter().map(|point| point[1..].to_vec()).collect(),
-        timestamps: dims.contains(&"time"),
-    }))
+        timestamps: dims.contains(&time),
+    })
 }
 
 pub fn public_points(points: &str, dims: &[&str]) -> Result<Option<Vec<Vec<f64>>>> {
-    let rows =
-        common::data(points).map(|path| numbers(&path, dims.iter().map(|dim| dim.to_string())));
+    let rows = common::data(points)
+        .map(|path| numbers(&path, "time", dims.iter().map(|dim| dim.to_string())));
     Ok(rows.transpose()?.map(|rows| rows.iter().map(|row| row[1..].to_vec()).collect()))
 }
 
 /// The time of each row of a file, and then these columns.
-fn numbers(path: &Path, columns: impl Iterator<Item = String>) -> Result<Vec<Vec<f64>>> {
+fn numbers(
+    path: &Path,
+    time: &str,
+    columns: impl Iterator<Item = String>,
+) -> Result<Vec<Vec<f64>>> {
+    let columns: Vec<String> = [time.to_owned()].into_iter().chain(columns).collect();
+    #[cfg(feature = "cli")]
+    if path.extension().is_some_and(|ending| ending == "parquet") {
+        return parquet_numbers(path, &columns);
+    }
     let plain = tempfile::NamedTempFile::new()?;
     Command::new("gzip")
         .arg("-dcf")
@@ -45,15 +66,43 @@ fn numbers(path: &Path, columns: impl Iterator<Item = String>) -> Result<Vec<Vec
         .stdout(plain.reopen()?)
         .status()
         .context("cannot run gzip")?;
-    let columns: Vec<String> = ["time".to_owned()].into_iter().chain(columns).collect();
     let rows =
         common::columns(plain.path(), &columns.iter().map(String::as_str).collect::<Vec<_>>())?;
     rows.iter().map(|row| row.iter().map(|text| number(text)).collect()).collect()
 }
 
+#[cfg(feature = "cli")]
+fn parquet_numbers(path: &Path, columns: &[String]) -> Result<Vec<Vec<f64>>> {
+    use arrow_array::cast::AsArray;
+    use arrow_schema::{DataType, TimeUnit};
+    use parquet::arrow::arrow_reader::ParquetRecordBatchReader;
+
+    let mut rows = Vec::new();
+    for batch in ParquetRecordBatchReader::try_new(std::fs::File::open(path)?, 8192)? {
+        let (batch, first) = (batch?, rows.len());
+        rows.resize(first + batch.num_rows(), Vec::new());
+        for name in columns {
+            let mut column = batch.column_by_name(name).context("a column is missing")?.clone();
+            if let DataType::Timestamp(_, zone) = column.data_type().clone() {
+                column = arrow_cast::cast(&column, &DataType::Timestamp(TimeUnit::Second, zone))?;
+            }
+            let column = arrow_cast::cast(&column, &DataType::Float64)?;
+            let values = column.as_primitive::<arrow_array::types::Float64Type>();
+            rows[first..]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(row, at)| row.push(at.unwrap_or(EMPTY)));
+        }
+    }
+    Ok(rows)
+}
+
 /// A number, or a time such as 1987-01-01T00:08:51.040Z in seconds since 1970.
 fn number(text: &str) -> Result<f64> {
-    let Some(time) = text.strip_suffix('Z') else { return Ok(text.parse()?) };
+    if !text.contains('T') {
+        return Ok(if text.is_empty() { EMPTY } else { text.parse()? });
+    }
+    let time = text.trim_end_matches('Z');
     let parts = time.split(['-', 'T', ':']).map(str::parse).collect::<Result<Vec<f64>, _>>()?;
     let [year, month, day, hour, minute, second] = parts[..].try_into()?;
     // Years that begin in March have their leap day last.

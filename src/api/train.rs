@@ -105,7 +105,7 @@ impl Train {
                 true => space.queries_around(&cells, DRAWN, training.seed),
                 false => gathered.queries(space)?,
             };
-            start.train(&cells, gathered.live, &queries, &training)
+            start.train_in_order(&cells, gathered.live, &queries, &training)
         } else {
             let (points, queries) = gathered.values(space)?;
             start.train_values(&points, gathered.live, &queries, &training)

@@ -20,6 +20,7 @@ use super::epochs::{self, Epochs};
 use crate::drift::{
     Binding, Event, Job, Monitor, MonitorState, Options, Report, Slider, Tick, Verdict, Window,
 };
+use crate::hash;
 
 /// What the monitor is told of an epoch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -173,6 +174,9 @@ pub(super) fn decide<'s>(
                         break;
                     }
                     clock = tick.clock;
+                    // By hash: an order that does not depend on the workers, and says nothing of place.
+                    (inbox.report.query_sample)
+                        .sort_by_cached_key(|query| (hash::stable(&query.0.home), query.clone()));
                     let mut events =
                         monitor.step(tick, inbox.report, verdict, inbox.binding.as_ref());
                     events.extend(is_missing.then_some(Event::Unawaited));

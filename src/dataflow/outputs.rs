@@ -10,7 +10,7 @@ use super::decide::AlarmDemand;
 use super::epochs;
 use super::key::Change;
 use crate::drift::Event;
-use crate::{Alarm, Curve, HotSpot, Key, Retrain, Score, Trigger};
+use crate::{Alarm, Curve, Gain, HotSpot, Key, Retrain, Score, Trigger};
 
 /// The collection of what one kind of event holds.
 macro_rules! pick {
@@ -72,6 +72,11 @@ impl<'s, V: ExchangeData> Outputs<'s, V> {
     /// The answer to each trigger.
     pub fn retrains(&self) -> VecCollection<'s, u64, Retrain> {
         pick!(&self.events, Event::Retrain(retrain) => retrain)
+    }
+
+    /// What the latest swap promised and what has come of it, at every slide that had queries.
+    pub fn gains(&self) -> VecCollection<'s, u64, Gain> {
+        pick!(&self.events, Event::Gain(gain) => gain)
     }
 
     /// Each curve, at the epoch from which it is in force. The first comes with the first data.

@@ -68,6 +68,35 @@ impl Retrain {
     }
 }
 
+/// What the latest swap promised, and what has come of it so far.
+///
+/// Rows are those in a query's one key range. With [`Cost::Pages`](crate::Cost::Pages) or
+/// [`Cost::Files`](crate::Cost::Files) they are those in the pages that it cannot rule out. They are
+/// estimated from a sample.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Gain {
+    /// The number of swaps up to and including this one.
+    pub version: u64,
+    /// The share of the rows that it saved the queries on which it was judged.
+    pub promised: f64,
+    /// The queries since the swap.
+    pub queries: u64,
+    /// The rows that they have read in all.
+    pub rows: f64,
+    /// The rows that they would have read under the curve before.
+    pub rows_before: f64,
+    /// Over all the swaps so far: the rows under the curves before, those promised, and those saved.
+    pub(crate) overall: [f64; 3],
+}
+
+impl Gain {
+    /// The share of the rows that the swap has really saved. It is negative if the swap did harm.
+    pub fn came(&self) -> f64 {
+        if self.rows_before > 0.0 { 1.0 - self.rows / self.rows_before } else { 0.0 }
+    }
+}
+
 /// A key that holds too many records for its partition to be balanced.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -106,4 +135,5 @@ pub(crate) enum Event {
     Unawaited,
     /// The epoch's records were live before a restart, so the store has them already.
     Restored,
+    Gain(Gain),
 }

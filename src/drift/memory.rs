@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::decide::evidence::Evidence;
 use super::decide::forecast::History;
 use super::decide::job::Job;
+use super::decide::ledger::Ledger;
 use super::decide::schedule::Schedule;
-use super::decide::upkeep::Upkeep;
 use super::watch::Watch;
 use super::watch::window::OpenPane;
 use crate::curve::Tree;
@@ -27,12 +27,12 @@ pub(crate) struct Memory {
     pub pending: Option<(Arc<Job>, u32)>,
     /// `None` if the operator is given cells.
     pub evidence: Option<Evidence>,
-    pub upkeep: Upkeep,
+    pub ledger: Ledger,
 }
 
 impl Memory {
     /// A stored memory of any other version starts afresh.
-    pub const VERSION: u32 = 1;
+    pub const VERSION: u32 = 2;
 
     /// A stream that is under Z-order learns as soon as it can; any other waits for drift.
     pub fn afresh(curve: &Curve, home: &Space) -> Self {

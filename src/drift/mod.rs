@@ -30,7 +30,7 @@ pub use alarm::{Alarm, Subject, Symptom};
 pub(crate) use binding::Binding;
 pub(crate) use decide::job::{Job, Verdict};
 pub(crate) use events::Event;
-pub use events::{Cause, HotSpot, Retrain, Trigger};
+pub use events::{Cause, Gain, HotSpot, Retrain, Trigger};
 pub(crate) use memory::Memory;
 pub(crate) use monitor::Monitor;
 pub(crate) use options::Length;

@@ -31,6 +31,7 @@ impl MonitorState {
         if old.frozen && *self.curve.tree() == Tree::Leaf {
             schedule.warm_up = Some(WarmUp::default());
         } else if terms(old) != terms(new) || old.training != new.training {
+            schedule.searched = (0, 0.0);
             schedule.review = Some((schedule.queries, vec![self.curve.space().grid().whole()]));
         }
     }

@@ -7,7 +7,6 @@ use super::decide::partitions::Partitions;
 use super::decide::schedule::Schedule;
 use super::memory::Memory;
 use super::options::Options;
-use super::watch::Lens;
 use crate::space::{DimSet, Region};
 use crate::{Cell, Curve, Space};
 
@@ -88,10 +87,6 @@ impl MonitorState {
 
     pub fn rising(&self) -> DimSet {
         self.memory.evidence.as_ref().map(|evidence| evidence.rising.dims).unwrap_or_default()
-    }
-
-    pub(super) fn lens(&self) -> Lens<'_> {
-        Lens { space: self.curve.space(), home: &self.home, rising: self.rising() }
     }
 
     /// The cells that have the present value of each rising dimension.

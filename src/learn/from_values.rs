@@ -2,7 +2,7 @@
 
 use super::ahead::Rise;
 use super::observed::{Observed, thin};
-use super::{Problem, Trained, Training, mending, scales};
+use super::{Part, Problem, Trained, Training, mending, scales};
 use crate::space::spacing::sorted;
 use crate::space::{DimSet, Position, Sides, trend};
 use crate::{Curve, Error, Point, Query, Space, ValueQuery};
@@ -16,7 +16,8 @@ impl Curve {
     /// [`train`](Self::train), from values. It also chooses the scales that were inferred, and
     /// their bits, so the curve that it gives may be over another [`Space`].
     ///
-    /// Give the points and the queries in the order in which they came. If a dimension rises, and
+    /// Give the points and the queries in the order in which they came. The latest quarter of the
+    /// queries is held out. If a dimension rises, and
     /// the queries follow it, the curve is learned for the rows still to come, and repeats itself
     /// along that dimension.
     ///
@@ -46,12 +47,24 @@ impl Curve {
         queries: &[ValueQuery],
         training: &Training,
     ) -> Result<Trained, Error> {
+        self.train_for(true, sample, rows, queries, training)
+    }
+
+    /// Unless it is for a stream, it is fitted to the rows that there are, whatever rises.
+    pub(crate) fn train_for(
+        &self,
+        is_stream: bool,
+        sample: &[Point],
+        rows: u64,
+        queries: &[ValueQuery],
+        training: &Training,
+    ) -> Result<Trained, Error> {
         let start = self.space();
         training.check(start.grid())?;
         let live: Vec<Position> =
             sample.iter().map(|point| point.bits.map(f64::from_bits)).collect();
         let mut queries: Vec<Sides> = queries.iter().map(|query| query.sides(start)).collect();
-        let rise = rise_of(start, &live, rows, &mut queries);
+        let rise = is_stream.then(|| rise_of(start, &live, rows, &mut queries)).flatten();
         let recent = rise.map_or(Vec::new(), |_| thin(&live[live.len() / 2..], RECENT));
         let observed =
             Observed::new(live.into(), rows, recent.into(), queries.clone(), rise, training);
@@ -61,10 +74,15 @@ impl Curve {
             scales::best_space(start, &observed, training).or(rise.map(|_| start.clone()))
         else {
             let queries: Vec<Query> = queries.iter().map(|query| query.on(start)).collect();
-            return self.train(&observed.cells(start), rows, &queries, training);
+            return self.train_in_order(&observed.cells(start), rows, &queries, training);
         };
-        let cost_before =
-            super::mean_and_error(&mending::costs_as_it_is(self, &observed, training)).0;
+        let cost_before = super::mean_and_error(&mending::costs_as_it_is(
+            self,
+            &observed,
+            training,
+            Part::HeldOut,
+        ))
+        .0;
         let learned = Problem::of(&space, &observed, training).learn(cost_before)?;
         Ok(match learned {
             Some((tree, cost_after)) => {

@@ -14,6 +14,9 @@ pub(crate) const CRAMPED: f64 = 0.1;
 /// A rising scale is spent when it is this fine against a fresh one.
 const SPENT: f64 = 1.0 / 32.0;
 
+/// A curve has aged when it costs this many times what it was fitted to cost.
+const AGEING: f64 = 2.0;
+
 /// For each dimension, the first and last coordinate that no new scale may change.
 pub(crate) type Pins = [[u64; 2]];
 
@@ -59,9 +62,14 @@ pub(crate) fn is_spent(space: &Space, observed: &Observed) -> bool {
     })
 }
 
-/// What each held-out query costs under a curve that is left as it is. The model takes a rising
+/// What each of some queries costs under a curve that is left as it is. The model takes a rising
 /// scale to go on as it does now; one that was not made for a rise soon grows coarser than that.
-pub(crate) fn costs_as_it_is(curve: &Curve, observed: &Observed, training: &Training) -> Vec<f64> {
+pub(crate) fn costs_as_it_is(
+    curve: &Curve,
+    observed: &Observed,
+    training: &Training,
+    part: Part,
+) -> Vec<f64> {
     let space = curve.space();
     let slows = |rise: &Rise| {
         let place =
@@ -76,7 +84,36 @@ pub(crate) fn costs_as_it_is(curve: &Curve, observed: &Observed, training: &Trai
         Observed { rise: Some(rise), ..observed.clone() }
     });
     Problem::of(space, stretched.as_ref().unwrap_or(observed), training)
-        .each_cost(curve.tree(), Part::HeldOut)
+        .each_cost(curve.tree(), part)
+}
+
+/// If a curve will age, as one does that puts place before time, the value of the rising dimension at
+/// which to look at it again. It was fitted to `far`, and priced on `near`.
+pub(crate) fn expiry(
+    curve: &Curve,
+    [far, near]: [&Observed; 2],
+    training: &Training,
+) -> Option<(usize, f64)> {
+    let rise = near.rise?;
+    // Queries with no lower side read more as the store grows, whatever the curve.
+    let unbounded = near.queries.iter().filter(|query| query.min[rise.dim].is_infinite()).count();
+    if far.rise?.period.is_some() || 10 * unbounded > near.queries.len() {
+        return None;
+    }
+    let cost = |observed: &Observed| {
+        Problem::of(curve.space(), &observed.thinned(4096, 800), training)
+            .cost(curve.tree(), Part::All)
+    };
+    let (usual, foresight) = (cost(far), far.rise?.foresight);
+    // The stretches ahead that each double the stream, round the end of what it was fitted for.
+    let waits = [0.5, 1.0, 2.0].map(|share| share * foresight * rise.horizon);
+    let has_aged = |wait: &f64| {
+        let oldest = rise.oldest + if rise.grows { 0.0 } else { *wait };
+        let rows = near.rows + if rise.grows { (rise.rate * wait) as u64 } else { 0 };
+        let later = Rise { oldest, now: rise.now + wait, foresight: wait / rise.horizon, ..rise };
+        cost(&Observed { rows, rise: Some(later), ..near.thinned(4096, 800) }) > AGEING * usual
+    };
+    waits.into_iter().find(has_aged).map(|wait| (rise.dim, rise.now + wait))
 }
 
 /// This space with fresh cells, where no records are yet, for each dimension that outruns its scale.

@@ -3,6 +3,7 @@
 mod ahead;
 #[cfg(test)]
 mod ahead_tests;
+mod copies;
 mod cost;
 mod exact;
 mod exact_limit;
@@ -17,18 +18,21 @@ mod resolution;
 mod sample;
 mod scales;
 mod search;
+mod simple;
 mod table;
 #[cfg(test)]
 mod tests;
 mod workload;
 
 pub(crate) use ahead::Rise;
+pub(crate) use copies::{Copies, gain_and_error, novelty, ranges, saving};
 pub(crate) use from_values::leader;
 pub(crate) use observed::{Observed, thin};
 pub use options::{Cost, Learner, Training};
 pub(crate) use problem::{Part, Problem};
 pub(crate) use scales::{best_space, planned};
 pub(crate) use search::c_pattern;
+pub(crate) use simple::Plain;
 pub(crate) use workload::rect_of;
 
 use crate::{Cell, Curve, Error, Query};
@@ -74,7 +78,21 @@ impl Curve {
         training: &Training,
     ) -> Result<Trained, Error> {
         training.check(self.space().grid())?;
-        let problem = Problem::new(self.space(), sample, rows, queries, training);
+        self.trained_on(&Problem::new(self.space(), sample, rows, queries, training), sample)
+    }
+
+    /// The same for queries in the order in which they came: the latest quarter is held out.
+    pub(crate) fn train_in_order(
+        &self,
+        sample: &[Cell],
+        rows: u64,
+        queries: &[Query],
+        training: &Training,
+    ) -> Result<Trained, Error> {
+        self.trained_on(&Problem::ordered(self.space(), sample, rows, queries, training), sample)
+    }
+
+    fn trained_on(&self, problem: &Problem, sample: &[Cell]) -> Result<Trained, Error> {
         let cost_before = problem.cost(self.tree(), Part::HeldOut);
         let (tree, cost_after) =
             problem.learn(cost_before)?.unwrap_or_else(|| (self.tree().clone(), cost_before));

@@ -40,6 +40,13 @@ pub enum Cost {
     Files,
 }
 
+impl Cost {
+    /// Whether the store reads the pages that it cannot rule out, and no range of keys.
+    pub(crate) fn skips(self) -> bool {
+        matches!(self, Self::Pages | Self::Files)
+    }
+}
+
 /// The settings of the learner. Start from `Training::default()`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

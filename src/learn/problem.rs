@@ -43,6 +43,7 @@ pub(crate) struct Problem<'a> {
     boxes: Vec<Weighted>,
     held_from: usize,
     jittered: usize,
+    effort: f64,
     /// A query is priced together with its jittered copies, which leaves less to luck.
     is_smoothed: bool,
     /// What `Cost::Balanced` charges for a row in a touched page, if not the usual.
@@ -53,6 +54,11 @@ pub(crate) struct Problem<'a> {
 
 /// The cost of each query. Whoever asks for it first works it out, and others wait for that.
 type Costs = OnceLock<Vec<f64>>;
+
+/// How many of some queries are fitted to. The rest, which came later, are held out.
+pub(super) fn fitted_of(queries: usize) -> usize {
+    queries - queries / FOLD
+}
 
 /// How many of its queries a quick trial is fitted to. It is judged on the rest.
 pub(super) fn trial_split(queries: usize) -> usize {
@@ -85,7 +91,19 @@ impl<'a> Problem<'a> {
             .map(|(nth, query)| (hash::stable(&(training.seed, nth)), query))
             .collect();
         shuffled.sort_unstable();
-        let queries = shuffled.into_iter().map(|(_, query)| query);
+        let queries = Vec::from_iter(shuffled.into_iter().map(|(_, query)| query));
+        Self::ordered(space, sample, rows, &queries[..queries.len().min(MOST_QUERIES)], training)
+    }
+
+    /// The same for queries in the order in which they came, of which the latest are held out.
+    pub fn ordered(
+        space: &'a Space,
+        sample: &[Cell],
+        rows: u64,
+        queries: &[Query],
+        training: &'a Training,
+    ) -> Self {
+        let queries = thin(queries, MOST_QUERIES).into_iter();
         Self::in_order(space, LazyCells::of_cells(space, sample), rows, queries, training)
     }
 
@@ -95,7 +113,12 @@ impl<'a> Problem<'a> {
         let queries = observed.queries.iter().map(|query| query.on(space));
         let mut problem = Self::in_order(space, live, observed.rows, queries, training);
         problem.ahead = observed.rise.map(|rise| problem.look_ahead(space, observed, &rise));
-        Self { is_smoothed: true, balance: observed.balance, ..problem }
+        Self {
+            is_smoothed: observed.is_smoothed,
+            effort: observed.effort,
+            balance: observed.balance,
+            ..problem
+        }
     }
 
     fn in_order(
@@ -123,7 +146,7 @@ impl<'a> Problem<'a> {
                 query: nth,
             })
             .collect();
-        let (grid, held_from) = (space.grid(), boxes.len() - boxes.len() / FOLD);
+        let (grid, held_from) = (space.grid(), fitted_of(boxes.len()));
         Self {
             training,
             grid,
@@ -133,6 +156,7 @@ impl<'a> Problem<'a> {
             boxes,
             held_from,
             jittered: JITTERED,
+            effort: 1.0,
             is_smoothed: false,
             balance: None,
             priced: Mutex::default(),
@@ -239,11 +263,45 @@ impl<'a> Problem<'a> {
 
     /// Learns a subtree for a region, from every box that meets it.
     pub fn fit(&self, region: Region, part: Part) -> Result<Tree, Error> {
-        let (grid, model) = (self.grid, self.model());
-        let about = self.jittered / if model.counts_pages() { 3 } else { 1 } / grid.dims.max(2);
-        let boxes = workload::jittered(grid, self.boxes(part), about, self.training.seed);
-        let idle = model.ahead.filter(|_| region == grid.whole()).map_or(0, Ahead::idle_bits);
-        self.on_site(region, &boxes, |site| self.search(site, idle))
+        let ahead = self.model().ahead.filter(|_| region == self.grid.whole());
+        let idle = ahead.map_or(0, Ahead::idle_bits);
+        self.on_site(region, &self.to_fit(part), |site| self.search(site, idle))
+    }
+
+    fn to_fit(&self, part: Part) -> Vec<Weighted> {
+        let slow = if self.model().counts_pages() { 3 } else { 1 };
+        let about = (self.effort * self.jittered as f64) as usize / slow / self.grid.dims.max(2);
+        workload::jittered(self.grid, self.boxes(part), about, self.training.seed)
+    }
+
+    /// Learns a whole tree, but only in some places. Elsewhere it has the order that `kept` has furthest ahead.
+    pub fn fit_places(&self, kept: &Tree, places: &[Region], part: Part) -> Result<Tree, Error> {
+        let whole = self.grid.whole();
+        if places == [whole] {
+            return self.fit(whole, part);
+        }
+        self.on_site(whole, &self.to_fit(part), |site| self.search_places(site, kept, places))
+    }
+
+    fn search_places(
+        &self,
+        site: &mut Site,
+        kept: &Tree,
+        places: &[Region],
+    ) -> Result<Tree, Error> {
+        let (grid, region) = (self.grid, site.region);
+        if places.iter().any(|place| place.covers(region)) {
+            return self.search(site, 0);
+        }
+        let meets = places.iter().any(|place| grid.clip(place.rect(), region).is_some());
+        let step = kept.step(grid, region).filter(|_| meets && !site.is_slight());
+        let Some((dim, [first, last])) = step else { return Ok(kept.clone()) };
+        let repeats = site.model.repeats(dim);
+        let [mut lower, mut upper] = site.split(dim).1;
+        let lower = self.search_places(&mut lower, if repeats { last } else { first }, places)?;
+        let upper =
+            if repeats { lower.clone() } else { self.search_places(&mut upper, last, places)? };
+        Ok(Tree::join(grid, region, dim, [lower, upper]))
     }
 
     /// Takes `idle` bits of the rising dimension, and searches below them.
@@ -320,9 +378,14 @@ impl<'a> Problem<'a> {
             costs[usize::from(query - first)] += amount * unit;
             0.0
         };
-        let copies = self
-            .is_smoothed
-            .then(|| workload::jittered(self.grid, boxes, SMOOTHED, self.training.seed));
+        let copies = self.is_smoothed.then(|| {
+            workload::jittered(
+                self.grid,
+                boxes,
+                (self.effort * SMOOTHED as f64) as usize,
+                self.training.seed,
+            )
+        });
         self.on_site(region, copies.as_deref().unwrap_or(boxes), |site| {
             site.charge(tree, &mut charge)
         });

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 
 use super::ahead::Rise;
 use super::observed::{Observed, thin};
-use super::problem::{Part, Problem};
+use super::problem::{Part, Problem, fitted_of};
 use super::resolution::{self, Pace};
-use super::{Cost, Learner, Training, mean_and_error};
+use super::{Cost, Learner, Training, gain_and_error, mean_and_error};
 use crate::Space;
 use crate::space::MAX_DIMS;
 use crate::space::scale::{Ruler, Scale};
@@ -133,10 +133,14 @@ struct Trial {
 impl<'a> Chooser<'a> {
     fn new(current: &'a Space, observed: &'a Observed, training: &Training) -> Self {
         let depth = Some(training.depth_on(current.grid()).min(TRIAL_DEPTH));
+        let mut trial =
+            Observed { is_smoothed: true, ..observed.thinned(TRIAL_POINTS, TRIAL_QUERIES) };
+        // The scales are part of what is fitted, so the held-out queries have no say in them.
+        trial.queries.truncate(fitted_of(trial.queries.len()));
         Self {
             current,
             observed,
-            trial: observed.thinned(TRIAL_POINTS, TRIAL_QUERIES),
+            trial,
             training: Training { learner: Learner::Greedy, depth, ..training.clone() },
             values: Default::default(),
         }
@@ -166,7 +170,7 @@ impl<'a> Chooser<'a> {
         let least = LEAST_GAIN * mean_and_error(&best.costs).0;
         let gain = |trial: &Trial| {
             let gains: Vec<f64> = best.costs.iter().zip(&trial.costs).map(|(a, b)| a - b).collect();
-            let (gain, error) = mean_and_error(&gains);
+            let (gain, error) = gain_and_error(&gains, 0.0, self.trial.novelty);
             gain - error
         };
         let trials: Vec<(f64, Trial)> = fresh.map(|trial| (gain(&trial), trial)).collect();

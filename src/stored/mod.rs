@@ -7,6 +7,7 @@
 pub mod frame;
 
 mod blob;
+mod memory_1;
 
 mod monitor;
 

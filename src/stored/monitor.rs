@@ -6,6 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::blob::Blob;
+use super::memory_1::FirstMemory;
 use crate::drift::decide::partitions::Partitions;
 use crate::drift::{Alarms, Memory, MonitorState};
 use crate::{Cell, Curve};
@@ -57,7 +58,13 @@ impl StoredMonitor {
     pub fn load(&self, notes: &mut Vec<String>) -> Result<MonitorState> {
         let home = Curve::from_json(&self.home)?.space().clone();
         let curve = Curve::from_json(&self.curve)?;
-        let memory = self.decider.open(Memory::VERSION, "retrains", notes);
+        let memory = match self.decider.version {
+            1 => self
+                .decider
+                .open(1, "retrains", notes)
+                .map(|it: FirstMemory| it.upgraded(&curve, &home)),
+            _ => self.decider.open(Memory::VERSION, "retrains", notes),
+        };
         let partitions = |own: &StoredPartitions| Partitions {
             starts: own.starts.clone(),
             last_key: own.last_key,

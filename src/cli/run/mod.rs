@@ -178,11 +178,23 @@ fn tell(ended @ Ended { summary, space, .. }: &Ended) -> String {
             verdict(best.ratio())
         )
     });
+    let gain = summary.gain.map(|gain| {
+        let [all, promised, saved] = gain.overall;
+        let [promised, came, last_promised, last_came] =
+            [promised / all.max(1.0), saved / all.max(1.0), gain.promised, gain.came()].map(|share| 100.0 * share);
+        format!(
+            "gain      {promised:.1}% of the rows promised and {came:.1}% saved, each swap against the curve before it\n          \
+             the latest promised {last_promised:.1}% and saved {last_came:.1}%, over {}\n",
+            counted(gain.queries, "query")
+        )
+    });
+    let gain = gain.unwrap_or_default();
     format!(
         "{}\n\
          live      {} records after {} epochs\n\
          triggers  {}, with {} retrains applied\n\
          moved     {moved}\n\
+         {gain}\
          scanned   {scanned}",
         tell_read(ended),
         count(summary.live),

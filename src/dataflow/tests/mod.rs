@@ -1,5 +1,6 @@
 //! Random streams through each entry, checked at every epoch against answers worked out from scratch.
 
+mod proof;
 mod restless;
 mod rising;
 

@@ -3,6 +3,7 @@
 use rand::RngExt;
 
 use super::*;
+use crate::space::Sides;
 use crate::{Cause, Dimension, Learner, Space, Window, testing};
 
 const SLIDE: u32 = 100;
@@ -152,4 +153,36 @@ fn a_new_load_and_new_ground_leave_the_old_records_alone() {
             answer.epoch
         );
     }
+}
+
+#[test]
+fn drift_in_one_place_is_searched_and_re_keyed_only_there() {
+    let (space, plot) = (space(3), Plot { epochs: 90, turns: 90, jumps: 90, is_rough: false });
+    let mut stream = stream(&mut testing::rng(0), &space, plot);
+    for query in stream[50..].iter_mut().flat_map(|given| &mut given.queries) {
+        let Sides { min, max, .. } = query.sides(&space);
+        let [x, y] = [0, 1].map(|dim| min[dim].midpoint(max[dim]));
+        if y < 0.3 {
+            *query = space
+                .value_query(&[x - 0.01, y - 0.1, min[2]], &[x + 0.01, y + 0.1, max[2]])
+                .unwrap();
+        }
+    }
+    let (curve, options) = (Curve::z_order(space), Options { move_cost: 0.1, ..options() });
+    let got = run(Entry::Values, 1, &stream, &curve, &options);
+    check_keys(&stream, &got, &curve);
+    let (mut named, mut partial_swaps) = (None, 0);
+    for got in got[50..].chunks(1) {
+        for event in events(got) {
+            match event {
+                Event::Trigger(trigger) => named = Some(trigger.clone()).filter(|it| !it.full),
+                Event::Curve { .. } => partial_swaps += u32::from(named.is_some()),
+                _ => {}
+            }
+        }
+        let Some(named) = &named else { continue };
+        let mut moves = got[0].changes.iter().filter(|it| it.from.is_some() && it.to.is_some());
+        assert!(moves.all(|it| named.nodes.iter().any(|node| node.region().contains(it.cell))));
+    }
+    assert!(partial_swaps > 0);
 }

@@ -1,9 +1,12 @@
 //! Stores a curve or a space as the text of a curve file, which has a version of its own.
 
 use serde::de::Error;
-use serde::{Deserialize, Deserializer, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::{Curve, Space};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct StoredCurve(#[serde(serialize_with = "write", deserialize_with = "read")] pub Curve);
 
 pub fn write<S: Serializer>(curve: &Curve, serializer: S) -> Result<S::Ok, S::Error> {
     serializer.serialize_str(&curve.to_json())

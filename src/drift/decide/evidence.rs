@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::as_text;
 use crate::drift::watch::rising::Rising;
-use crate::learn::{self, Observed, Rise};
+use crate::learn::{self, Observed, Rise, mending};
 use crate::space::spacing::sorted;
 use crate::space::{Position, Sides, Spot, trend};
 use crate::{Cell, Space, Training, ValueQuery};
@@ -64,6 +64,12 @@ impl Evidence {
         spots.into_iter().map(|spot| spot.position(&self.home)).collect()
     }
 
+    /// The share of the points of the latest so many slides that are in crowded cells.
+    pub fn cramped(&self, space: &Space, slides: usize) -> f64 {
+        let latest = self.positions(self.recent.iter().rev().take(slides).flatten());
+        mending::cramped_share(space, &latest, self.rising.dims)
+    }
+
     pub fn observed(
         &self,
         store: &LiveRecords,
@@ -75,6 +81,8 @@ impl Evidence {
         let queries: Vec<Sides> = queries.iter().map(|query| query.sides(&self.home)).collect();
         let rise = self.rise(store, &live, &queries);
         let mut observed = Observed::new(live, store.records, recent, queries, rise, training);
+        // Many parts of a tree are priced, which jittered copies would slow.
+        observed.is_smoothed = rise.is_some();
         if let Some(rise) = rise {
             let horizon = rise.horizon.max(LEAST_REACHES * observed.reach(&rise));
             let slide = self.rising.motion(rise.dim).map_or(0.0, |motion| motion.slide);

@@ -1,10 +1,8 @@
 //! Which of the recent queries speak for the future, and for how long.
 //!
 //! A load is what came since the latest significant change in where queries fall or in their
-//! shapes. It is expected to go on for half as long as it has lasted, or as the load before it did,
-//! so a stream that keeps changing is followed only where that pays at once. A load that was here
-//! not long ago, with another in between, is one side of a swing: following it would re-key at
-//! every turn, so the whole cycle counts as the load.
+//! shapes. Near copies count for little in that, so people who come and go are all one load. It is
+//! expected to go on for half as long as it has lasted, or as the load before it did.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -13,88 +11,112 @@ use serde::{Deserialize, Serialize};
 
 use crate::drift::stats;
 use crate::drift::watch::Lens;
+use crate::learn::{self, Copies};
+use crate::sample::{Lot, Sample};
 use crate::space::Shape;
 use crate::{Cell, ValueQuery};
 
 /// How long a load is expected to go on, against the longer of it and the one before.
 const STAYING_POWER: f64 = 0.5;
 /// Changes are looked for at steps of this many queries, and no load is shorter than two steps.
-const STEP: usize = 100;
+pub const STEP: usize = 100;
 /// The evidence that makes a change.
 const CHANGE: f64 = 12.0;
-/// The divergence at which two loads are plainly different.
-const DIFFERENT: f64 = 0.2;
-/// The share of a full history, so 2.5 windows, beyond which a load is worth following.
-const BRIEF: f64 = 2.5 / 8.0;
 /// The most queries to train on.
 const MOST: usize = 4000;
 /// Centres are compared in this many bins of equal rank along Z-order.
 const PLACES: usize = 16;
 
-/// The latest queries, oldest first, each with the number that it stands for.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Remembered {
+    pub query: ValueQuery,
+    /// The number of queries that it stands for, and what it counts for as evidence.
+    weight: f32,
+    evidence: f32,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct History {
-    pub queries: std::collections::VecDeque<(ValueQuery, f32)>,
-    pub most: usize,
+    /// The latest queries, oldest first.
+    pub queries: std::collections::VecDeque<Remembered>,
+    /// An even sample of all that have come, their number, and what they count for as evidence.
+    past: Sample<ValueQuery>,
+    pub seen: u64,
+    pub evidence: f64,
+    copies: Copies,
+}
+
+impl Default for History {
+    fn default() -> Self {
+        let (queries, copies) = Default::default();
+        Self { queries, past: Sample::new(1, MOST, false), seen: 0, evidence: 0.0, copies }
+    }
 }
 
 pub struct Forecast {
+    /// Those of the load, and those of the long past if there was any other load. Both are in order.
     pub queries: Vec<ValueQuery>,
+    pub past: Option<Vec<ValueQuery>>,
     /// How many queries the load has had, and how many more are expected.
     pub lasted: f64,
     pub horizon: f64,
-    pub swings: bool,
+    /// How many more are expected that are like the long past.
+    pub lasting: f64,
 }
 
-/// A query's bin of place, and of shape.
-type QueryBin = (usize, Shape);
+/// A query's bin of place and of shape, and what it counts for.
+type QueryBin = (usize, Shape, f64);
 
 impl History {
-    /// Remembers eight query windows, within bounds.
-    pub fn extend(&mut self, queries: impl Iterator<Item = ValueQuery>, weight: f64, window: u64) {
-        self.queries.extend(queries.map(|query| (query, weight as f32)));
-        self.most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
-        self.queries.drain(..self.queries.len().saturating_sub(self.most));
+    /// Takes queries that each stand for `weight`. It keeps eight query windows whole, within bounds.
+    pub fn extend(&mut self, queries: &[ValueQuery], weight: f64, window: u64, lens: &Lens) {
+        for query in queries {
+            let ranges = learn::ranges(&query.sides(lens.home), lens.home.grid().dims, lens.rising);
+            let evidence = self.copies.weigh(ranges);
+            let lot = Lot::of(self.seen);
+            self.past.put(Lot { hash: lot.hash / weight as u64, ..lot }, [query.clone()]);
+            (self.seen, self.evidence) = (self.seen + weight as u64, self.evidence + evidence);
+            let (query, weight, evidence) = (query.clone(), weight as f32, evidence as f32);
+            self.queries.push_back(Remembered { query, weight, evidence });
+        }
+        let most = (window.saturating_mul(8) as usize).clamp(4 * STEP, 4 * MOST);
+        self.queries.drain(..self.queries.len().saturating_sub(most));
     }
 
     /// `known` is the number of queries since the latest change that was seen before, which may be
     /// older than all that is remembered.
     pub fn forecast(&self, lens: &Lens, known: f64) -> Forecast {
         let bins = self.bins(lens);
-        let change = latest_change(&bins);
-        let cycle = cycle_start(&bins, change, (BRIEF * self.most as f64) as usize);
-        let start = cycle.unwrap_or(change);
+        let start = latest_change(&bins);
         let length = |range| -> f64 {
-            self.queries.range::<Range<usize>>(range).map(|(_, weight)| f64::from(*weight)).sum()
+            self.queries.range::<Range<usize>>(range).map(|it| f64::from(it.weight)).sum()
         };
-        let lasted = length(start..bins.len()).max(if change == 0 { known } else { 0.0 });
-        let before = length(latest_change(&bins[..start])..start);
+        let lasted = length(start..bins.len()).max(if start == 0 { known } else { 0.0 });
+        // What went before was one load only as far as it was not people who came and went.
+        let novelty = (self.evidence / self.seen.max(1) as f64).min(1.0);
+        let before = novelty * length(latest_change(&bins[..start])..start);
         let load = self.queries.range(start..);
         let step = load.len().div_ceil(MOST).max(1);
+        let is_all = start == 0 && length(0..bins.len()) >= self.seen as f64;
         Forecast {
-            queries: load.step_by(step).map(|(query, _)| query.clone()).collect(),
+            queries: load.step_by(step).map(|it| it.query.clone()).collect(),
+            past: (!is_all).then(|| self.past.values().to_vec()),
             lasted,
             horizon: STAYING_POWER * lasted.max(before),
-            swings: cycle.is_some(),
+            lasting: self.seen as f64,
         }
-    }
-
-    /// A sample of all that is remembered, and the number of queries that it stands for.
-    pub fn whole(&self) -> (Vec<ValueQuery>, f64) {
-        let some = self.queries.iter().step_by(self.queries.len().div_ceil(MOST).max(1));
-        let weights = self.queries.iter().map(|(_, weight)| f64::from(*weight));
-        (some.map(|(query, _)| query.clone()).collect(), weights.sum())
     }
 
     fn bins(&self, lens: &Lens) -> Vec<QueryBin> {
         let described: Vec<(Cell, Shape)> =
-            self.queries.iter().map(|(query, _)| lens.describe(query)).collect();
+            self.queries.iter().map(|it| lens.describe(&it.query)).collect();
         let mut centres: Vec<Cell> = described.iter().map(|query| query.0).collect();
         centres.sort_unstable();
         let place = |centre: Cell| {
             centres.partition_point(|other| *other < centre) * PLACES / centres.len()
         };
-        described.into_iter().map(|(centre, shape)| (place(centre), shape)).collect()
+        let bins = described.into_iter().zip(&self.queries);
+        bins.map(|((centre, shape), it)| (place(centre), shape, it.evidence.into())).collect()
     }
 }
 
@@ -102,7 +124,7 @@ impl History {
 #[derive(Default)]
 struct Contrast {
     places: [[f64; 2]; PLACES],
-    shapes: BTreeMap<QueryBin, [f64; 2]>,
+    shapes: BTreeMap<(usize, Shape), [f64; 2]>,
 }
 
 impl Contrast {
@@ -114,23 +136,18 @@ impl Contrast {
     }
 
     fn count(&mut self, queries: &[QueryBin], times: [f64; 2]) {
-        for &(place, shape) in queries {
+        for &(place, shape, evidence) in queries {
             for bin in [
                 &mut self.places[place],
                 self.shapes.entry((place * 4 / PLACES, shape)).or_default(),
             ] {
-                *bin = [bin[0] + times[0], bin[1] + times[1]];
+                *bin = [0, 1].map(|side| (bin[side] + times[side] * evidence).max(0.0));
             }
         }
     }
 
     fn evidence(&self) -> f64 {
         stats::evidence(self.places.into_iter()).max(stats::evidence(self.shapes.values().copied()))
-    }
-
-    fn divergence(&self) -> f64 {
-        stats::divergence(self.places.into_iter())
-            .max(stats::divergence(self.shapes.values().copied()))
     }
 }
 
@@ -156,23 +173,4 @@ fn strongest_change(bins: &[QueryBin]) -> Option<usize> {
         }
     }
     best.1.filter(|at| *at > 0)
-}
-
-/// If the load since `start` was here before a different one, and neither has lasted over `brief`
-/// queries, where the latest whole cycles began.
-fn cycle_start(bins: &[QueryBin], start: usize, brief: usize) -> Option<usize> {
-    const CHUNK: usize = 2 * STEP;
-    let (past, load) = bins.split_at(start);
-    let latest = &load[load.len().saturating_sub(2 * CHUNK)..];
-    let distance = |chunk: &[QueryBin]| Contrast::of(chunk, latest).divergence();
-    let distances: Vec<f64> = past.rchunks_exact(CHUNK).map(distance).collect();
-    let mut farthest = 0.0_f64;
-    let away = distances.iter().position(|distance| {
-        farthest = farthest.max(*distance);
-        farthest >= DIFFERENT && *distance < farthest / 3.0
-    })?;
-    let here = distances[away..].iter().position(|distance| *distance > farthest / 2.0);
-    let period = CHUNK * (away + here.unwrap_or(away.max(distances.len() - away)));
-    let cycles = (bins.len() / period).max(1);
-    (load.len().max(away * CHUNK) <= brief).then(|| bins.len().saturating_sub(cycles * period))
 }

@@ -18,7 +18,7 @@ impl Monitor {
     pub(super) fn swap(&mut self, curve: Curve, version: u64, nodes: Vec<Region>) -> Event {
         let Self { state, live, .. } = self;
         let ranks = state.partitions.as_ref().map(|partitions| partitions.ranks(live.keys()));
-        live.rekey(&curve);
+        live.rekey(&state.curve, &curve);
         if let Some((partitions, ranks)) = state.partitions.as_mut().zip(ranks) {
             partitions.move_to(&ranks, live.keys());
         }
@@ -54,6 +54,7 @@ impl Monitor {
             op: 0.0,
             drifted: false,
         };
+        state.memory.ledger.swapped(state.curve.clone(), binding.version, 0.0, 0.0);
         events.extend([
             Event::Trigger(Trigger { cause: Cause::Review, full: true, nodes: vec![root] }),
             Event::Retrain(Retrain { applied: true, ..Retrain::declined(OVERRULED.to_owned()) }),

@@ -3,13 +3,14 @@
 mod alarming;
 mod layout;
 mod retrain;
+mod scoring;
 
 use std::sync::Arc;
 
 use super::binding::Binding;
 use super::decide::job::{Job, Verdict};
 use super::decide::partitions::Partitions;
-use super::events::Event;
+use super::events::{Event, Gain};
 use super::options::{Length, Options};
 use super::report::Report;
 use super::state::MonitorState;
@@ -81,10 +82,6 @@ impl Monitor {
         if let Some(evidence) = state.memory.evidence.as_mut().filter(|_| self.bare <= 0) {
             evidence.pins = None;
         }
-        // By hash: an order that does not depend on the workers, and says nothing of place.
-        report
-            .query_sample
-            .sort_by_cached_key(|query| (hash::stable(&query.0.home), query.clone()));
         state.alarms.iter_mut().for_each(|alarms| alarms.add(&report, tick));
         state.memory.open_points.add(report.point_sample, report.points, tick.points);
         state.memory.open_queries.add(report.query_sample, report.queries, tick.queries);
@@ -93,7 +90,7 @@ impl Monitor {
 
         let slid = tick.slides || tick.last;
         if slid {
-            self.slide(tick);
+            events.extend(self.slide(tick).map(Event::Gain));
         }
         if tick.slides && self.state.is_alone {
             self.hold_to_reference();
@@ -159,15 +156,18 @@ impl Monitor {
     }
 
     /// Moves the window, and prices the slide's queries under the curve that they met.
-    fn slide(&mut self, tick: Tick) {
+    fn slide(&mut self, tick: Tick) -> Option<Gain> {
         let (window, window_queries) = (self.options.window, self.window_queries());
         let points = self.state.memory.open_points.close(window, tick.clock);
         let mut queries = self.state.memory.open_queries.close(window, tick.clock);
         self.follow_values(&points.items, &mut queries.items);
+        let learns = !self.options.frozen && !self.state.is_alone;
+        let gain = learns.then(|| self.keep_score(&queries.items, queries.rows)).flatten();
         let Self { state, live, histograms, .. } = self;
-        state.memory.history.extend(queries.items.iter().cloned(), queries.weight, window_queries);
+        let lens = Lens { space: state.curve.space(), home: &state.home, rising: state.rising() };
+        state.memory.history.extend(&queries.items, queries.weight, window_queries, &lens);
 
-        let lens @ Lens { space, home, .. } = state.lens();
+        let Lens { space, home, .. } = lens;
         let z_order = Curve::z_order(space.clone());
         let any_nearest =
             queries.items.iter().any(|query| matches!(query.home.0, Ask::Nearest(..)));
@@ -186,6 +186,7 @@ impl Monitor {
         let is_home = space == home;
         let points = points.map(|spot| if is_home { spot.home } else { spot.cell(space) });
         state.memory.watch.slide(window, points, queries, histograms);
+        gain
     }
 
     /// Keeps some of a slide's values, and finds out which dimensions rise.
@@ -228,7 +229,11 @@ impl Monitor {
     /// Takes the curve to have been learned from all that the window holds.
     #[cfg(feature = "delta")]
     pub fn accept(&mut self) {
-        self.state.memory.upkeep.learned_for = self.state.rising();
+        self.state.memory.schedule.learned_for = self.state.rising();
+        let history = &self.state.memory.history;
+        self.state.memory.schedule.searched = (history.seen, history.evidence);
+        let queries = Vec::from_iter(history.queries.iter().map(|it| it.query.clone()));
+        self.keep_score(&queries, history.seen);
         self.judged(&[self.state.curve.space().grid().whole()]);
     }
 

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use super::Monitor;
 use crate::Curve;
-use crate::drift::decide::evidence::LiveRecords;
+use crate::drift::decide::evidence::{Evidence, LiveRecords};
 use crate::drift::decide::job::{Job, LEAST_QUERIES, Verdict};
-use crate::drift::events::{Event, Trigger};
+use crate::drift::decide::schedule::{Call, Signs};
+use crate::drift::events::Event;
 use crate::drift::memory::Memory;
 use crate::drift::state::MonitorState;
 use crate::drift::watch::score::Score;
@@ -14,33 +15,32 @@ use crate::learn::{self, mending};
 use crate::space::Spot;
 
 impl Monitor {
-    /// The trigger at the end of a slide during which no retrain was in progress.
-    fn trigger(&mut self, scores: &[Score]) -> Option<Trigger> {
+    /// The call at the end of a slide during which no retrain was in progress.
+    fn call(&mut self, scores: &[Score]) -> Option<Call> {
         let grows = self.grows();
         let Self { state: MonitorState { curve, memory, .. }, live, options, .. } = self;
-        let Memory { watch, history, schedule, evidence, upkeep, .. } = memory;
+        let Memory { watch, history, schedule, evidence, ledger, .. } = memory;
         let (space, records) = (curve.space(), live.records());
-        let scheduled = schedule.trigger(space.grid(), scores, records, options);
-        let whole = |cause| Trigger { cause, full: true, nodes: scores[..1].to_vec() };
-        let evidence = evidence.as_ref().filter(|_| !options.frozen);
-        let Some(evidence) = evidence else { return scheduled };
-        if let Some(trigger) = scheduled {
-            // A place at all times is no one range of keys, so then only the root can be named.
-            let names_places = evidence.rising.dims.is_empty();
-            return Some(if names_places { trigger } else { whole(trigger.cause) });
-        }
-        if schedule.is_young(options) || watch.queries.rows < LEAST_QUERIES as u64 {
-            return None;
-        }
         let is_outrun = || {
             let sample = &learn::thin(&live.spots(), 4096);
             let store = LiveRecords { sample, records, grows, delay: options.swap_after };
-            let latest = history.queries.iter().rev().take(500).map(|query| query.0.clone());
-            let observed = evidence.observed(&store, &Vec::from_iter(latest), &options.training);
-            mending::is_outrun(space, &observed)
+            let latest = history.queries.iter().rev().take(500).map(|it| it.query.clone());
+            let observed =
+                |it: &Evidence| it.observed(&store, &Vec::from_iter(latest), &options.training);
+            evidence.as_ref().map(observed).is_some_and(|it| mending::is_outrun(space, &it))
         };
-        let slides = options.window.span().div_ceil(options.window.slide);
-        upkeep.cause(evidence, space, slides, is_outrun).map(whole)
+        let window = options.window.span().div_ceil(options.window.slide);
+        // A lead that one query could give is no lead, however cheap moves are.
+        let is_behind =
+            || ledger.calls_for_review(window, options.move_cost.max(1.0) * records as f64);
+        let asked = evidence.as_ref().filter(|_| watch.queries.rows >= LEAST_QUERIES as u64);
+        let signs = Signs { space, scores, records, proof: history.evidence, evidence: asked };
+        let mut call = schedule.call(&signs, options, is_outrun, is_behind)?;
+        if evidence.as_ref().is_some_and(|evidence| !evidence.rising.dims.is_empty()) {
+            // A place at all times is no one range of keys, and its order ahead is laid anew.
+            call.trigger.nodes.iter_mut().for_each(|node| node.keys = scores[0].keys.clone());
+        }
+        Some(call)
     }
 
     /// Whether the store is expected to grow.
@@ -49,10 +49,10 @@ impl Monitor {
     }
 
     pub(super) fn assess(&mut self, scores: Vec<Score>, events: &mut Vec<Event>) {
-        let (trigger, grows) = (self.trigger(&scores), self.grows());
-        let Self { state: MonitorState { curve, memory, .. }, live, options, .. } = self;
-        let Memory { watch, history, schedule, evidence, upkeep, .. } = memory;
-        let Some(trigger) = trigger else {
+        let (call, grows) = (self.call(&scores), self.grows());
+        let Self { state: MonitorState { curve, home, memory, .. }, live, options, .. } = self;
+        let Memory { watch, history, schedule, evidence, ledger, .. } = memory;
+        let Some(Call { trigger, is_young, must_search, reviews_scales }) = call else {
             if !scores.iter().any(|score| score.drifted) && watch.grow(live) {
                 self.recount();
             }
@@ -61,14 +61,16 @@ impl Monitor {
         events.push(Event::Trigger(trigger.clone()));
         if options.frozen {
             watch.reset(&trigger.nodes.iter().map(Score::region).collect::<Vec<_>>(), live);
-            schedule.answered(&trigger, None, 0, options);
+            schedule.rest_after(&trigger, false, options);
             return self.recount();
         }
         // Queries that have all left the window no longer speak for the load.
-        let history = if watch.queries.rows > 0 { history.clone() } else { Default::default() };
+        let mut history = history.clone();
+        history.queries.retain(|_| watch.queries.rows > 0);
         let (curve, sample, records) = (curve.clone(), live.spots(), live.records());
         let job = Job {
-            reviews_scales: upkeep.reviews_scales(trigger.cause, schedule.queries),
+            reviews_scales,
+            searched: schedule.searched,
             trigger,
             scores,
             curve,
@@ -77,8 +79,12 @@ impl Monitor {
             grows,
             history,
             load_age: schedule.load_age(),
-            churn: schedule.churn,
-            evidence: evidence.clone(),
+            is_young,
+            must_search,
+            pace: schedule.pace(),
+            ledger: ledger.clone(),
+            evidence: evidence.clone().unwrap_or_else(|| Evidence::new(home.clone())),
+            has_cells: evidence.is_none(),
         };
         memory.pending = Some((Arc::new(job), options.swap_after));
     }
@@ -104,20 +110,23 @@ impl Monitor {
         verdict
     }
 
-    pub(super) fn conclude(&mut self, verdict: Verdict, events: &mut Vec<Event>) {
+    pub(super) fn conclude(&mut self, mut verdict: Verdict, events: &mut Vec<Event>) {
         let window_queries = self.window_queries();
         let Self { state, options, .. } = self;
         let Some((job, _)) = state.memory.pending.take() else { return };
-        state.memory.schedule.answered(&job.trigger, Some(&verdict), window_queries, options);
+        state.memory.schedule.answered(&job, &verdict, window_queries, options);
+        let price = options.move_cost * verdict.answer().moved as f64;
         events.push(Event::Retrain(verdict.first));
         if let Some((trigger, retrain)) = verdict.second {
             events.extend([Event::Trigger(trigger), Event::Retrain(retrain)]);
         }
         if let Some((curve, nodes)) = verdict.swap {
-            events.push(self.swap(curve, self.state.version + 1, nodes));
+            let (before, version) = (self.state.curve.clone(), self.state.version + 1);
+            self.state.memory.ledger.swapped(before, version, verdict.promised, price);
+            events.push(self.swap(curve, version, nodes));
         }
-        if let Some(evidence) = &mut self.state.memory.evidence {
-            self.state.memory.upkeep.answered(verdict.findings, evidence);
+        if let Some((evidence, found)) = self.state.memory.evidence.as_mut().zip(verdict.findings) {
+            evidence.tolerated = if found.wanting { 0.0 } else { found.cramped };
         }
         self.judged(&verdict.judged);
     }

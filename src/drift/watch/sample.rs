@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::price::SortedBag;
 use crate::sample::level;
-use crate::space::Spot;
-use crate::{Cell, Curve, Rect};
+use crate::space::{Sides, Spot};
+use crate::{Cell, Curve, Rect, Training};
 
 /// An item, its grade, and how many times it came (or, if negative, went).
 pub(crate) type Graded<T> = (T, u8, i64);
@@ -39,12 +39,14 @@ pub(crate) struct LiveSample {
     workers: Vec<WorkerSample>,
     cells: SortedBag,
     keys: SortedBag,
+    /// Its keys under other curves.
+    rivals: Vec<(Curve, SortedBag)>,
 }
 
 impl LiveSample {
     pub fn new(size: u64, level: u8) -> Self {
         let (cells, keys) = Default::default();
-        Self { size, records: 0, level, workers: Vec::new(), cells, keys }
+        Self { size, records: 0, level, workers: Vec::new(), cells, keys, rivals: Vec::new() }
     }
 
     pub fn records(&self) -> u64 {
@@ -70,13 +72,10 @@ impl LiveSample {
             self.level.clamp(level(records, self.size), level(records + records / 4, self.size))
         });
         let (level, most) = (std::mem::replace(&mut self.level, new_level), 2 * self.size as i64);
-        let held = |workers: &[WorkerSample], grades: Range<u8>, sign: i64| -> Vec<(Cell, i64)> {
+        let held = |workers: &[WorkerSample], grades: Range<u8>, sign: i64| -> Vec<(Spot, i64)> {
             let all = workers.iter().filter(|_| !grades.is_empty()).flat_map(|(_, sample)| sample);
             let some = all.filter(|((_, grade), _)| grades.contains(grade));
-            some.map(|((spot, _), times)| {
-                (spot.cell(curve.space()), sign * (*times).clamp(0, most))
-            })
-            .collect()
+            some.map(|((spot, _), times)| (spot.clone(), sign * (*times).clamp(0, most))).collect()
         };
         let mut delta = held(&self.workers, level..new_level, -1);
         for change in changes {
@@ -85,7 +84,7 @@ impl LiveSample {
             }
             let (own_level, sample) = &mut self.workers[change.worker];
             for (spot, grade, times) in change.sample {
-                let cell = (grade >= level.max(new_level)).then(|| spot.cell(curve.space()));
+                let counted = (grade >= level.max(new_level)).then(|| spot.clone());
                 let before = match sample.entry((spot, grade)) {
                     Entry::Occupied(held) if *held.get() == -times => held.remove(),
                     entry => {
@@ -94,25 +93,54 @@ impl LiveSample {
                     }
                 };
                 let change = (before + times).clamp(0, most) - before.clamp(0, most);
-                delta.extend(cell.map(|cell| (cell, change)));
+                delta.extend(counted.map(|spot| (spot, change)));
             }
             if std::mem::replace(own_level, change.level) < change.level {
                 sample.retain(|(_, grade), _| *grade >= change.level);
             }
         }
         delta.extend(held(&self.workers, new_level..level, 1));
-        for (cell, times) in delta {
+        for (spot, times) in delta {
+            for (rival, keys) in &mut self.rivals {
+                keys.change(rival.key(spot.cell(rival.space())).0, times);
+            }
+            let cell = spot.cell(curve.space());
             self.cells.change(cell.0, times);
             self.keys.change(curve.key(cell).0, times);
             count(cell, times as f64);
         }
     }
 
-    /// Sorts the sample again, for a new curve.
-    pub fn rekey(&mut self, curve: &Curve) {
-        let cells: Vec<Cell> = self.each().map(|spot| spot.cell(curve.space())).collect();
-        self.keys = SortedBag::of(curve.sorted_keys(&cells).into_iter().map(|key| key.0).collect());
+    /// Sorts the sample again, for a new curve. The one `before` becomes a rival.
+    pub fn rekey(&mut self, before: &Curve, curve: &Curve) {
+        let (cells, keys) = self.under(curve);
+        self.rivals.push((before.clone(), std::mem::replace(&mut self.keys, keys)));
         self.cells = SortedBag::of(cells.into_iter().map(|cell| cell.0).collect());
+    }
+
+    fn under(&self, curve: &Curve) -> (Vec<Cell>, SortedBag) {
+        let cells: Vec<Cell> = self.each().map(|spot| spot.cell(curve.space())).collect();
+        let keys = curve.sorted_keys(&cells).into_iter().map(|key| key.0).collect();
+        (cells, SortedBag::of(keys))
+    }
+
+    /// Keeps the sample's keys under just these other curves from now on.
+    pub fn follow(&mut self, curves: Vec<Curve>) {
+        let mut known = std::mem::take(&mut self.rivals);
+        for curve in curves {
+            let found = known.iter().position(|(rival, _)| *rival == curve);
+            let keys = found.map_or_else(|| self.under(&curve).1, |nth| known.swap_remove(nth).1);
+            self.rivals.push((curve, keys));
+        }
+    }
+
+    /// The rows that some boxes read in all, under the curve in force and under each rival.
+    pub fn read(&mut self, curve: &Curve, boxes: &[Sides], training: &Training) -> (f64, Vec<f64>) {
+        let scale = f64::from(self.level).exp2();
+        let page = training.cost.skips().then(|| f64::from(training.page_rows) / scale);
+        let read = |curve: &Curve, keys: &mut SortedBag| scale * keys.read(curve, boxes, page);
+        let rivals = self.rivals.iter_mut().map(|(curve, keys)| read(curve, keys)).collect();
+        (read(curve, &mut self.keys), rivals)
     }
 
     /// The sample, in no order.

@@ -2,10 +2,10 @@
 
 use serde::Serialize;
 
-use crate::Curve;
 use crate::drift::Event;
 use crate::run::epoch::{Epoch, Totals};
 use crate::run::simple::Comparison;
+use crate::{Curve, Gain};
 
 /// Follows a run from outside it.
 pub trait Watcher: Send + Sync {
@@ -37,6 +37,9 @@ pub struct Summary {
     /// How the curve did against the best simple layout.
     #[serde(skip)]
     pub best: Option<Comparison>,
+    /// The score of the latest swap that has met a query.
+    #[serde(skip)]
+    pub gain: Option<Gain>,
 }
 
 impl Summary {
@@ -54,6 +57,7 @@ impl Summary {
                 Event::Alarm(alarm) => self.alarms[alarm.of as usize] += 1,
                 Event::Trigger(_) => self.triggers += 1,
                 Event::Retrain(retrain) => self.applied += u64::from(retrain.applied),
+                Event::Gain(gain) => self.gain = Some(*gain),
                 _ => {}
             }
         }

@@ -137,6 +137,13 @@ enum Note<'a> {
         moved: u64,
         reason: &'a str,
     },
+    Gain {
+        epoch: u64,
+        version: u64,
+        promised: f64,
+        came: f64,
+        queries: u64,
+    },
     Partitions {
         epoch: u64,
         starts: &'a [Key],
@@ -231,6 +238,13 @@ impl<'a> Note<'a> {
                 cost_after: rounded(retrain.cost_after, 1e3),
                 moved: if retrain.applied { retrain.moved } else { 0 },
                 reason: &retrain.reason,
+            },
+            Event::Gain(gain) => Note::Gain {
+                epoch,
+                version: gain.version,
+                promised: rounded(gain.promised, 1e4),
+                came: rounded(gain.came(), 1e4),
+                queries: gain.queries,
             },
             Event::Partitions(starts) => Note::Partitions { epoch, starts },
             Event::HotSpot(spot) => Note::Hotspot { epoch, key: spot.key, records: spot.records },

@@ -11,7 +11,7 @@ use crate::run::epoch::{Epoch, Usage};
 use crate::run::runtime::Summary;
 use crate::run::simple::Priced;
 use crate::space::MAX_DIMS;
-use crate::{Alarm, Curve, Retrain, Score, Space, Trigger};
+use crate::{Alarm, Curve, Gain, Retrain, Score, Space, Trigger};
 
 const DECISIONS: usize = 40;
 const ALARMS: usize = 100;
@@ -34,6 +34,8 @@ pub struct Decision {
     /// The nodes that had drifted most. A retrain calms them, so the evidence would be lost.
     pub drifted: Arc<[Score]>,
     pub retrain: Option<Retrain>,
+    /// What its swap has saved so far.
+    pub gain: Option<Gain>,
 }
 
 /// An alarm, and when it was raised.
@@ -107,6 +109,7 @@ impl Board {
                 Event::Alarm(alarm) => self.raise(epoch.number, alarm),
                 Event::Trigger(trigger) => self.trigger(epoch.number, trigger),
                 Event::Retrain(retrain) => self.answer(retrain),
+                Event::Gain(gain) => self.credit(*gain),
                 _ => {}
             }
         }
@@ -197,7 +200,15 @@ impl Board {
         let mut drifted: Vec<&Score> = self.drifted().collect();
         drifted.sort_by(|a, b| b.shift.total_cmp(&a.shift));
         let drifted = drifted.into_iter().take(WITNESSES).cloned().collect();
-        self.decisions.push_back(Decision { epoch, rows, time, trigger, drifted, retrain: None });
+        self.decisions.push_back(Decision {
+            epoch,
+            rows,
+            time,
+            trigger,
+            drifted,
+            retrain: None,
+            gain: None,
+        });
         self.decisions.drain(..self.decisions.len().saturating_sub(DECISIONS));
         self.open.triggers += 1;
     }
@@ -214,6 +225,14 @@ impl Board {
         // There is none if the trigger came before a restart.
         if let Some(decision) = self.decisions.back_mut() {
             decision.retrain = Some(retrain.clone());
+        }
+    }
+
+    /// A gain belongs to the latest swap.
+    fn credit(&mut self, gain: Gain) {
+        let is_swap = |it: &&mut Decision| it.retrain.as_ref().is_some_and(|it| it.applied);
+        if let Some(decision) = self.decisions.iter_mut().rfind(is_swap) {
+            decision.gain = Some(gain);
         }
     }
 

@@ -56,6 +56,13 @@ fn drift(text: &mut Exposition, board: &Board) {
         .with("outcome", "applied", summary.applied)
         .with("outcome", "declined", board.declined());
     text.gauge("curve_version", "Swaps that led to the curve in force.").is(board.version);
+    let gain = summary.gain.unwrap_or_default();
+    text.gauge(
+        "swap_gain",
+        "Share of the rows that the latest swap promised to save, and has saved.",
+    )
+    .with("kind", "promised", gain.promised)
+    .with("kind", "came", gain.came());
 }
 
 fn store(text: &mut Exposition, board: &Board) {

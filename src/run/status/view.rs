@@ -7,7 +7,7 @@ use super::board::{Board, Decision, Raised, Role, Values};
 use super::health::Health;
 use super::timeline::Step;
 use crate::run::runtime::Summary;
-use crate::{Retrain, Score, Space, Subject, Symptom};
+use crate::{Gain, Retrain, Score, Space, Subject, Symptom};
 
 #[derive(Serialize)]
 struct View<'a> {
@@ -20,6 +20,7 @@ struct View<'a> {
     declined: u64,
     cost: Option<Step>,
     best: Option<Best>,
+    gain: Option<Kept>,
     partitions: &'a [u64],
     skew: Option<f64>,
     timeline: &'a [Step],
@@ -36,6 +37,20 @@ struct Best {
     name: String,
     scanned: f64,
     best_scanned: f64,
+}
+
+/// The shares of the rows that a swap promised to save, and has saved over so many queries.
+#[derive(Serialize)]
+struct Kept {
+    promised: f64,
+    came: f64,
+    queries: u64,
+}
+
+impl From<Gain> for Kept {
+    fn from(gain: Gain) -> Self {
+        Self { promised: gain.promised, came: gain.came(), queries: gain.queries }
+    }
 }
 
 /// Positions are places on the axes, from 0 to `span`.
@@ -74,6 +89,7 @@ struct Told<'a> {
     nodes: Vec<Node<'a>>,
     drifted: Vec<Node<'a>>,
     retrain: Option<&'a Retrain>,
+    gain: Option<Kept>,
 }
 
 #[derive(Serialize)]
@@ -104,6 +120,7 @@ pub fn json(board: &Board, health: &Health) -> String {
             scanned: best.own / best.queries,
             best_scanned: best.theirs / best.queries,
         }),
+        gain: board.summary.gain.map(Kept::from),
         partitions: &board.partitions,
         skew: board.skew(),
         timeline: board.timeline.steps(),
@@ -185,9 +202,18 @@ impl<'a> Chart<'a> {
     }
 
     fn told(&self, decision: &'a Decision) -> Told<'a> {
-        let Decision { epoch, rows, time, ref trigger, ref drifted, ref retrain } = *decision;
+        let Decision { epoch, rows, time, ref trigger, ref drifted, ref retrain, gain } = *decision;
         let [nodes, drifted] = [&trigger.nodes[..], drifted].map(|scores| self.nodes(scores));
         let cause = trigger.cause.to_string();
-        Told { epoch, rows, time, cause, nodes, drifted, retrain: retrain.as_ref() }
+        Told {
+            epoch,
+            rows,
+            time,
+            cause,
+            nodes,
+            drifted,
+            retrain: retrain.as_ref(),
+            gain: gain.map(Kept::from),
+        }
     }
 }

@@ -1,8 +1,8 @@
 //! Which columns to cluster a table by, and what that would save.
 //!
 //! A layout is priced by laying a sample of the rows out in it, and counting the rows of the groups
-//! that min/max cannot rule out. Columns are chosen on two thirds of the queries, and every figure
-//! comes from the other third.
+//! that min/max cannot rule out. Columns are chosen on the first two thirds of the queries, and every
+//! figure comes from the last third.
 
 mod search;
 mod skipping;
@@ -15,10 +15,10 @@ pub use table::{Candidate, Filter, TableSample};
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
-use crate::learn::{mean_and_error, thin};
+use crate::learn::{self, mean_and_error, thin};
 use crate::price::Extents;
 use crate::table::sort;
-use crate::{Cost, Curve, Error, Training, hash};
+use crate::{Cost, Curve, Error, Training};
 use search::Search;
 use skipping::{Grouping, reads};
 
@@ -107,21 +107,26 @@ pub fn advise(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) 
     ensure!(!filters.is_empty(), "there are no queries to advise on");
     let (store, small) = (store_of(table, group_rows), table.thinned(TRIAL_ROWS));
     let group_rows = store.group_rows;
-    let matches = matches(table, filters);
-    let [fitted, judged, held_out] = thirds(filters, &matches);
+    // With under three filters none is held out, and each part has them all.
+    let (seen, held_out) = match filters.len() {
+        ..3 => (filters, filters),
+        all => filters.split_at(all - all / 3),
+    };
+    let ([fitted, judged], novelty) = (halves(seen), novelty(filters));
+    let [seen, held_out] = [seen, held_out].map(Vec::from_iter);
 
     let trial_store = Grouping::new(&small, group_rows);
     let [few_fitted, few_judged] = [&fitted, &judged].map(|part| thin(part, TRIAL_QUERIES));
-    let search = Search { store: &trial_store, fitted: &few_fitted, judged: &few_judged };
+    let search = Search { store: &trial_store, fitted: &few_fitted, judged: &few_judged, novelty };
     let [sort, order_by] = search.order_by()?;
     let dims = search.curve(&training(trial_store.group_rows))?;
 
-    let seen = [fitted, judged].concat();
     let curve = learn_from(table, &dims, &seen, group_rows)?;
     let cells = table.cells(&dims, curve.space());
     let price = |dims: &[usize], stored: Extents| {
         let reads = reads(&stored, &held_out);
-        let (share_read, standard_error) = mean_and_error(&reads);
+        let (share_read, error) = mean_and_error(&reads);
+        let standard_error = error / novelty.sqrt();
         let columns = dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect();
         Estimate { columns, share_read, standard_error, reads }
     };
@@ -143,7 +148,7 @@ pub fn advise(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) 
         matched: mean_and_error(&self::matches(table, held_out.iter().copied())).0,
     };
     if filters.len() >= LEAST_QUERIES {
-        advice.verdict = advice.judge();
+        advice.verdict = advice.judge(novelty);
     }
     let best = if advice.curve_beats_sort() { &advice.curve } else { &advice.order_by };
     advice.dims = best.columns.clone();
@@ -152,11 +157,11 @@ pub fn advise(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) 
 
 impl Advice {
     /// Each layout must clearly beat the simpler ones.
-    fn judge(&self) -> Verdict {
+    fn judge(&self, novelty: f64) -> Verdict {
         let (mut verdict, mut best) = (Verdict::Keep, &self.present);
         for (name, layout) in [(Verdict::OrderBy, &self.order_by), (Verdict::Curve, &self.curve)] {
             if self.beats(layout, best) && (name == Verdict::OrderBy || self.curve_beats_sort()) {
-                let (gain, error) = gain(&layout.reads, &best.reads);
+                let (gain, error) = learn::saving(&best.reads, &layout.reads, novelty);
                 verdict = if gain > 2.0 * error { name } else { Verdict::TooFewQueries };
                 best = layout;
             }
@@ -175,12 +180,6 @@ impl Advice {
     }
 }
 
-/// What a layout saves a query against another, and the standard error of that.
-fn gain(reads: &[f64], others: &[f64]) -> (f64, f64) {
-    let gains: Vec<f64> = others.iter().zip(reads).map(|(other, read)| other - read).collect();
-    mean_and_error(&gains)
-}
-
 /// Only the columns for a curve, which takes a small part of the time that advice does.
 #[cfg(feature = "delta")]
 pub fn choose(table: &TableSample, filters: &[Filter], group_rows: u64) -> Result<Vec<String>> {
@@ -188,10 +187,10 @@ pub fn choose(table: &TableSample, filters: &[Filter], group_rows: u64) -> Resul
     let small = table.thinned(TRIAL_ROWS);
     let store = Grouping::new(&small, group_rows);
     // Nothing is priced afterwards, so no queries are held out.
-    let [fitted, judged, more] = thirds(filters, &matches(table, filters));
-    let [fitted, judged] = [fitted, [judged, more].concat()].map(|part| thin(&part, TRIAL_QUERIES));
-    let dims = Search { store: &store, fitted: &fitted, judged: &judged }
-        .curve(&training(store.group_rows))?;
+    let [fitted, judged] = halves(filters).map(|part| thin(&part, TRIAL_QUERIES));
+    let dims =
+        Search { store: &store, fitted: &fitted, judged: &judged, novelty: novelty(filters) }
+            .curve(&training(store.group_rows))?;
     Ok(dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect())
 }
 
@@ -225,15 +224,11 @@ fn learn_from(
     let space = table.space(dims)?;
     let points = table.points(dims).map(|point| space.point(&point));
     let points = points.collect::<Result<Vec<_>, _>>()?;
-    // In order they may follow a rising column. The curve would then be for rows still to come, and
-    // not of the kind that was priced.
-    let mut shuffled = Vec::from_iter((0..).map(hash::mix).zip(filters));
-    shuffled.sort_unstable_by_key(|(lot, _)| *lot);
-    let boxes = shuffled.iter().flat_map(|(_, filter)| filter.corners(dims));
+    let boxes = filters.iter().flat_map(|filter| filter.corners(dims));
     let queries = boxes.map(|[min, max]| space.value_query(&min, &max));
     let queries = queries.collect::<Result<Vec<_>, _>>()?;
     let start = Curve::z_order(space);
-    Ok(start.train_values(&points, table.rows, &queries, &training(group_rows))?.curve)
+    Ok(start.train_for(false, &points, table.rows, &queries, &training(group_rows))?.curve)
 }
 
 fn training(group_rows: u64) -> Training {
@@ -249,19 +244,22 @@ fn matches<'a>(table: &TableSample, filters: impl IntoIterator<Item = &'a Filter
     reads(&Grouping::new(&few, 1).unsorted(), &Vec::from_iter(filters))
 }
 
-/// Deals the filters into three parts that are alike in the columns that they bound and in the rows
-/// that they match, so that a part's mean is near that of all. With
-/// under three filters, each part has them all.
-fn thirds<'a>(filters: &'a [Filter], matches: &[f64]) -> [Vec<&'a Filter>; 3] {
+/// What one of the filters counts for as evidence. One of several boxes goes by its first.
+fn novelty(filters: &[Filter]) -> f64 {
+    learn::novelty(filters.iter().map(|filter| filter.0.first().cloned().unwrap_or_default()))
+}
+
+/// The earlier and the later half of the filters on each set of columns, so that every set has a say in
+/// which columns are chosen. A set with one filter is in both.
+fn halves(filters: &[Filter]) -> [Vec<&Filter>; 2] {
     let columns = filters.iter().flat_map(|filter| filter.0.first()).map(Vec::len).max();
-    let mut ranked: Vec<usize> = (0..filters.len()).collect();
-    ranked.sort_by_cached_key(|nth| {
-        let bounded = (0..columns.unwrap_or(0)).map(|dim| filters[*nth].bounds(dim));
-        (Vec::from_iter(bounded), matches[*nth].to_bits(), hash::mix(*nth as u64))
-    });
-    // The last part, which is held out, takes the middle one of each three.
-    let step = if filters.len() < 3 { 1 } else { 3 };
-    [0, 2, 1].map(|first| {
-        ranked[first % step..].iter().step_by(step).map(|nth| &filters[*nth]).collect()
-    })
+    let kind = |it: &Filter| Vec::from_iter((0..columns.unwrap_or(0)).map(|dim| it.bounds(dim)));
+    let mut sorted = Vec::from_iter(filters.iter().map(|filter| (kind(filter), filter)));
+    sorted.sort_by(|a, b| a.0.cmp(&b.0));
+    let [mut earlier, mut later] = [Vec::new(), Vec::new()];
+    for same in sorted.chunk_by(|a, b| a.0 == b.0) {
+        earlier.extend(same[..(same.len() / 2).max(1)].iter().map(|it| it.1));
+        later.extend(same[same.len() / 2..].iter().map(|it| it.1));
+    }
+    [earlier, later]
 }

@@ -180,7 +180,7 @@ impl Placer<'_> {
         let rows = |sample: &[Sampled]| sample.len() as f64;
         let files = Extents::of(home.dimensions().len(), samples(), rows, |row, dim| row.1[dim]);
         let all = samples().map(rows).sum::<f64>() * latest.len() as f64;
-        let read: f64 = latest.map(|(query, _)| files.read(&[query.sides(home)])).sum();
+        let read: f64 = latest.map(|it| files.read(&[it.query.sides(home)])).sum();
         (all > 0.0).then(|| read / all)
     }
 }

@@ -102,6 +102,7 @@ impl Checkpoint {
         }
         let mut monitor = monitor.load(&mut notes)?;
         monitor.start_alarms(None);
+        summary.gain = monitor.memory.ledger.gain();
         Ok(Self { run, mark, cursor, summary, tally, monitor, undated, format, notes })
     }
 }
@@ -202,9 +203,10 @@ impl Twin<Simple> for (u8, (usize, i32)) {
 }
 
 twin!(
-    /// The best layout follows from the tally, and the counts of alarms come later.
+    /// The best layout follows from the tally and the gain from the monitor, and the counts of alarms come later.
     StoredSummary of Summary {
         totals: StoredTotals, epochs: u64, live: u64, triggers: u64, applied: u64, rekeyed: u64,
         repartitioned: u64, priced: f64, scanned: f64, z_scanned: f64, best: LeftOut, alarms: LeftOut,
+        gain: LeftOut,
     }
 );

@@ -28,7 +28,7 @@ function drawFigures(view) {
       : {
           name: "Retrains applied",
           value: count(applied),
-          note: `${counted(triggers, "trigger")}, ${brief(view.declined)} declined`,
+          note: `${counted(triggers, "trigger")}, ${brief(view.declined)} declined${kept(view.gain, "; the latest")}`,
         },
     { name: "Records re-keyed", value: brief(rekeyed), note: `${perPoint} for each point read` },
     {
@@ -69,6 +69,13 @@ function drawFigures(view) {
   byId("figures").replaceChildren(...figures.map(tile));
 }
 
+/** @type {(gain: ?Kept, subject: string) => string} */
+function kept(gain, subject) {
+  if (!gain) return "";
+  const [promised, came] = [gain.promised, gain.came].map((share) => `${Math.round(100 * share)}%`);
+  return `${subject} promised ${promised} of the rows, and has saved ${came}`;
+}
+
 /** @type {(best: ?Best) => Figure} */
 function costFigure(best) {
   const name = "Rows scanned vs the best simple layout";
@@ -100,7 +107,7 @@ function drawDecisions(view, picked) {
 
 /** @type {(view: View, decision: Decision) => HTMLElement} */
 function decisionButton(view, decision) {
-  const { cause, nodes, retrain } = decision;
+  const { cause, nodes, retrain, gain } = decision;
   const result = outcome(view, decision);
   const where = nodes.length > 2 ? `${nodes.length} places` : nodes.map(({ name }) => name).join("; ");
   const shift = Math.max(0, ...nodes.map((node) => node.shift));
@@ -119,7 +126,7 @@ function decisionButton(view, decision) {
       shift ? `, shift ${score(shift)}` : "",
     ),
     html("span", { class: "when" }, moment(decision)),
-    html("span", { class: "reason" }, sentence(retrain?.reason ?? unanswered)),
+    html("span", { class: "reason" }, sentence((retrain?.reason ?? unanswered) + kept(gain, ". It"))),
   );
 }
 

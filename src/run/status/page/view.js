@@ -10,6 +10,7 @@
  * @property {number} version
  * @property {number} declined
  * @property {?Best} best
+ * @property {?Kept} gain That of the latest swap.
  * @property {?Step} cost The latest slides that had queries.
  * @property {number[]} partitions
  * @property {?number} skew
@@ -31,6 +32,8 @@
  * @property {number} applied
  * @property {number} rekeyed
  */
+
+/** @typedef {{promised: number, came: number, queries: number}} Kept Shares of the rows that a swap saves. */
 
 /** @typedef {{name: string, scanned: number, best_scanned: number}} Best Means over the whole run. */
 
@@ -83,6 +86,7 @@
  * @property {TreeNode[]} nodes Those that the trigger names.
  * @property {TreeNode[]} drifted Those that had drifted most at the time.
  * @property {?{applied: boolean, reason: string, moved: number}} retrain
+ * @property {?Kept} gain
  */
 
 /**
