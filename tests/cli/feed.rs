@@ -151,3 +151,18 @@ fn a_retrain_that_live_rows_did_not_wait_for_is_answered_though_they_fall_silent
     let consumer = Consumer::of(&shell.read("feed.jsonl"));
     assert!(consumer.records.len() == 3000 && consumer.rekeys > 0);
 }
+
+#[test]
+fn each_swap_is_scored_in_the_feed_and_in_the_summary() {
+    let shell = Shell::new();
+    shell.write("rows.csv", shell.ok("generate --drift queries --points 12000 --queries 1200"));
+    let (feed, told) = shell.expect(0, "run rows.csv --dims x,y --window 2000 --learner greedy");
+    let consumer = Consumer::of(&feed);
+    let gains = consumer.lines("drift").into_iter().filter_map(|line| line.get("gain").cloned());
+    let gains = Vec::from_iter(gains);
+    let last = gains.last().unwrap();
+    assert!(gains[0]["version"] == 1 && last["version"].as_u64() > Some(1), "{gains:?}");
+    assert!(last["promised"].as_f64() > Some(0.0) && last["came"].as_f64() > Some(0.0), "{last}");
+    let promised = 100.0 * last["promised"].as_f64().unwrap();
+    assert!(told.contains(&format!("the latest promised {}.", promised.trunc())), "{told}");
+}

@@ -114,7 +114,7 @@ fn a_state_of_version_1_is_migrated_before_any_epoch() {
     let command = shell.read("command");
     shell.write("points.csv", shell.read("points.csv") + "last,5,5\n");
     // The feed can take no more, so the run fails in its first epoch.
-    let limited = format!(r#"trap '' XFSZ; ulimit -f 80; exec "$0" {command}"#);
+    let limited = format!(r#"trap '' XFSZ; ulimit -f 110; exec "$0" {command}"#);
     let mut run = std::process::Command::new("sh");
     run.args(["-c", &limited, env!("CARGO_BIN_EXE_bmtree")]).current_dir(shell.path(""));
     assert_eq!(run.output().unwrap().status.code(), Some(1));

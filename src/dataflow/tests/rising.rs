@@ -184,5 +184,6 @@ fn drift_in_one_place_is_searched_and_re_keyed_only_there() {
         let mut moves = got[0].changes.iter().filter(|it| it.from.is_some() && it.to.is_some());
         assert!(moves.all(|it| named.nodes.iter().any(|node| node.region().contains(it.cell))));
     }
-    assert!(partial_swaps > 0);
+    let told = |it: &&Event| matches!(it, Event::Retrain(_));
+    assert!(partial_swaps > 0, "{:#?}", Vec::from_iter(events(&got[50..]).filter(told)));
 }

@@ -183,12 +183,13 @@ impl Work<'_> {
         let is_outgrown = self.trigger.cause == Cause::WarmUp;
         let stretch = if self.is_young { WARM_UP_HORIZON } else { 1.0 };
         Terms {
-            horizon: stretch * forecast.horizon / self.ledger.doubt(),
+            horizon: stretch * forecast.horizon,
+            doubt: self.ledger.doubt(),
             lasting: stretch * forecast.lasting,
             // A change is seen a slide after it, proves itself in another, and then waits for its swap.
-            reaction: ((2.0 * self.pace).max(2.0 * STEP as f64)
-                + f64::from(self.options.swap_after) * self.pace)
-                * self.ledger.doubt(),
+            reaction: 2.0 * self.pace.max(STEP as f64)
+                + f64::from(self.options.swap_after) * self.pace,
+            earlier: 1.0 - forecast.lasted / self.history.seen as f64,
             stake: if self.is_young { f64::INFINITY } else { self.ledger.stake() },
             is_outgrown,
             novelty,

@@ -82,7 +82,8 @@ pub struct Judge<'a> {
     /// The held-out queries, by the cost that is being minimised and by the rows that they read.
     cost: Gauge<'a>,
     rows: Gauge<'a>,
-    /// The rows that the long past reads, unless it is all one load, and those of the best simple layout.
+    /// The rows that the long past reads, unless it is all one load, and those that its earlier part
+    /// reads under the best simple layout.
     past: Option<(Gauge<'a>, OnceLock<f64>)>,
     simple: Vec<(Plain, Curve)>,
     /// The cell and the key of each record in the sample.
@@ -113,19 +114,23 @@ impl<'a> Judge<'a> {
     pub fn hear(&self, candidate: Candidate) -> Ruling {
         let is_simple = matches!(candidate.source, Source::Simple(_));
         let is_learned = !is_simple && candidate.source != Source::Before;
+        let is_bet = !is_simple && candidate.source != Source::Past;
         let (gauge, curve) = (if is_simple { &self.rows } else { &self.cost }, &candidate.curve);
         let (before, after) = (gauge.now(), gauge.costs(curve));
         let (gain, error) = gauge.gain(before, &after);
-        let mut claim = Claim { cost: mean(before), gain, error, is_learned, ..Claim::default() };
+        let mut claim =
+            Claim { cost: mean(before), gain, error, is_learned, is_bet, ..Claim::default() };
         (claim.moved, claim.past_gain) = (self.moved(&candidate), gain.max(0.0));
         // The long past is priced only for what could be granted.
         if let Some((past, least)) = self.past.as_ref().filter(|_| self.terms.rule(&claim).is_ok())
         {
-            let simple = self.simple.iter().map(|(_, curve)| mean(&past.costs(curve)));
+            let earlier =
+                |costs: &[f64]| mean(&costs[..(self.terms.earlier * costs.len() as f64) as usize]);
+            let simple = self.simple.iter().map(|(_, curve)| earlier(&past.costs(curve)));
             let least = *least.get_or_init(|| simple.fold(f64::INFINITY, f64::min));
-            let cost = mean(&past.costs(curve));
-            claim.past_gain = mean(past.now()) - cost;
-            claim.past_loss = if is_simple { 0.0 } else { (cost - least).max(0.0) };
+            let costs = past.costs(curve);
+            claim.past_gain = mean(past.now()) - mean(&costs);
+            claim.past_loss = if is_bet { (earlier(&costs) - least).max(0.0) } else { 0.0 };
         }
         let (worth, outcome) = (self.terms.worth(&claim), self.terms.rule(&claim));
         Ruling { candidate, claim, worth, outcome }

@@ -48,9 +48,8 @@ impl Case<'_> {
         // A gain that would be lost again on the earlier queries may be had in part without that risk.
         let terms = self.judge.terms;
         let is_risky = |it: &Ruling| {
-            it.outcome.is_err()
-                && it.claim.past_loss > 0.0
-                && terms.rule(&Claim { past_loss: 0.0, ..it.claim }).is_ok()
+            let safe = Claim { past_loss: 0.0, past_gain: 0.0, is_bet: false, ..it.claim };
+            it.outcome.is_err() && terms.rule(&safe).is_ok()
         };
         if let Some(far) = self
             .past
@@ -85,13 +84,13 @@ impl Case<'_> {
         Ok(())
     }
 
-    /// The same where a dimension rises, and a node is a place at all times.
+    /// The same where a dimension rises, and a node is a place at all times. What is granted there is enough.
     fn search_ahead(&mut self) -> Result<(), Error> {
         let (generator, space) = (self.generator, self.work.curve.space());
         let extended = mending::extended(space, generator.near, self.work.pins());
         if !self.is_wide && extended.is_none() {
             self.hear(generator.searched(Source::Named, space, &self.named)?);
-            if !self.widens() {
+            if self.best().is_some() || !self.widens() {
                 return Ok(());
             }
         }

@@ -9,8 +9,12 @@ pub struct Terms {
     /// The queries expected of the latest load, and those expected of a kind that the long past had too.
     pub horizon: f64,
     pub lasting: f64,
+    /// The share of the long past that came before the latest load.
+    pub earlier: f64,
     /// The queries that come before a curve can be taken back.
     pub reaction: f64,
+    /// How many times the usual proof a curve for the latest load needs, since promises were broken.
+    pub doubt: f64,
     /// The rows that may be put at risk.
     pub stake: f64,
     /// The curve in force was fitted to too little to have the benefit of the doubt.
@@ -33,13 +37,16 @@ pub struct Claim {
     pub gain: f64,
     /// The standard error of that gain.
     pub error: f64,
-    /// What a query of the long past would save, and what it would lose against the best simple layout.
+    /// What a query of the long past would save, and what one from before the latest load would lose
+    /// against the best simple layout.
     pub past_gain: f64,
     pub past_loss: f64,
     /// The records that are paid for.
     pub moved: f64,
     /// It has been fitted to all the queries that have come.
     pub is_learned: bool,
+    /// It counts on the latest load to go on. A simple layout does not, nor does a curve for the long past.
+    pub is_bet: bool,
 }
 
 impl Terms {
@@ -65,14 +72,20 @@ impl Terms {
     /// The rows that a claim surely saves, less what it risks and the price of its moves.
     pub fn worth(&self, claim: &Claim) -> f64 {
         let sure = claim.gain - claim.error * self.errors(claim).min(1.0);
-        let loss = claim.past_loss.max(-claim.past_gain.min(0.0)) * self.reaction;
+        let loss =
+            claim.past_loss.max(-claim.past_gain.min(0.0)) * self.reaction * self.doubt_of(claim);
         self.saves(sure, claim) - loss - self.move_cost * claim.moved
     }
 
     /// As much of a gain as the long past would have had too outlasts the load.
     fn saves(&self, gain: f64, claim: &Claim) -> f64 {
         let lasting = gain.min(claim.past_gain).max(0.0);
-        gain * self.horizon + lasting * (self.lasting - self.horizon).max(0.0)
+        let horizon = self.horizon / self.doubt_of(claim);
+        gain * horizon + lasting * (self.lasting - horizon).max(0.0)
+    }
+
+    fn doubt_of(&self, claim: &Claim) -> f64 {
+        if claim.is_bet { self.doubt } else { 1.0 }
     }
 
     /// Why a claim is or is not granted.
@@ -100,7 +113,7 @@ impl Terms {
             Err(format!("it would move {moved:.0} records, and the limit is {:.0}", self.budget))
         } else if self.worth(claim) <= 0.0 {
             Err(format!("it does not surely pay back: it {sums}"))
-        } else if risk > self.stake.max(0.0) {
+        } else if risk > 0.0 && risk + moved * self.move_cost > self.stake {
             Err(format!("it risks more than learning has won so far: it {sums}"))
         } else {
             Ok(format!("it gains {percent:.1}%: it {sums}"))

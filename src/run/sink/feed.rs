@@ -29,12 +29,7 @@ pub fn render<E>(
         }),
         _ => None,
     });
-    for note in epoch
-        .events
-        .iter()
-        .filter_map(|event| Note::of(number, event, &epoch.scored_on))
-        .chain(rejects)
-    {
+    for note in epoch.events.iter().filter_map(|event| Note::of(epoch, event)).chain(rejects) {
         note.write(buffer);
         line(buffer, None)?;
     }
@@ -111,6 +106,8 @@ enum Note<'a> {
     Drift {
         epoch: u64,
         nodes: Vec<NodeLine<'a>>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        gain: Option<GainLine>,
     },
     Alarm {
         epoch: u64,
@@ -137,13 +134,6 @@ enum Note<'a> {
         moved: u64,
         reason: &'a str,
     },
-    Gain {
-        epoch: u64,
-        version: u64,
-        promised: f64,
-        came: f64,
-        queries: u64,
-    },
     Partitions {
         epoch: u64,
         starts: &'a [Key],
@@ -165,6 +155,22 @@ enum Note<'a> {
         points: u64,
         queries: u64,
     },
+}
+
+#[derive(Serialize)]
+struct GainLine {
+    version: u64,
+    promised: f64,
+    came: f64,
+    queries: u64,
+}
+
+impl GainLine {
+    fn of(event: &Event) -> Option<Self> {
+        let Event::Gain(gain) = event else { return None };
+        let [promised, came] = [gain.promised, gain.came()].map(|share| rounded(share, 1e4));
+        Some(Self { version: gain.version, promised, came, queries: gain.queries })
+    }
 }
 
 #[derive(Serialize)]
@@ -205,10 +211,15 @@ fn node_lines<'a>(scores: &'a [Score], space: &Space) -> Vec<NodeLine<'a>> {
 }
 
 impl<'a> Note<'a> {
-    fn of(epoch: u64, event: &'a Event, space: &Space) -> Option<Self> {
+    fn of(of: &Epoch, event: &'a Event) -> Option<Self> {
+        let (epoch, space) = (of.number, &of.scored_on);
         Some(match event {
             Event::Curve { curve, version, .. } => Note::Curve { epoch, version: *version, curve },
-            Event::Scores(scores) => Note::Drift { epoch, nodes: node_lines(scores, space) },
+            Event::Scores(scores) => Note::Drift {
+                epoch,
+                nodes: node_lines(scores, space),
+                gain: of.events.iter().find_map(GainLine::of),
+            },
             Event::Alarm(alarm) => {
                 let (place, is_size) = (alarm.place.to_json(), alarm.kind == Symptom::Size);
                 let (r#where, lengths) =
@@ -239,16 +250,13 @@ impl<'a> Note<'a> {
                 moved: if retrain.applied { retrain.moved } else { 0 },
                 reason: &retrain.reason,
             },
-            Event::Gain(gain) => Note::Gain {
-                epoch,
-                version: gain.version,
-                promised: rounded(gain.promised, 1e4),
-                came: rounded(gain.came(), 1e4),
-                queries: gain.queries,
-            },
             Event::Partitions(starts) => Note::Partitions { epoch, starts },
             Event::HotSpot(spot) => Note::Hotspot { epoch, key: spot.key, records: spot.records },
-            Event::Slid { .. } | Event::Home(_) | Event::Unawaited | Event::Restored => {
+            Event::Gain(_)
+            | Event::Slid { .. }
+            | Event::Home(_)
+            | Event::Unawaited
+            | Event::Restored => {
                 return None;
             }
         })
