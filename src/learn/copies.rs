@@ -10,7 +10,8 @@ use serde::{Deserialize, Serialize};
 use crate::price::OPEN;
 use crate::space::{DimSet, Sides};
 
-/// A query is compared with this many before it. The order within an epoch is not known.
+/// A query is compared with the new ones among this many before it, so a filter that is moved far
+/// in small steps is new again now and then. The order within an epoch is not known.
 const NEIGHBOURS: usize = 64;
 /// The share of new queries is taken over this many. So many copies count for one query, so a
 /// load that only repeats itself proves itself in the end.
@@ -25,7 +26,7 @@ pub(crate) type Ranges = Vec<[f64; 2]>;
 /// The latest queries, and whether each was new.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Copies {
-    latest: VecDeque<Ranges>,
+    latest: VecDeque<Option<Ranges>>,
     were_new: VecDeque<bool>,
 }
 
@@ -36,10 +37,10 @@ impl Copies {
     /// people's too, so a new one counts for less the rarer new ones are.
     pub fn weigh(&mut self, query: Ranges) -> f64 {
         let is_near = |other: &Ranges| query.iter().zip(other).all(|(a, b)| is_alike(*a, *b));
-        let is_new = !self.latest.iter().rev().any(is_near);
+        let is_new = !self.latest.iter().rev().flatten().any(is_near);
         self.latest.drain(..(self.latest.len() + 1).saturating_sub(NEIGHBOURS));
         self.were_new.drain(..(self.were_new.len() + 1).saturating_sub(STRETCH));
-        self.latest.push_back(query);
+        self.latest.push_back(is_new.then_some(query));
         self.were_new.push_back(is_new);
         let new = if is_new { self.were_new.iter().filter(|it| **it).count() } else { 0 };
         let share = new as f64 / self.were_new.len() as f64;
@@ -97,7 +98,8 @@ mod tests {
         let square = |at: [f64; 2], by: f64| at.map(|at| [at + by, at + by + 20.0]).to_vec();
         let apart = Vec::from_iter((0..1000).map(|_| square(corner(), 0.0)));
         let visits = Vec::from_iter((0..20).map(|_| corner()));
-        let nudged = Vec::from_iter((0..1000).map(|n| square(visits[n / 50], (n % 50) as f64)));
+        let nudged =
+            Vec::from_iter((0..1000).map(|n| square(visits[n / 50], (n % 50) as f64 / 20.0)));
         let [apart, nudged] = [apart, nudged].map(|all| novelty(all.into_iter()));
         assert!(apart > 0.95 && 1000.0 * nudged < 20.0, "{apart} {nudged}");
 

@@ -60,6 +60,8 @@ pub struct Forecast {
     /// How many queries the load has had, and how many more are expected.
     pub lasted: f64,
     pub horizon: f64,
+    /// How many the load before it had.
+    pub before: f64,
     /// How many more are expected that are like the long past.
     pub lasting: f64,
 }
@@ -94,7 +96,7 @@ impl History {
         let lasted = length(start..bins.len()).max(if start == 0 { known } else { 0.0 });
         // What went before was one load only as far as it was not people who came and went.
         let novelty = (self.evidence / self.seen.max(1) as f64).min(1.0);
-        let before = novelty * length(latest_change(&bins[..start])..start);
+        let before = length(latest_change(&bins[..start])..start);
         let load = self.queries.range(start..);
         let step = load.len().div_ceil(MOST).max(1);
         let is_all = start == 0 && length(0..bins.len()) >= self.seen as f64;
@@ -102,7 +104,8 @@ impl History {
             queries: load.step_by(step).map(|it| it.query.clone()).collect(),
             past: (!is_all).then(|| self.past.values().to_vec()),
             lasted,
-            horizon: STAYING_POWER * lasted.max(before),
+            horizon: STAYING_POWER * lasted.max(novelty * before),
+            before,
             lasting: self.seen as f64,
         }
     }

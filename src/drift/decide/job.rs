@@ -189,7 +189,8 @@ impl Work<'_> {
             // A change is seen a slide after it, proves itself in another, and then waits for its swap.
             reaction: 2.0 * self.pace.max(STEP as f64)
                 + f64::from(self.options.swap_after) * self.pace,
-            earlier: 1.0 - forecast.lasted / self.history.seen as f64,
+            earlier: [forecast.lasted + forecast.before, forecast.lasted]
+                .map(|ago| 1.0 - ago / self.history.seen as f64),
             stake: if self.is_young { f64::INFINITY } else { self.ledger.stake() },
             is_outgrown,
             novelty,

@@ -13,6 +13,8 @@ use crate::{Cell, Cost, Curve, Key, Training};
 /// The points on which rows are counted, and the queries that stand for the long past.
 const FEW_POINTS: usize = 4096;
 const PAST_QUERIES: usize = 500;
+/// At least this many of those stand for the load before.
+const LEAST_EARLIER: usize = 32;
 
 /// Where a candidate comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -82,9 +84,9 @@ pub struct Judge<'a> {
     /// The held-out queries, by the cost that is being minimised and by the rows that they read.
     cost: Gauge<'a>,
     rows: Gauge<'a>,
-    /// The rows that the long past reads, unless it is all one load, and those that its earlier part
-    /// reads under the best simple layout.
-    past: Option<(Gauge<'a>, OnceLock<f64>)>,
+    /// The rows that the long past reads, unless it is all one load, and those that its earlier parts
+    /// read under the best simple layout.
+    past: Option<(Gauge<'a>, OnceLock<[f64; 2]>)>,
     simple: Vec<(Plain, Curve)>,
     /// The cell and the key of each record in the sample.
     placed: OnceLock<(Vec<Cell>, Vec<Key>)>,
@@ -124,13 +126,20 @@ impl<'a> Judge<'a> {
         // The long past is priced only for what could be granted.
         if let Some((past, least)) = self.past.as_ref().filter(|_| self.terms.rule(&claim).is_ok())
         {
-            let earlier =
-                |costs: &[f64]| mean(&costs[..(self.terms.earlier * costs.len() as f64) as usize]);
+            let earlier = |costs: &[f64]| {
+                let [from, to] =
+                    self.terms.earlier.map(|share| (share * costs.len() as f64) as usize);
+                [0, from.min(to.saturating_sub(LEAST_EARLIER))].map(|from| mean(&costs[from..to]))
+            };
             let simple = self.simple.iter().map(|(_, curve)| earlier(&past.costs(curve)));
-            let least = *least.get_or_init(|| simple.fold(f64::INFINITY, f64::min));
+            let least = least.get_or_init(|| {
+                simple.fold([f64::INFINITY; 2], |a, b| [a[0].min(b[0]), a[1].min(b[1])])
+            });
             let costs = past.costs(curve);
+            let [all, last] = earlier(&costs);
             claim.past_gain = mean(past.now()) - mean(&costs);
-            claim.past_loss = if is_bet { (earlier(&costs) - least).max(0.0) } else { 0.0 };
+            claim.past_loss =
+                if is_simple { 0.0 } else { (all - least[0]).max(last - least[1]).max(0.0) };
         }
         let (worth, outcome) = (self.terms.worth(&claim), self.terms.rule(&claim));
         Ruling { candidate, claim, worth, outcome }

@@ -9,8 +9,8 @@ pub struct Terms {
     /// The queries expected of the latest load, and those expected of a kind that the long past had too.
     pub horizon: f64,
     pub lasting: f64,
-    /// The share of the long past that came before the latest load.
-    pub earlier: f64,
+    /// Where the load before the latest began and ended, as shares of the long past.
+    pub earlier: [f64; 2],
     /// The queries that come before a curve can be taken back.
     pub reaction: f64,
     /// How many times the usual proof a curve for the latest load needs, since promises were broken.
@@ -37,8 +37,8 @@ pub struct Claim {
     pub gain: f64,
     /// The standard error of that gain.
     pub error: f64,
-    /// What a query of the long past would save, and what one from before the latest load would lose
-    /// against the best simple layout.
+    /// What a query of the long past would save, and what one would lose against the best simple layout: one of
+    /// the load before, or of all before, whichever is worse.
     pub past_gain: f64,
     pub past_loss: f64,
     /// The records that are paid for.

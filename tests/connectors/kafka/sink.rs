@@ -16,7 +16,7 @@ use crate::stream::{OPTIONS, drifting};
 fn each_epoch_is_one_transaction_and_each_id_keeps_its_order() {
     let (broker, rows) = (Broker::new(), drifting());
     let (topic, folder) = (broker.topic("feed", 3), Folder::with(&rows));
-    let words = format!("rows.jsonl {OPTIONS} --partitions 5");
+    let words = format!("rows.jsonl {OPTIONS} --partitions 16");
     folder.start(&format!("{words} --out {}", topic.url)).succeeds();
     let feed = Feed::of(&topic);
     feed.assert_holds(&rows);

@@ -12,7 +12,7 @@ use crate::stream::{OPTIONS, drifting, line};
 #[ignore = "needs PostgreSQL"]
 fn it_is_the_live_records_under_the_last_curve_and_partitions() {
     let (mut database, rows) = (Database::new("final"), drifting());
-    let (folder, words) = (Folder::with(&rows), format!("rows.jsonl {OPTIONS} --partitions 5"));
+    let (folder, words) = (Folder::with(&rows), format!("rows.jsonl {OPTIONS} --partitions 16"));
     database.start(&folder, &words).succeeds();
     database.assert_holds(&rows);
     let columns =
