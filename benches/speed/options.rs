@@ -23,18 +23,25 @@ fn against(folder: &Path, words: &str, other: &str) -> Result<[f64; 4]> {
 
 pub fn learning() -> Result<()> {
     table(
-        "Learning, with --window 20000",
+        "Learning",
         &["stream", "seconds", "frozen", "ratio", "against one worker", "against two"],
     );
-    for (name, words, target) in [
-        ("ships", "points.csv.gz queries.csv --dims longitude,latitude", 3.0),
-        ("quakes", "points.csv queries-recent.csv --dims longitude,latitude,time", 5.0),
+    let by_time = "--time time --window 20000";
+    for (name, words, more, target) in [
+        ("ships", "points.csv.gz queries.csv --dims longitude,latitude", by_time, 3.0),
+        ("quakes", "points.csv queries-recent.csv --dims longitude,latitude,time", by_time, 5.0),
+        (
+            "flights",
+            "points.parquet queries-in-order.csv --dims distance,delay,hour",
+            "--time date",
+            6.0,
+        ),
     ] {
         let (Some(data), folder) = (common::data(name), tempfile::tempdir()?) else { continue };
         for file in words.split(' ').take(2) {
             std::fs::copy(data.join(file), folder.path().join(file))?;
         }
-        let words = format!("run {words} --time time --window 20000");
+        let words = format!("run {words} {more}");
         let [own, one, two, frozen] = against(folder.path(), &words, &format!("{words} --frozen"))?;
         let ratio = at_most(own / frozen, target);
         println!(

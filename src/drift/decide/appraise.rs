@@ -3,7 +3,7 @@
 use super::case::Case;
 use super::evidence::LiveRecords;
 use super::forecast::Forecast;
-use super::generate::Generator;
+use super::generate::{Generator, within_reach};
 use super::job::{Findings, Job, LEAST_QUERIES, Outlook, Verdict, Work};
 use super::judge::{Judge, Ruling, Source};
 use super::terms::LEAST_GAIN;
@@ -57,7 +57,7 @@ impl Work<'_> {
             like.asked(queries.iter().map(|query| query.sides(&evidence.home)).collect()).lean()
         };
         let past = forecast.past.as_ref().map(|past| [&far, &near].map(|like| asked(like, past)));
-        let terms = self.terms(&forecast, near.novelty);
+        let terms = self.terms(&forecast, near.novelty, within_reach(&near));
         let observed = (&near, past.as_ref().map(|past| &past[1]));
         let mut case = Case {
             work: self,
@@ -119,6 +119,7 @@ impl Case<'_> {
         let is_left = |it: &&Ruling| {
             let at_best = it.candidate.potential.max(it.claim.gain - it.claim.error);
             at_best > (gained + 2.0 * LEAST_GAIN) * it.claim.cost
+                && !self.judge.terms.is_out_of_reach(&it.claim)
         };
         let left =
             Vec::from_iter(self.rulings.iter().filter(is_left).map(|it| it.candidate.source));

@@ -66,7 +66,11 @@ impl Case<'_> {
         let (far, training) =
             (&far.in_full(), &work.training(work.grows && far.rise.is_none(), true));
         let refitted = Generator { far, training, ..generator }.refitted(&proven, places)?;
-        Ok(if self.judge.moved(&refitted) <= self.judge.terms.budget { refitted } else { proven })
+        let fits = self.judge.moved(&refitted) <= self.judge.terms.budget;
+        // A tree that looks ahead had its full search already, and another is not always as good.
+        let is_worse =
+            far.rise.is_some() && self.judge.lead(&refitted.curve, &proven.curve).0 < 0.0;
+        Ok(if fits && !is_worse { refitted } else { proven })
     }
 
     /// The best ruling, if its curve reads less than the best simple layout would. Otherwise that layout, if the

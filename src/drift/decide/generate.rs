@@ -13,8 +13,19 @@ use crate::learn::{Observed, Part, Problem};
 use crate::space::Region;
 use crate::{Curve, Error, Space, Training};
 
-/// Where a dimension rises, new subtrees may move this many times the records that queries still reach.
+/// Where a dimension rises, a retrain may move this many times the records that queries still reach.
 const WITHIN_REACH: f64 = 2.0;
+
+/// The most records that may move without a re-key of periods that no query reaches.
+pub fn within_reach(observed: &Observed) -> f64 {
+    let Observed { live, rows, recent, rise: Some(rise), .. } = observed else {
+        return f64::INFINITY;
+    };
+    let since = rise.now - observed.reach(rise);
+    let reached = live.iter().filter(|point| point[rise.dim] >= since).count();
+    let records = reached as f64 / live.len() as f64 * *rows as f64;
+    WITHIN_REACH * records.max(recent.len() as f64)
+}
 
 #[derive(Clone, Copy)]
 pub struct Generator<'a> {
@@ -99,22 +110,12 @@ impl<'a> Generator<'a> {
                 (base, nodes) = (spliced, grafts.iter().map(|graft| graft.0).collect());
             }
         }
-        let terms = Terms { budget: self.within_reach(), ..self.terms };
+        let terms = Terms { budget: self.terms.budget.min(self.terms.reach), ..self.terms };
         let grafts = Parts::of_tree(&base, &problem, terms, tree, places).best()?;
         nodes.retain(|node: &Region| !grafts.iter().any(|graft| graft.0.covers(*node)));
         nodes.extend(grafts.iter().map(|graft| graft.0));
         let curve = base.grafted(grafts.iter().map(|(region, tree)| (*region, tree)));
         Ok(Candidate { source, curve, grafts: nodes, potential: 0.0 })
-    }
-
-    /// The most records that may move without a re-key of periods that no query reaches.
-    pub fn within_reach(&self) -> f64 {
-        let Observed { live, rows, recent, .. } = self.near;
-        let Some(rise) = self.near.rise else { return self.terms.budget };
-        let since = rise.now - self.near.reach(&rise);
-        let reached = live.iter().filter(|point| point[rise.dim] >= since).count();
-        let records = reached as f64 / live.len() as f64 * *rows as f64;
-        self.terms.budget.min(WITHIN_REACH * records.max(recent.len() as f64))
     }
 
     /// A candidate that has proved itself, with its subtrees fitted to the latest queries too.

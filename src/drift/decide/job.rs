@@ -178,7 +178,7 @@ impl Work<'_> {
         }
     }
 
-    pub fn terms(&self, forecast: &Forecast, novelty: f64) -> Terms {
+    pub fn terms(&self, forecast: &Forecast, novelty: f64, reach: f64) -> Terms {
         let training = &self.options.training;
         let is_outgrown = self.trigger.cause == Cause::WarmUp;
         let stretch = if self.is_young { WARM_UP_HORIZON } else { 1.0 };
@@ -194,6 +194,7 @@ impl Work<'_> {
             stake: if self.is_young { f64::INFINITY } else { self.ledger.stake() },
             is_outgrown,
             novelty,
+            reach: if self.is_young { f64::INFINITY } else { reach },
             move_cost: self.options.move_cost,
             files: (training.cost == Cost::Files)
                 .then(|| [training.page_rows.into(), self.records as f64]),

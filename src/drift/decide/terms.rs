@@ -25,6 +25,8 @@ pub struct Terms {
     pub move_cost: f64,
     /// The most records that may move.
     pub budget: f64,
+    /// The most that may move without a re-key of old periods, which no query reaches.
+    pub reach: f64,
     /// Where records are moved by rewriting files: the rows of one, and of the store.
     pub files: Option<[f64; 2]>,
 }
@@ -88,6 +90,11 @@ impl Terms {
         if claim.is_bet { self.doubt } else { 1.0 }
     }
 
+    /// Old periods are re-keyed only to halve the cost: then key ranges run through them, though no query asks for them.
+    pub fn is_out_of_reach(&self, claim: &Claim) -> bool {
+        claim.moved > self.reach && claim.gain < claim.cost / 2.0
+    }
+
     /// Why a claim is or is not granted.
     pub fn rule(&self, claim: &Claim) -> Result<String, String> {
         let Claim { gain, moved, .. } = *claim;
@@ -111,6 +118,8 @@ impl Terms {
             Err(format!("the gain of {percent:.1}% on held-out queries is within their noise"))
         } else if moved > self.budget {
             Err(format!("it would move {moved:.0} records, and the limit is {:.0}", self.budget))
+        } else if self.is_out_of_reach(claim) {
+            Err(format!("it would move {moved:.0} records, most of which no query reaches"))
         } else if self.worth(claim) <= 0.0 {
             Err(format!("it does not surely pay back: it {sums}"))
         } else if risk > 0.0 && risk + moved * self.move_cost > self.stake {
