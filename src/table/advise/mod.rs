@@ -117,7 +117,7 @@ pub fn advise(table: &TableSample, filters: &[Filter], group_rows: Option<u64>) 
 
     let trial_store = Grouping::new(&small, group_rows);
     let [few_fitted, few_judged] = [&fitted, &judged].map(|part| thin(part, TRIAL_QUERIES));
-    let search = Search { store: &trial_store, fitted: &few_fitted, judged: &few_judged, novelty };
+    let search = Search { store: &trial_store, fitted: &few_fitted, judged: &few_judged };
     let [sort, order_by] = search.order_by()?;
     let dims = search.curve(&training(trial_store.group_rows))?;
 
@@ -188,9 +188,8 @@ pub fn choose(table: &TableSample, filters: &[Filter], group_rows: u64) -> Resul
     let store = Grouping::new(&small, group_rows);
     // Nothing is priced afterwards, so no queries are held out.
     let [fitted, judged] = halves(filters).map(|part| thin(&part, TRIAL_QUERIES));
-    let dims =
-        Search { store: &store, fitted: &fitted, judged: &judged, novelty: novelty(filters) }
-            .curve(&training(store.group_rows))?;
+    let dims = Search { store: &store, fitted: &fitted, judged: &judged }
+        .curve(&training(store.group_rows))?;
     Ok(dims.iter().map(|dim| table.candidates[*dim].name.clone()).collect())
 }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::skipping::{Grouping, reads};
 use super::table::Filter;
-use crate::learn::{Part, Problem, mean_and_error, saving};
+use crate::learn::{Part, Problem, mean_and_error};
 use crate::price::Extents;
 use crate::space::MAX_DIMS;
 use crate::{Curve, Error, Learner, Training};
@@ -24,9 +24,11 @@ impl Trial {
         mean_and_error(&self.reads).0
     }
 
-    /// Whether it saves enough to be worth a further column, and more than luck would.
-    fn beats(&self, other: &Self, novelty: f64) -> bool {
-        let (gain, error) = saving(&other.reads, &self.reads, novelty);
+    /// Whether it saves enough to be worth a further column, and more than luck would. This only
+    /// proposes, so near copies count in full. It is the verdict that asks for proof.
+    fn beats(&self, other: &Self) -> bool {
+        let gains = other.reads.iter().zip(&self.reads).map(|(other, own)| other - own);
+        let (gain, error) = mean_and_error(&Vec::from_iter(gains));
         gain > error.max(LEAST_GAIN * other.mean())
     }
 }
@@ -41,8 +43,6 @@ pub struct Search<'a> {
     /// Curves are fitted to some filters, and every layout is judged on others.
     pub fitted: &'a [&'a Filter],
     pub judged: &'a [&'a Filter],
-    /// What one filter counts for as evidence.
-    pub novelty: f64,
 }
 
 impl Search<'_> {
@@ -55,8 +55,7 @@ impl Search<'_> {
         let lists = singles.iter().map(|first| self.grow(first.clone(), &all, &lay));
         let list = best(lists.collect::<Result<_, _>>()?);
         let single = best(singles);
-        let list = list
-            .filter(|list| single.as_ref().is_some_and(|single| list.beats(single, self.novelty)));
+        let list = list.filter(|list| single.as_ref().is_some_and(|single| list.beats(single)));
         let single = single.map_or(Vec::new(), |single| single.dims);
         Ok([single.clone(), list.map_or(single, |list| list.dims)])
     }
@@ -72,13 +71,13 @@ impl Search<'_> {
         // Some columns pay only together, which adding them one at a time does not find.
         let all = chosen.dims.iter().copied().chain(self.others(&chosen.dims)).take(MAX_DIMS);
         let all = best(trials(vec![all.collect()], self.judged, &lay)?);
-        chosen = all.filter(|all| all.beats(&chosen, self.novelty)).unwrap_or(chosen);
+        chosen = all.filter(|all| all.beats(&chosen)).unwrap_or(chosen);
         // Columns are then dropped for as long as that costs next to nothing.
         while chosen.dims.len() > 2 {
             let without = |nth: usize| [&chosen.dims[..nth], &chosen.dims[nth + 1..]].concat();
             let fewer = (0..chosen.dims.len()).map(without).collect();
             match best(trials(fewer, self.judged, &lay)?) {
-                Some(fewer) if !chosen.beats(&fewer, self.novelty) => chosen = fewer,
+                Some(fewer) if !chosen.beats(&fewer) => chosen = fewer,
                 _ => break,
             }
         }
@@ -90,7 +89,7 @@ impl Search<'_> {
             &lay,
         )?;
         let chosen = searched.remove(0);
-        searched.retain(|longer| longer.beats(&chosen, self.novelty));
+        searched.retain(|longer| longer.beats(&chosen));
         Ok(best(searched).unwrap_or(chosen).dims)
     }
 
@@ -98,7 +97,7 @@ impl Search<'_> {
     fn grow(&self, mut trial: Trial, filters: &[&Filter], lay: &impl Lay) -> Result<Trial, Error> {
         loop {
             let mut longer = trials(self.extensions(&trial.dims), filters, lay)?;
-            longer.retain(|longer| longer.beats(&trial, self.novelty));
+            longer.retain(|longer| longer.beats(&trial));
             match best(longer) {
                 Some(longer) => trial = longer,
                 None => return Ok(trial),
