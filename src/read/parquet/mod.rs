@@ -99,7 +99,6 @@ pub struct ParquetReader {
     pub footer: Footer,
     readable: ArrowReaderMetadata,
     /// By the numbers of their leaves.
-    #[cfg_attr(not(feature = "delta"), expect(dead_code))]
     pub int96: BTreeMap<usize, Int96Span>,
 }
 
